@@ -1,0 +1,102 @@
+"""Zonotopes: affine images of a cube."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from reachlib.arrays import Matrix, Vector
+from reachlib.kernels.generators import girard
+from reachlib.kernels.ranges import add_up
+from reachlib.sets.bounds import TIGHT, Bounds, check_bounds, linear_range, projection_error
+from reachlib.sets.checks import as_generators, as_indices, as_rows, as_vector, check_count, freeze
+from reachlib.sets.containment import in_zonotope
+from reachlib.sets.interval import Interval
+from reachlib.sets.reduction import Reduction, generator_limit, lengths, parallelotope
+
+
+@dataclass(frozen=True, slots=True, eq=False, init=False)
+class Zonotope:
+    """The points center + generators b, with every entry of b in [-1, 1] (Definition 2).
+
+    Entries must be finite. Propositions are those of [Kochdumper, Althoff 2021].
+    """
+
+    center: Vector  # shape (n,)
+    generators: Matrix  # shape (n, q)
+
+    def __init__(self, center: ArrayLike, generators: ArrayLike = ()) -> None:
+        middle = as_vector(center, "center")
+        freeze(self, center=middle, generators=as_generators(generators, "generators", len(middle)))
+
+    @property
+    def dim(self) -> int:
+        """The number of coordinates."""
+        return len(self.center)
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the arrays take."""
+        return self.center.nbytes + self.generators.nbytes
+
+    def contains(self, point: ArrayLike, tolerance: float = 1e-9) -> bool:
+        """Whether the point lies in the set, to `tolerance` times each coordinate's radius, plus rounding."""
+        return in_zonotope(self.center, self.generators, as_vector(point, "point", self.dim), tolerance)
+
+    def bounding_box(self, bounds: Bounds = TIGHT) -> Interval:
+        """Outer and rigorous: the smallest box, rounded outward, whatever `bounds` is (Proposition 7)."""
+        check_bounds(bounds)
+        return Interval(*linear_range(self.center, self.generators))
+
+    def support(self, direction: ArrayLike, bounds: Bounds = TIGHT) -> float:
+        """Exact, rounded upward: the largest value of direction · x (Proposition 7)."""
+        check_bounds(bounds)
+        d = as_vector(direction, "direction", self.dim)
+        upper = linear_range(d[None] @ self.center, d[None] @ self.generators)[1]
+        return add_up(float(upper[0]), projection_error(d, self.center, self.generators))
+
+    def project(self, indices: ArrayLike) -> Zonotope:
+        """Exact: the given coordinates, in the given order."""
+        rows = as_indices(indices, self.dim)
+        return Zonotope(self.center[rows], self.generators[rows])
+
+    def linear_map(self, matrix: ArrayLike) -> Zonotope:
+        """Exact: the image under a matrix (Proposition 8)."""
+        m = as_rows(matrix, "matrix", self.dim)
+        return Zonotope(m @ self.center, m @ self.generators)
+
+    def translate(self, offset: ArrayLike) -> Zonotope:
+        """Exact: the set moved by a vector."""
+        return Zonotope(self.center + as_vector(offset, "offset", self.dim), self.generators)
+
+    def enclosing_zonotope(self) -> Zonotope:
+        """Exact: the set itself."""
+        return self
+
+    def reduce(self, order: float, method: Reduction = "girard") -> Zonotope:
+        """Outer: at most order * dim generators.
+
+        "girard" boxes those that are closest to an axis or shortest [Girard 2005]; "pca" boxes the shortest
+        along their principal components [Kopetzki, Schürmann, Althoff 2017].
+        """
+        limit = generator_limit(order, self.dim, method)
+        if self.generators.shape[1] <= limit:
+            return self
+        if method == "girard":
+            return Zonotope(self.center, girard(self.generators.copy(), limit))
+        ranked = self.generators[:, np.argsort(-lengths(self.generators), kind="stable")]
+        kept = limit - self.dim
+        return Zonotope(self.center, np.hstack([ranked[:, :kept], parallelotope(ranked[:, kept:], method)]))
+
+    def sample(self, count: int, rng: np.random.Generator | int | None = None) -> Matrix:
+        """Points at uniform random factors (so not uniform in the set), shape (count, dim)."""
+        check_count(count, "count")
+        factors = np.random.default_rng(rng).uniform(-1, 1, (count, self.generators.shape[1]))
+        return self.center + factors @ self.generators.T
+
+    def extreme_points(self) -> Matrix:
+        """Shape (2 dim, dim): points that attain the minimum of each coordinate, then the maxima."""
+        offsets = np.sign(self.generators) @ self.generators.T
+        return np.vstack([self.center - offsets, self.center + offsets])
