@@ -1,0 +1,35 @@
+PYTHON ?= python3
+CORES ?= all
+VENV ?= .venv
+BIN := $(VENV)/bin
+READY := $(VENV)/ready
+
+.PHONY: reproduce test lint unit smoke
+
+# Regenerate paper_tables/. `make reproduce TARGETS=kochdumper2020` builds one paper.
+reproduce: $(READY)
+	$(BIN)/snakemake $(TARGETS) --cores $(CORES) --rerun-incomplete
+
+test: lint smoke unit
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/snakefmt --check Snakefile workflow
+
+# In a scratch folder, so that every rule runs and the checkout stays clean.
+smoke: $(READY)
+	scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && \
+		$(BIN)/snakemake smoke --cores $(CORES) --directory "$$scratch" --quiet rules
+
+unit: $(READY)
+	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+$(READY): requirements.lock pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps -r requirements.lock
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps --no-build-isolation -e .
+	$(BIN)/python -m pip check
+	touch $@

@@ -1,0 +1,10 @@
+# conda env create -f environment.yml
+name: reachlib
+channels:
+  - conda-forge
+dependencies:
+  - python=3.11
+  - pip
+  - pip:
+      - -r requirements.lock
+      - -e .[suite,dev]
