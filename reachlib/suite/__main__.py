@@ -1,0 +1,92 @@
+"""The commands that the workflow's rules run. Each imports only what it needs, as there are hundreds."""
+
+import glob
+import json
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+from reachlib.errors import InputError
+from reachlib.suite.cases import load_paper, load_papers
+from reachlib.suite.formats import write_text
+from reachlib.suite.records import Record
+
+
+def warm_up(yardstick: str) -> None:
+    from reachlib.suite import job, machine
+
+    job.warm_up()
+    write_text(Path(yardstick), json.dumps(machine.yardstick_seconds()))
+
+
+def solve(cases: str, name: str, yardstick: str, output: str) -> None:
+    from reachlib.suite.job import run_job
+
+    paper = load_paper(Path(cases, f"{name.partition('/')[0]}.yaml"))
+    job = next((job for job in paper.jobs if job.name == name), None)
+    if job is None:
+        raise InputError(f"{paper.path}: no job named {name}")
+    try:
+        record, result = run_job(job, json.loads(Path(yardstick).read_text()))
+    except InputError as error:
+        raise InputError(f"{paper.path}: {name}: {error}") from None
+    path = Path(output)
+    _remove_superseded(path)
+    if result is not None:
+        result.save(path.with_suffix(".npz"))
+    record.write(path)
+
+
+def tables(case_list: str, *records: str) -> None:
+    from reachlib.suite.outcomes import read_outcomes
+    from reachlib.suite.tables import write_tables
+
+    paper = load_paper(Path(case_list))
+    write_tables(paper, read_outcomes(paper, map(Path, records)))
+
+
+def figures(case_list: str, *records: str) -> None:
+    from reachlib.suite.figures import write_figures
+    from reachlib.suite.outcomes import read_outcomes
+
+    paper = load_paper(Path(case_list))
+    write_figures(paper, read_outcomes(paper, map(Path, records)))
+
+
+def summary(cases: str) -> None:
+    from reachlib.suite.summary import merge_summaries
+
+    merge_summaries(load_papers(Path(cases)).values())
+
+
+def check(*paths: str) -> None:
+    records = (Record.read(Path(path)) for path in paths)
+    failures = [f"audit failed: {r.job}: {r.audit['message']}" for r in records if not r.audit["passed"]]
+    if failures:
+        sys.exit("\n".join(failures))
+
+
+def _remove_superseded(record: Path) -> None:
+    """Delete what the same job wrote under other fingerprints."""
+    job, _, fingerprint = record.stem.rpartition(".")
+    for suffix in (".json", ".npz"):
+        for path in record.parent.glob(f"{glob.escape(job)}.{'[0-9a-f]' * len(fingerprint)}{suffix}"):
+            path.unlink()
+
+
+COMMANDS: dict[str, Callable[..., None]] = {
+    "warm-up": warm_up,
+    "solve": solve,
+    "tables": tables,
+    "figures": figures,
+    "summary": summary,
+    "check": check,
+}
+
+if __name__ == "__main__":
+    if len(sys.argv) < 3 or sys.argv[1] not in COMMANDS:
+        sys.exit("These commands are the workflow's own. Run `reachlib reproduce` or `snakemake`.")
+    try:
+        COMMANDS[sys.argv[1]](*sys.argv[2:])
+    except InputError as error:
+        sys.exit(f"error: {error}")

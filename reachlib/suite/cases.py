@@ -1,0 +1,190 @@
+"""Case lists: one YAML file per paper, checked against a schema and expanded into jobs."""
+
+import difflib
+import functools
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import jsonschema
+import yaml
+
+from reachlib.errors import InputError
+from reachlib.files import data_root
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Job:
+    """One method, with its options, on one case."""
+
+    paper: str
+    table: str
+    case: str
+    model_file: Path
+    problem: dict[str, Any]  # changes to the model file
+    method: str
+    options: dict[str, Any]
+    time_limit: float | None
+    metrics: tuple[str, ...]
+    save: Literal["tube", "final"] | None
+    variant: str  # tells apart the runs of one method on one case
+    label: str  # the run's name in tables and legends
+    tool: str | None  # whose published numbers stand beside ours
+    note: str
+    not_comparable: dict[str, str]  # metric -> why its published number is no yardstick
+
+    @property
+    def model(self) -> str:
+        return self.model_file.stem
+
+    @property
+    def name(self) -> str:
+        """Unique in the suite, and safe as a relative path."""
+        parts = (self.table, self.model, self.case, self.method, self.variant)
+        return f"{self.paper}/" + "+".join(re.sub(r"[^A-Za-z0-9_.=-]+", "-", part) for part in parts if part)
+
+    def settings(self) -> dict[str, Any]:
+        """All that decides the job's outcome, apart from the model file and the code."""
+        keys = ("problem", "method", "options", "time_limit", "metrics", "save")
+        return {key: getattr(self, key) for key in keys}
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Paper:
+    """A case list."""
+
+    path: Path
+    published_file: Path | None
+    in_summary: bool  # is it part of the default target and of summary.csv?
+    tables: dict[str, str]  # name -> title
+    figures: tuple[str, ...]
+    jobs: tuple[Job, ...]
+
+    @property
+    def name(self) -> str:
+        return self.path.stem
+
+
+def load_papers(folder: Path) -> dict[str, Paper]:
+    """Every case list in a folder, by name."""
+    files = sorted(folder.glob("*.yaml"))
+    if not files:
+        raise InputError(f"{folder}: no case lists (*.yaml) here")
+    return {path.stem: load_paper(path) for path in files}
+
+
+def load_paper(path: Path) -> Paper:
+    if not re.fullmatch(r"[a-z][a-z0-9_]*", path.stem) or path.stem in ("all", "summary"):
+        raise InputError(f"{path}: a case list's name is its target: use a-z, 0-9 and _, not all or summary")
+    document = _read(path)
+    jobs: dict[str, Job] = {}
+    for index, case in enumerate(document["cases"]):
+        place = f"{path}: cases[{index}]"
+        for job in _expand(case, document, path, place):
+            if jobs.setdefault(job.name, job) is not job:
+                raise InputError(f"{place}: a second run named {job.name}; give it a variant or another case")
+    for table in document["tables"]:
+        if not any(job.table == table for job in jobs.values()):
+            raise InputError(f"{path}: tables.{table}: no case belongs to it")
+    published = path.parent / "published" / f"{document.get('published', path.stem)}.csv"
+    if "published" in document and not published.is_file():
+        raise InputError(f"{path}: published: there is no file {published}")
+    return Paper(
+        path=path,
+        published_file=published if published.is_file() else None,
+        in_summary=document.get("in_summary", True),
+        tables={name: table["title"] for name, table in document["tables"].items()},
+        figures=tuple(document.get("figures", ())),
+        jobs=tuple(jobs.values()),
+    )
+
+
+def _expand(case: dict[str, Any], document: dict[str, Any], path: Path, place: str) -> list[Job]:
+    """A case's own runs, then those that its table gives to every case."""
+    table = document["tables"].get(case["table"])
+    if table is None:
+        raise InputError(f"{place}.table: {case['table']!r} is not one of {', '.join(document['tables'])}")
+    runs = [*case.get("runs", ()), *table.get("runs", ())]
+    if not runs:
+        raise InputError(f"{place}: neither the case nor its table has runs")
+    metrics = tuple(case.get("metrics", table["metrics"]))
+    for metric in case.get("not_comparable", ()):
+        if metric not in metrics:
+            raise InputError(f"{place}.not_comparable: {metric!r} is not one of {', '.join(metrics)}")
+    model_file = _find_model(case["model"], path.parent, place)
+    return [
+        Job(
+            paper=path.stem,
+            table=case["table"],
+            case=case.get("case", "default"),
+            model_file=model_file,
+            problem=case.get("problem", {}),
+            method=run["method"],
+            options=run.get("options", {}),
+            time_limit=run.get("time_limit"),
+            metrics=metrics,
+            save=run.get("save"),
+            variant=run.get("variant", ""),
+            label=run.get("label", run["method"] + (f" ({run['variant']})" if "variant" in run else "")),
+            tool=run.get("tool", document.get("tool")),
+            note=case.get("note", ""),
+            not_comparable=case.get("not_comparable", {}),
+        )
+        for run in runs
+    ]
+
+
+def _find_model(model: str, folder: Path, place: str) -> Path:
+    bundled = data_root() / "benchmarks" / "models"
+    for candidate in (folder / model, bundled / f"{model}.toml"):
+        if candidate.is_file():
+            return candidate
+    hint = _suggest(model, [path.stem for path in bundled.glob("*.toml")])
+    raise InputError(f"{place}.model: {model!r} is neither a bundled model nor a file in {folder}{hint}")
+
+
+def _suggest(word: str, choices: list[str]) -> str:
+    close = difflib.get_close_matches(word, choices, n=1)
+    return f"; did you mean {close[0]!r}?" if close else ""
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        document: dict[str, Any] = yaml.load(path.read_text(encoding="utf-8"), _Loader)
+    except (OSError, UnicodeDecodeError, yaml.YAMLError) as error:
+        raise InputError(f"{path}: {error}") from None
+    # A misspelt key is also a missing one, and the misspelling is the better message.
+    errors = sorted(_validator().iter_errors(document), key=lambda e: e.validator != "additionalProperties")
+    if errors:
+        first = errors[0]
+        message = first.message
+        if first.validator == "additionalProperties":
+            known = list(first.schema["properties"])
+            key = next(key for key in first.instance if key not in known)
+            message = f"unknown key {key!r}{_suggest(str(key), known)}"
+        raise InputError(f"{path}: {first.json_path.removeprefix('$').lstrip('.') or 'top level'}: {message}")
+    return document
+
+
+@functools.cache
+def _validator() -> Any:
+    schema = data_root() / "workflow" / "schemas" / "cases.schema.yaml"
+    return jsonschema.Draft202012Validator(yaml.safe_load(schema.read_text(encoding="utf-8")))
+
+
+class _Loader(yaml.SafeLoader):  # type: ignore[misc]
+    """YAML in which a repeated key is an error and 1e-4 is a number."""
+
+    def compose_mapping_node(self, anchor: Any) -> Any:
+        node = super().compose_mapping_node(anchor)
+        keys = [key.value for key, _ in node.value]
+        for index, (key, _) in enumerate(node.value):
+            if key.value in keys[:index]:
+                raise yaml.MarkedYAMLError(problem=f"repeated key {key.value!r}", problem_mark=key.start_mark)
+        return node
+
+
+_Loader.add_implicit_resolver(
+    "tag:yaml.org,2002:float", re.compile(r"[-+]?\d+\.?\d*[eE][-+]?\d+$"), list("-+0123456789")
+)

@@ -1,0 +1,53 @@
+"""What a job and a report depend on. A job reruns exactly when its fingerprint changes."""
+
+import functools
+import hashlib
+import json
+from pathlib import Path
+
+from reachlib.suite.cases import Job, Paper
+from reachlib.suite.papers import paper_folder
+
+PACKAGE = Path(__file__).parent.parent
+# Of the suite, only these modules and each paper's metrics take part in a job.
+_JOB_MODULES = ("job.py", "machine.py", "metrics.py", "records.py")
+# These parts of the package take no part in one.
+_NOT_COMPUTING = {"suite", "cli", "__main__", "_bundled", "plotting"}
+
+
+def fingerprint(job: Job) -> str:
+    """A hash of the contents of the job's model file, its settings and the code that runs it."""
+    digest = hashlib.sha256(_code_digest(job.paper))
+    digest.update(json.dumps(job.settings(), sort_keys=True, default=str).encode())
+    digest.update(job.model_file.read_bytes())
+    return digest.hexdigest()[:12]
+
+
+def job_sources(paper: str) -> list[Path]:
+    """The code that can change a record."""
+    library = [
+        path
+        for path in sorted(PACKAGE.rglob("*.py"))
+        if _NOT_COMPUTING.isdisjoint(path.relative_to(PACKAGE).with_suffix("").parts)
+    ]
+    suite = [PACKAGE / "suite" / name for name in _JOB_MODULES]
+    return [*library, *suite, *paper_folder(paper).glob("metrics.py")]
+
+
+def report_sources(paper: Paper) -> list[Path]:
+    """The files, other than records, that can change a paper's tables and figures."""
+    code = [
+        *PACKAGE.glob("suite/*.py"),
+        *PACKAGE.glob("*/plotting.py"),
+        *paper_folder(paper.name).glob("*.py"),
+    ]
+    return [paper.path, *([paper.published_file] if paper.published_file else []), *sorted(code)]
+
+
+@functools.cache
+def _code_digest(paper: str) -> bytes:
+    digest = hashlib.sha256()
+    for path in job_sources(paper):
+        digest.update(path.relative_to(PACKAGE).as_posix().encode())
+        digest.update(hashlib.sha256(path.read_bytes()).digest())
+    return digest.digest()

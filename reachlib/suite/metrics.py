@@ -1,0 +1,55 @@
+"""The metrics that a case list can name. A paper adds its own in papers/<paper>/metrics.py."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from reachlib.analysis.metrics import gamma_min, simulated_box
+from reachlib.errors import InputError
+from reachlib.methods.run import Run
+from reachlib.suite.machine import peak_memory_mb
+from reachlib.suite.papers import paper_names
+
+
+@dataclass(frozen=True, slots=True)
+class Metric:
+    """A number that describes a run.
+
+    Attributes:
+        heading: Its column in a table.
+        measure: Gives None where the metric does not apply.
+        better: Which way is better; None if neither.
+        needs_completion: It has no value for a run that stopped before the horizon.
+    """
+
+    heading: str
+    measure: Callable[[Run], float | None]
+    better: Literal["lower", "higher"] | None
+    needs_completion: bool = True
+
+
+_SHARED = {
+    "time_s": Metric("time [s]", lambda run: run.seconds, "lower", needs_completion=False),
+    "peak_memory_mb": Metric("memory [MB]", lambda _: peak_memory_mb(), "lower", needs_completion=False),
+    "steps": Metric("steps", lambda run: len(run.segments), None, needs_completion=False),
+    "gamma_min": Metric("gamma_min", lambda run: gamma_min(run, simulated_box(run.problem)), "higher"),
+}
+_WIDTH = "final_width_"
+
+
+def find_metric(paper: str, name: str) -> Metric:
+    """A paper's own metric of that name, else the shared one."""
+    known: dict[str, Metric] = _SHARED | paper_names(paper, "metrics").get("METRICS", {})
+    if name in known:
+        return known[name]
+    if name.startswith(_WIDTH):
+        state = name.removeprefix(_WIDTH)
+        return Metric(f"width of {state}", lambda run: _final_width(run, state), "lower")
+    raise InputError(f"unknown metric {name!r}; choose from {', '.join(known)}, {_WIDTH}<state>")
+
+
+def _final_width(run: Run, state: str) -> float:
+    states = list(run.problem.states)
+    if state not in states:
+        raise InputError(f"metric {_WIDTH}{state}: the states are {', '.join(states)}")
+    return float(run.final.project([states.index(state)]).bounding_box().width[0])

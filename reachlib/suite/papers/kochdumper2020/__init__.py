@@ -1,0 +1,1 @@
+"""Kochdumper and Althoff, Sparse Polynomial Zonotopes (IEEE TAC 66(9), 2021)."""

@@ -1,0 +1,1 @@
+"""A few short runs that pass through every rule of the workflow."""

@@ -1,0 +1,32 @@
+"""Where the workflow writes, relative to its working directory."""
+
+from reachlib.suite.cases import Job, Paper
+from reachlib.suite.fingerprint import fingerprint
+
+SUMMARY = "paper_tables/summary.csv"
+TABLE_SUFFIXES = (".csv", ".md", ".tex")
+
+
+def record(job: Job) -> str:
+    return f"results/{job.name}.{fingerprint(job)}.json"
+
+
+def sets(job: Job) -> str:
+    return record(job).removesuffix(".json") + ".npz"
+
+
+def summary(paper: Paper) -> str:
+    return f"paper_tables/{paper.name}/summary.csv"
+
+
+def table_stem(paper: Paper, table: str) -> str:
+    return f"paper_tables/{paper.name}/table_{table}"
+
+
+def tables(paper: Paper) -> list[str]:
+    files = [table_stem(paper, table) + suffix for table in paper.tables for suffix in TABLE_SUFFIXES]
+    return [summary(paper), *files]
+
+
+def figures(paper: Paper) -> list[str]:
+    return [f"paper_tables/{paper.name}/{figure}.png" for figure in paper.figures]

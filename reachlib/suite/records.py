@@ -1,0 +1,55 @@
+"""Run records: the JSON file that a job writes and that tables and figures are made from."""
+
+import json
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from reachlib.errors import InputError
+from reachlib.files import atomic_write
+
+FORMAT = 1
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Record:
+    """One job's outcome. docs/suite.md describes the fields."""
+
+    job: str
+    settings: dict[str, Any]
+    problem: dict[str, Any]
+    method: str
+    options: dict[str, Any]
+    guarantee: str
+    rounding: str
+    status: str
+    reason: str | None
+    reached_time: float
+    specs: dict[str, str]
+    metrics: dict[str, float | None]
+    audit: dict[str, Any]
+    seconds: float
+    yardstick_seconds: float
+    peak_memory_mb: float
+    commit: str | None
+    versions: dict[str, str]
+    machine: dict[str, Any]
+    history: dict[str, list[float | None]]
+
+    def write(self, path: Path) -> None:
+        """Strict JSON with a field per line, so that a long history does not bury the rest."""
+        fields = {"format": FORMAT, **asdict(self)}
+        lines = [f' "{key}": {json.dumps(value, allow_nan=False)}' for key, value in fields.items()]
+        with atomic_write(path) as temporary:
+            temporary.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
+
+    @classmethod
+    def read(cls, path: Path) -> "Record":
+        try:
+            fields = json.loads(path.read_text(encoding="utf-8"))
+            version = fields.pop("format")
+            if version == FORMAT:
+                return cls(**fields)
+        except (OSError, ValueError, TypeError, KeyError, AttributeError) as error:
+            raise InputError(f"{path}: not a run record ({error}); delete it and run again") from None
+        raise InputError(f"{path}: record format {version!r}, but this version reads format {FORMAT}")

@@ -1,0 +1,31 @@
+"""Runs the bundled workflow, for `reachlib reproduce`."""
+
+import importlib.util
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from reachlib.errors import InputError
+from reachlib.files import data_root
+
+
+def reproduce(targets: Sequence[str], cores: int | None, directory: str | Path) -> int:
+    """Build the targets (all papers if none) in `directory`, and return Snakemake's exit status."""
+    for module in ("snakemake", "seaborn", "yaml", "jsonschema"):
+        if importlib.util.find_spec(module) is None:
+            raise InputError(f"the suite needs {module}: install reachlib with its extra, 'reachlib[suite]'")
+    known = ["all", *sorted(path.stem for path in (data_root() / "benchmarks").glob("*.yaml"))]
+    for target in targets:
+        if target not in known:
+            raise InputError(f"unknown target {target!r}; choose from {', '.join(known)}")
+    if cores is not None and cores < 1:
+        raise InputError(f"cores must be at least 1, got {cores}")
+    folder = Path(directory).resolve()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror}") from None
+    command = [sys.executable, "-m", "snakemake", *targets, "--snakefile", str(data_root() / "Snakefile")]
+    command += ["--directory", str(folder), "--cores", str(cores or "all"), "--rerun-incomplete"]
+    return subprocess.run(command, check=False).returncode

@@ -1,0 +1,52 @@
+# Records become tables and figures. The audits are checked last, by a rule that owns none of them.
+
+for paper in PAPERS.values():
+
+    rule:
+        name:
+            f"{paper.name}_tables"
+        input:
+            report_sources(paper),
+            records=records_of(paper.name),
+        output:
+            paths.tables(paper),
+        params:
+            cases=str(paper.path),
+        shell:
+            "{SUITE} tables {params.cases:q} {input.records:q}"
+
+    if paper.figures:
+
+        rule:
+            name:
+                f"{paper.name}_figures"
+            input:
+                report_sources(paper),
+                [paths.sets(job) for job in paper.jobs if job.save],
+                records=records_of(paper.name),
+            output:
+                paths.figures(paper),
+            params:
+                cases=str(paper.path),
+            shell:
+                "{SUITE} figures {params.cases:q} {input.records:q}"
+
+
+rule summary:
+    input:
+        [paths.summary(paper) for paper in papers_of("all")],
+    output:
+        paths.SUMMARY,
+    shell:
+        "{SUITE} summary {CASES:q}"
+
+
+rule check_audits:
+    """Bring summary.csv up to date with the target's rows, then fail if any of its audits did."""
+    input:
+        lambda wildcards: products(wildcards.target),
+        records=lambda wildcards: records_of(wildcards.target),
+    output:
+        touch("results/{target}.audited"),
+    shell:
+        "{SUITE} summary {CASES:q} && {SUITE} check {input.records:q}"

@@ -1,0 +1,66 @@
+$schema: https://json-schema.org/draft/2020-12/schema
+description: A case list. docs/suite.md explains every key.
+type: object
+additionalProperties: false
+required: [format, tables, cases]
+properties:
+  format: {const: 1}
+  tool: {$ref: "#/$defs/text"}
+  published: {$ref: "#/$defs/name"}
+  in_summary: {type: boolean}
+  anchors: {type: object}
+  figures:
+    type: array
+    uniqueItems: true
+    items: {type: string, pattern: "^[a-z][a-z0-9_]*$"}
+  tables:
+    type: object
+    propertyNames: {$ref: "#/$defs/name"}
+    additionalProperties:
+      type: object
+      additionalProperties: false
+      required: [title, metrics]
+      properties:
+        title: {$ref: "#/$defs/text"}
+        metrics: {$ref: "#/$defs/metrics"}
+        runs: {$ref: "#/$defs/runs"}
+  cases:
+    type: array
+    minItems: 1
+    items:
+      type: object
+      additionalProperties: false
+      required: [table, model]
+      properties:
+        table: {$ref: "#/$defs/name"}
+        model: {$ref: "#/$defs/text"}
+        case: {$ref: "#/$defs/text"}
+        problem: {type: object}
+        metrics: {$ref: "#/$defs/metrics"}
+        runs: {$ref: "#/$defs/runs"}
+        note: {$ref: "#/$defs/text"}
+        not_comparable:
+          type: object
+          additionalProperties: {$ref: "#/$defs/text"}
+$defs:
+  text: {type: string, minLength: 1}
+  name: {type: string, pattern: "^[A-Za-z0-9][A-Za-z0-9_-]*$"}
+  metrics:
+    type: array
+    minItems: 1
+    uniqueItems: true
+    items: {$ref: "#/$defs/text"}
+  runs:
+    type: array
+    items:
+      type: object
+      additionalProperties: false
+      required: [method]
+      properties:
+        method: {$ref: "#/$defs/name"}
+        options: {type: object}
+        variant: {$ref: "#/$defs/text"}
+        label: {$ref: "#/$defs/text"}
+        tool: {type: [string, "null"]}
+        save: {enum: [tube, final]}
+        time_limit: {type: number, exclusiveMinimum: 0}
