@@ -1,0 +1,220 @@
+"""Tests an outer run against simulated trajectories, with none of the methods' code."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reachlib.analysis.membership import Separation, separate
+from reachlib.arrays import Matrix, Vector
+from reachlib.errors import InputError
+from reachlib.methods.run import Run, Segment
+from reachlib.sets import Set
+from reachlib.simulation.sampled import RTOL, follow
+from reachlib.simulation.scenarios import draw_scenarios
+
+_MAX_VALUES = 6_000_000  # trajectories x times x states
+_TOLERANCE_FACTOR = 1000
+_GOLDEN = (5**0.5 - 1) / 2
+
+# An instant between two steps is claimed three times, and one claim must not vouch for another.
+_DEPARTURE, _ARRIVAL, _END = range(3)
+
+
+@dataclass(frozen=True, slots=True)
+class Audit:
+    """The outcome of an audit.
+
+    Attributes:
+        passed: No trajectory left the sets, and there was one to test at every time.
+        checked: How many times a point was tested against a set.
+        message: What was tested, or when, where and by how much a trajectory first escaped.
+        trajectories: How many were simulated.
+    """
+
+    passed: bool
+    checked: int
+    message: str
+    trajectories: int
+
+
+def audit(run: Run, count: int | None = None, seed: int = 0) -> Audit:
+    """Check that simulated trajectories lie in every set of an outer run, up to the time that it reached.
+
+    `count` is the number of trajectories: by default 200, or as few as 32 for a very long run.
+    """
+    if run.guarantee != "outer":
+        raise InputError(f"only outer results can be audited; {run.method} gives {run.guarantee} ones")
+    if count is not None and count < 1:
+        raise InputError(f"count must be at least 1, got {count}")
+    auditor = _Auditor(run, count, seed)
+    fault = auditor.tube_fault() or auditor.final_fault() or auditor.simulation_fault()
+    return Audit(fault is None, auditor.checked, fault or auditor.summary(), len(auditor.factors))
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class _Test:
+    """The points (trajectory `rows[i]` at time `columns[i]`) that one set was asked to hold."""
+
+    label: str
+    claims: NDArray[np.bool_]  # shape (3, points): what finding the point inside would settle
+    rows: NDArray[np.intp]
+    columns: NDArray[np.intp]
+    separation: Separation
+
+
+class _Auditor:
+    def __init__(self, run: Run, count: int | None, seed: int) -> None:
+        self.run, self.checked = run, 0
+        problem = run.problem
+        self.keys = _instants(run)  # the times, multiplied by the direction so that they ascend
+        self.times = problem.direction * self.keys
+        count = count or int(np.clip(_MAX_VALUES // (len(self.keys) * len(problem.states)), 32, 200))
+        scenarios = draw_scenarios(problem, count, seed, on_faces=True)
+        fine = follow(problem, scenarios, self.times)
+        self.factors, self.states = fine.factors, fine.states
+        self.slack = _slack(fine.states, follow(problem, scenarios, self.times, 100 * RTOL).states, fine.atol)
+        self.alive = np.asarray(np.isfinite(self.slack).all(axis=2))
+
+    def tube_fault(self) -> str | None:
+        """The first point that no segment holds. Gaps in the tube count too."""
+        pending = np.repeat(self.alive[None], 3, axis=0)
+        pending[_DEPARTURE, :, -1] = False
+        pending[[_ARRIVAL, _END], :, 0] = False
+        if any(s.t_start == s.t_end == self.times[0] for s in self.run.segments):
+            pending[[_ARRIVAL, _END], :, 0] = self.alive[:, 0]
+        for segment in self.run.segments:
+            for test in self._tests(segment):
+                self.checked += len(test.rows)
+                pending[:, test.rows, test.columns] &= ~(test.claims & (test.separation.excess <= 0))
+        if not pending.any():
+            return None
+        column = int(pending.any(axis=(0, 1)).argmax())
+        claim = next(c for c in (_ARRIVAL, _END, _DEPARTURE) if pending[c, :, column].any())
+        return self._explain(claim, column, np.flatnonzero(pending[claim, :, column]))
+
+    def final_fault(self) -> str | None:
+        """The final set is tested as a whole, and so is the box that is reported for it."""
+        rows = np.flatnonzero(self.alive[:, -1])
+        if not len(rows):
+            return None
+        final = self.run.final
+        for label, region in (("the final set", final), ("the final set's box", final.bounding_box())):
+            separation = separate(region, self.states[rows, -1], self.slack[rows, -1])
+            self.checked += len(rows)
+            worst = int(separation.excess.argmax())
+            if not separation.excess[worst] <= 0:
+                return self._describe(label, separation, worst, int(rows[worst]), -1)
+        return None
+
+    def simulation_fault(self) -> str | None:
+        followed = self.alive.any(axis=0)
+        if followed.all():
+            return None
+        return f"the run goes on, but no trajectory gets to t = {self.times[followed.argmin()]:.9g}"
+
+    def summary(self) -> str:
+        lost = int((~self.alive[:, -1]).sum())
+        return (
+            f"{len(self.factors)} trajectories lie in the sets at {len(self.times)} times up to "
+            f"t = {self.times[-1]:.9g}, to within {_TOLERANCE_FACTOR * RTOL:g} of each state's size "
+            "plus the integrator's estimated error"
+            + (f"; {lost} blew up or left a function's domain and were tested until then" if lost else "")
+        )
+
+    def _tests(self, segment: Segment) -> Iterator[_Test]:
+        direction = self.run.problem.direction
+        start, end = direction * segment.t_start, direction * segment.t_end
+        first, last = np.searchsorted(self.keys, start), np.searchsorted(self.keys, end, "right")
+        alive, factors = self.alive[:, first:last], self.factors
+        if (domain := segment.domain) is not None:
+            alive = alive & ((domain.lo <= factors) & (factors <= domain.hi)).all(axis=1)[:, None]
+            factors = (factors - domain.center) / np.where(domain.radius > 0, domain.radius, 1)
+        rows, columns = np.nonzero(alive)
+        columns = columns + first
+        before_end, at_end = self.keys[columns] < end, self.keys[columns] == end
+        after_start = (self.keys[columns] > start) | at_end
+        step = f"of the step from {segment.t_start:.9g} to {segment.t_end:.9g}"
+        claims = np.array([before_end, after_start, after_start & before_end])
+        if len(rows):
+            yield self._test(f"the enclosure {step}", segment.enclosure, claims, rows, columns, factors)
+        if at_end.any():
+            claims = np.outer(np.arange(3) == _END, at_end[at_end])
+            yield self._test(
+                f"the end set {step}", segment.end, claims, rows[at_end], columns[at_end], factors
+            )
+
+    def _test(
+        self,
+        label: str,
+        region: Set,
+        claims: NDArray[np.bool_],
+        rows: NDArray[np.intp],
+        columns: NDArray[np.intp],
+        factors: Matrix,
+    ) -> _Test:
+        separation = separate(region, self.states[rows, columns], self.slack[rows, columns], factors[rows])
+        return _Test(label, claims, rows, columns, separation)
+
+    def _explain(self, claim: int, column: int, rows: NDArray[np.intp]) -> str:
+        """Describe the trajectory among `rows` that lies farthest from the sets that should hold it."""
+        time = self.times[column]
+        nearest: dict[int, tuple[float, _Test, int]] = {}
+        for segment in self.run.segments:
+            if min(segment.t_start, segment.t_end) <= time <= max(segment.t_start, segment.t_end):
+                for test in self._tests(segment):
+                    relevant = test.claims[claim] & (test.columns == column) & np.isin(test.rows, rows)
+                    for point in np.flatnonzero(relevant).tolist():
+                        row, excess = int(test.rows[point]), float(test.separation.excess[point])
+                        if row not in nearest or excess < nearest[row][0]:
+                            nearest[row] = excess, test, point
+        if not nearest:
+            side = "from" if claim == _DEPARTURE else "up to"
+            return f"no segment covers {self._name(int(rows[0]))} {side} t = {time:.9g}"
+        row = max(nearest, key=lambda row: nearest[row][0])
+        _, test, point = nearest[row]
+        return self._describe(test.label, test.separation, point, row, column)
+
+    def _describe(self, label: str, separation: Separation, point: int, row: int, column: int) -> str:
+        direction, states = separation.directions[point], self.run.problem.states
+        leading = sorted(k for k in np.argsort(-np.abs(direction))[:4] if direction[k])
+        terms = " ".join(f"{direction[k]:+.3g}*{states[k]}" for k in leading)
+        terms += " ..." if np.count_nonzero(direction) > len(leading) else ""
+        slack = np.abs(direction) @ self.slack[row, column]
+        return (
+            f"at t = {self.times[column]:.9g}, {self._name(row)} lies {separation.excess[point] + slack:.3g} "
+            f"outside {label}, in the direction {terms} "
+            f"(half-width there {separation.radius[point]:.3g}, slack {slack:.2g})"
+        )
+
+    def _name(self, row: int) -> str:
+        start = ", ".join(f"{value:.6g}" for value in self.states[row, 0, :6])
+        return f"trajectory {row} from ({start}{', ...' if self.states.shape[2] > 6 else ''})"
+
+
+def _instants(run: Run) -> Vector:
+    """Both ends and the middle of each step, and an instant whose place varies from step to step."""
+    starts, ends = np.array([(s.t_start, s.t_end) for s in run.segments]).reshape(-1, 2).T
+    starts, ends = np.unique([starts, ends], axis=1) if len(starts) else (starts, ends)
+    varying = np.arange(1, len(starts) + 1) * _GOLDEN % 1
+    first, last = run.problem.start_time, run.reached_time
+    times = [[first, last], starts, ends, (starts + ends) / 2, starts + varying * (ends - starts)]
+    keys: Vector = np.unique(run.problem.direction * np.concatenate(times))
+    return keys[(run.problem.direction * first <= keys) & (keys <= run.problem.direction * last)]
+
+
+def _slack(fine: NDArray[np.float64], coarse: NDArray[np.float64], atol: Matrix) -> NDArray[np.float64]:
+    """A multiple of the tolerances, plus the change that a looser solve makes at this time or next to it.
+
+    The second term follows errors that the dynamics amplify. NaN where either solve lost the trajectory.
+    """
+    change = np.abs(fine - coarse)
+    slack = change.copy()
+    np.fmax(slack[:, 1:], change[:, :-1], out=slack[:, 1:])
+    np.fmax(slack[:, :-1], change[:, 1:], out=slack[:, :-1])
+    slack += _TOLERANCE_FACTOR * (RTOL * np.abs(fine) + atol)
+    slack[np.isnan(change)] = np.nan
+    return slack

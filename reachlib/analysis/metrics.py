@@ -1,0 +1,50 @@
+"""Measures of how tight a run's final set is [Wetzlinger et al. 2022, Eqs. 61 and 62]."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from reachlib.errors import InputError
+from reachlib.methods.run import Run
+from reachlib.model import Problem
+from reachlib.sets import Interval
+from reachlib.simulation.sampled import simulate
+
+_FLAT = 1e-11  # a width below this fraction of the coordinate's size is rounding or integration error
+
+
+def simulated_box(problem: Problem, count: int = 1000) -> Interval:
+    """The box around the states at the horizon of trajectories from the center, corners and random points."""
+    ends = simulate(problem, [problem.horizon], count).states[:, 0]
+    if lost := int(np.isnan(ends).any(axis=1).sum()):
+        raise InputError(
+            f"{lost} of {count} trajectories blow up or leave a function's domain "
+            f"before the horizon {problem.horizon:g}"
+        )
+    return Interval(ends.min(axis=0), ends.max(axis=0))
+
+
+def gamma_min(run: Run, box: Interval) -> float:
+    """The least ratio of widths along an axis: simulated to computed if outer, and the inverse if inner.
+
+    1 is perfect. Coordinates that are flat in both boxes are left out; if all are, the ratio is 1.
+    A stopped run has no set at the horizon, so its ratio is NaN.
+    """
+    if run.status != "complete":
+        return float("nan")
+    computed = run.final.bounding_box()
+    size = np.abs([box.lo, box.hi, computed.lo, computed.hi]).max(axis=0)
+    wide = np.maximum(box.width, computed.width) > np.maximum(_FLAT * size, 1e-290)
+    small, large = (box, computed) if run.guarantee == "outer" else (computed, box)
+    with np.errstate(divide="ignore"):
+        return float((small.width[wide] / large.width[wide]).min()) if wide.any() else 1.0
+
+
+def d_max(run: Run) -> float:
+    """The longest edge of the box around the final set."""
+    return float(run.final.bounding_box().width.max())
+
+
+def box_volume(run: Run) -> float:
+    """The volume of the box around the final set."""
+    return float(run.final.bounding_box().width.prod())

@@ -1,0 +1,75 @@
+"""Chooses what to simulate: start points, parameter values and input signals."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reachlib.arrays import Matrix, Vector
+from reachlib.model import Problem
+
+_INPUT_PERIODS = 24
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Scenarios:
+    """Everything that decides k trajectories.
+
+    Attributes:
+        factors: The start points as factors of the problem's `start_set`, shape (k, p).
+        switches: The times at which inputs may jump, in the direction of time.
+        inputs: The inputs' values before, between and after those, shape (len(switches) + 1, k, m).
+    """
+
+    factors: Matrix
+    switches: Vector
+    inputs: NDArray[np.float64]
+
+
+def draw_scenarios(problem: Problem, count: int, seed: int, *, on_faces: bool = False) -> Scenarios:
+    """The center, then corners (all, if they fill at most half of the rest), then uniform points.
+
+    With `on_faces`, two thirds of the uniform points are moved to a face or an edge of the factors' box.
+    Inputs are held at a corner of their box, switch between its corners, or jump to random values.
+    """
+    rng = np.random.default_rng(seed)
+    dimension = problem.start_set.generators.shape[1]
+    corners = _corners(dimension, count // 2, rng)
+    if problem.inputs:  # each corner should meet many signals
+        corners = corners[np.arange(count // 2) % max(len(corners), 1)]
+    points = rng.uniform(-1, 1, (count - 1 - len(corners), dimension))
+    if on_faces and dimension > 1:
+        picked = np.arange(dimension) == rng.integers(dimension, size=(len(points), 1))
+        kind = np.arange(len(points))[:, None] % 3
+        points = np.where(((kind == 0) & picked) | ((kind == 1) & ~picked), np.sign(points), points)
+    factors = np.vstack([np.zeros((1, dimension)), corners, points])
+    if not problem.inputs:
+        return Scenarios(factors, np.zeros(0), np.zeros((1, count, 0)))
+
+    box = problem.input_box
+    fractions = (np.arange(1, _INPUT_PERIODS) + rng.uniform(-0.4, 0.4, _INPUT_PERIODS - 1)) / _INPUT_PERIODS
+    switches = problem.start_time + fractions * (problem.horizon - problem.start_time)
+    inputs = np.clip(box.center + box.radius * _signals(count, box.dim, rng), box.lo, box.hi)
+    return Scenarios(factors, switches, inputs)
+
+
+def _corners(dimension: int, limit: int, rng: np.random.Generator) -> Matrix:
+    if 2**dimension <= limit:
+        return 2.0 * (np.arange(2**dimension)[:, None] >> np.arange(dimension) & 1) - 1
+    corners = rng.choice([-1.0, 1.0], (limit, dimension))
+    corners[:1], corners[1:2] = -1, 1  # the extremes of a monotone system
+    return corners
+
+
+def _signals(count: int, dimension: int, rng: np.random.Generator) -> NDArray[np.float64]:
+    """Values in [-1, 1] for each period, trajectory and input; the first trajectory's are 0."""
+    shape = (_INPUT_PERIODS, count, dimension)
+    kinds = rng.choice(4, count, p=[0.4, 0.3, 0.15, 0.15])
+    flip_chances = np.array([0.0, 0.08, 0.5, 0.0])[kinds, None]
+    flips = np.where(rng.random(shape) < flip_chances, -1.0, 1.0).cumprod(axis=0)
+    signals: NDArray[np.float64] = rng.choice([-1.0, 1.0], shape[1:]) * flips
+    signals[:, kinds == 3] = rng.uniform(-1, 1, shape)[:, kinds == 3]
+    signals[:, :1], signals[:, 1:2], signals[:, 2:3] = 0, -1, 1
+    return signals
