@@ -8,6 +8,8 @@ from reachlib.kernels.compiler import kernel
 
 Exponents = NDArray[np.int16]
 Indices = NDArray[np.int64]
+# Coefficients, then `start, factor, power` as sparse_monomials gives them.
+Polynomial = tuple[Vector, Indices, Indices, Indices]
 
 
 @kernel
@@ -147,3 +149,32 @@ def sparse_monomials(exponents: Exponents) -> tuple[Indices, Indices, Indices]:
                 count += 1
         start[j + 1] = count
     return start, factor, power
+
+
+@kernel
+def climb(polynomial: Polynomial, point: Vector) -> None:
+    """Move `point` uphill within [-1, 1]^p, one factor at a time, to the best of ever finer grids."""
+    coefficients, start, factor, power = polynomial
+    degree = 0
+    for s in range(len(power)):
+        degree = max(degree, power[s])
+    for sweep in range(12):
+        spacing = 0.5 ** max(2, sweep)
+        for k in range(len(point)):
+            along = np.zeros(degree + 1)  # the polynomial in factor k alone
+            for j in range(len(coefficients)):
+                term, own = coefficients[j], 0
+                for s in range(start[j], start[j + 1]):
+                    if factor[s] == k:
+                        own = power[s]
+                    else:
+                        for _ in range(power[s]):
+                            term *= point[factor[s]]
+                along[own] += term
+            origin, best = point[k], -np.inf
+            for step in range(-8, 9):
+                x, value = min(max(origin + step * spacing, -1.0), 1.0), 0.0
+                for exponent in range(degree, 0, -1):
+                    value = (value + along[exponent]) * x
+                if value > best:
+                    point[k], best = x, value

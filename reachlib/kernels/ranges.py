@@ -6,14 +6,11 @@ import numpy as np
 
 from reachlib.arrays import Matrix, Vector
 from reachlib.kernels.compiler import kernel
-from reachlib.kernels.monomials import Indices, hash_table, scramble
+from reachlib.kernels.monomials import Indices, Polynomial, hash_table, scramble
 
 EPSILON = 2.0**-52  # twice the unit roundoff
 UNDERFLOW = 1e-300  # more than all that a bound can lose to underflow
 MAX_BOXES = 1024
-
-# Coefficients, then `start, factor, power` as sparse_monomials gives them.
-Polynomial = tuple[Vector, Indices, Indices, Indices]
 
 # The rows of the work array, which has a column per factor. A polynomial is taken as the sum of
 # LINEAR x + SQUARE x^2 over its factors, and a rest whose gradient lies in [SLOPE_LO, SLOPE_HI].
@@ -241,7 +238,7 @@ def _search(polynomial: Polynomial, lo: Vector, hi: Vector, low: float, gap: flo
                 top = box
         ceiling, choice = uppers[top], choices[top]
         if ceiling - best <= gap * (best - low) or choice < 0 or budget <= 0 or count == size:
-            return ceiling
+            return float(ceiling)
         for k in range(p):
             los[count, k], his[count, k] = los[top, k], his[top, k]
         his[top, choice] = los[count, choice] = 0.5 * (los[top, choice] + his[top, choice])

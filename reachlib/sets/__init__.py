@@ -1,8 +1,36 @@
-"""Immutable sets and their operations. Propositions are those of [Kochdumper, Althoff 2021]."""
+"""Immutable sets and their operations. Propositions are those of [Kochdumper, Althoff 2021].
 
+"Exact" and "outer" hold up to rounding; "rigorous" results enclose their rounding errors too.
+"""
+
+from reachlib.sets.conversion import enclosing_polytope, enclosing_template, from_polytope, from_taylor_model
 from reachlib.sets.interval import Interval
+from reachlib.sets.operations import (
+    cartesian_product,
+    convex_hull,
+    exact_sum,
+    merge_ids,
+    minkowski_sum,
+    quadratic_map,
+)
 from reachlib.sets.polyzonotope import PolyZonotope
 from reachlib.sets.union import Set, SetUnion
 from reachlib.sets.zonotope import Zonotope
 
-__all__ = ["Interval", "PolyZonotope", "Set", "SetUnion", "Zonotope"]
+__all__ = [
+    "Interval",
+    "PolyZonotope",
+    "Set",
+    "SetUnion",
+    "Zonotope",
+    "cartesian_product",
+    "convex_hull",
+    "enclosing_polytope",
+    "enclosing_template",
+    "exact_sum",
+    "from_polytope",
+    "from_taylor_model",
+    "merge_ids",
+    "minkowski_sum",
+    "quadratic_map",
+]

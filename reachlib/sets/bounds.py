@@ -8,7 +8,7 @@ import numpy as np
 
 from reachlib.arrays import Matrix, Vector
 from reachlib.errors import InputError
-from reachlib.kernels.monomials import Exponents, sparse_monomials
+from reachlib.kernels.monomials import Exponents, climb, sparse_monomials
 from reachlib.kernels.ranges import EPSILON, UNDERFLOW, add_up, interval_bounds, maximize
 from reachlib.sets.checks import check_choice
 from reachlib.sets.factors import all_even
@@ -36,15 +36,27 @@ def upper_bounds(coefficients: Matrix, exponents: Exponents, bounds: Bounds) -> 
     """An upper bound of each row's polynomial."""
     check_bounds(bounds)
     even = all_even(exponents).astype(np.int64)
-    termwise = interval_bounds(np.zeros(len(coefficients)), coefficients.copy(), even)[1]
+    varying = exponents.any(axis=0)
+    termwise = interval_bounds(np.zeros(len(coefficients)), (coefficients * varying).copy(), even)[1]
+    for constant in coefficients.T[~varying]:
+        termwise = sum_up(termwise, constant)
     if bounds == "interval":
         return termwise
     if bounds == "bernstein":
         return np.array([_bernstein(row, exponents) for row in coefficients])
-    return np.minimum(termwise, search_maxima(coefficients, exponents)[0])
+    return np.minimum(termwise, _search(coefficients, exponents)[0])
 
 
-def search_maxima(coefficients: Matrix, exponents: Exponents) -> tuple[Vector, Matrix]:
+def best_factors(coefficients: Matrix, exponents: Exponents) -> Matrix:
+    """For each row, factors at which its polynomial is largest, or at least has a local maximum."""
+    monomials = sparse_monomials(exponents.copy())
+    points = _search(coefficients, exponents)[1]
+    for row, point in zip(coefficients.copy(), points, strict=True):
+        climb((row, *monomials), point)
+    return points
+
+
+def _search(coefficients: Matrix, exponents: Exponents) -> tuple[Vector, Matrix]:
     """By branch and bound, an upper bound of each row's polynomial and factors that come close to it."""
     monomials = sparse_monomials(exponents.copy())
     points = np.empty((len(coefficients), len(exponents)))

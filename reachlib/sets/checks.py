@@ -23,7 +23,7 @@ def freeze(target: object, **arrays: NDArray[Any]) -> None:
 def as_numbers(value: ArrayLike, name: str, *, finite: bool = True) -> NDArray[np.float64]:
     """A C-contiguous float copy."""
     try:
-        array = np.array(value, dtype=np.float64, order="C")
+        array = np.array(value, np.float64, order="C")
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be a rectangular array of numbers: {error}") from None
     # The dot product is the quickest test that passes; it also fails for entries that are merely huge.
@@ -72,14 +72,14 @@ def as_integers(value: ArrayLike, name: str) -> NDArray[Any]:
 def as_exponents(value: ArrayLike, count: int) -> Exponents:
     """An exponent matrix for `count` monomials."""
     array = as_integers(value, "exponents")
-    if array.ndim == 1 and array.size == 0:
-        return np.zeros((0, count), np.int16)
+    if array.ndim == 1 and array.size == count == 0:
+        return np.zeros((0, 0), np.int16)
     if array.ndim != 2 or array.shape[1] != count:
         raise InputError(
             f"exponents must have a row per factor and {count} columns, one per dependent generator, "
             f"got shape {array.shape}"
         )
-    if array.size and (array.min() < 0 or (array.dtype != np.int16 and array.max() > MAX_EXPONENT)):
+    if not 0 <= np.bitwise_or.reduce(array, axis=None) <= MAX_EXPONENT:
         raise InputError(f"exponents must lie between 0 and {MAX_EXPONENT}")
     return np.array(array, dtype=np.int16, order="C")
 

@@ -22,9 +22,9 @@ from reachlib.sets import checks
 from reachlib.sets.bounds import (
     TIGHT,
     Bounds,
+    best_factors,
     linear_range,
     projection_error,
-    search_maxima,
     sum_up,
     upper_bounds,
 )
@@ -162,7 +162,7 @@ class PolyZonotope:
 
     def extreme_points(self) -> Matrix:
         """Shape (2 dim, dim): points of the set near the minimum of each coordinate, then the maxima."""
-        factors = search_maxima(np.vstack([-self.dependent, self.dependent]), self.exponents)[1]
+        factors = best_factors(np.vstack([-self.dependent, self.dependent]), self.exponents)
         return self._points(factors, np.sign(np.vstack([-self.independent, self.independent])))
 
     def limit_degree(self, degree: int) -> PolyZonotope:
@@ -207,14 +207,14 @@ class PolyZonotope:
         live = np.count_nonzero(radius)
         result = whole._promote(parallelotope(whole.independent, "pca"), whole.independent[:, :0])
         if len(result.ids) > max_factors:
-            rest = whole._release(whole.exponents[weakest[: len(weakest) + live - max_factors]].any(axis=0))
+            rest = whole._release_factors(weakest[: len(weakest) + live - max_factors])
             result = rest._promote(parallelotope(rest.independent, "pca"), rest.independent[:, :0])
         grown = np.abs(result.enclosing_zonotope().generators).sum(axis=1) > MAX_CROWDED_GROWTH * radius
         if len(result.ids) <= max_factors and (max_factors >= 2 * live or not grown.any()):
             return result
         ranking = np.argsort(-np.append(importance, lengths(whole.independent)), kind="stable")
         losers = ranking[max_factors:]
-        rest = whole._release(whole.exponents[losers[losers < len(importance)]].any(axis=0))
+        rest = whole._release_factors(losers[losers < len(importance)])
         ranked = rest.independent[:, np.argsort(-lengths(rest.independent), kind="stable")]
         room = max_factors - len(rest.ids)
         return rest._promote(ranked[:, :room], ranked[:, room:].copy())
@@ -254,6 +254,10 @@ class PolyZonotope:
         """Turn some monomials into independent generators."""
         offsets, centered = self._centered()
         return self._without(gone, offsets, np.hstack([self.independent, centered.compress(gone, axis=1)]))
+
+    def _release_factors(self, rows: Indices) -> PolyZonotope:
+        """Turn every monomial that has one of these factors into an independent generator."""
+        return self._release(self.exponents[rows].sum(axis=0) > 0)
 
     def _promote(self, generators: Matrix, independent: Matrix) -> PolyZonotope:
         """Replace the independent generators by `generators`, with a new factor each, and `independent`."""
