@@ -39,7 +39,7 @@ def in_zonotope(center: Vector, generators: Matrix, point: Vector, tolerance: fl
 
 def _separable(generators: Matrix, target: Vector) -> bool:
     """Whether a direction separates the target from the zonotope. A linear program proposes it."""
-    from scipy.optimize import linprog
+    from scipy.optimize import linprog, lsq_linear
 
     # Stretch the target as far as the zonotope reaches. HiGHS drops entries below 1e-9, hence the factor.
     matrix = 1e4 * np.column_stack([generators, -target])
@@ -51,7 +51,8 @@ def _separable(generators: Matrix, target: Vector) -> bool:
         bounds=[(-1, 1)] * count + [(0, 2)],
         options={"dual_feasibility_tolerance": 1e-10, "presolve": False},
     )
-    if not solution.success:
-        raise ArithmeticError(f"the linear program for containment failed: {solution.message}")
-    direction = solution.eqlin.marginals
+    if solution.success:
+        direction = solution.eqlin.marginals
+    else:  # HiGHS gives up on a few degenerate programs; the way from the nearest point separates too
+        direction = lsq_linear(generators, target, (-1, 1), "bvls", tol=1e-15, max_iter=10 * count).fun
     return bool(abs(direction @ target) > np.abs(direction @ generators).sum())
