@@ -1,6 +1,5 @@
 """Case lists: one YAML file per paper, checked against a schema and expanded into jobs."""
 
-import difflib
 import functools
 import re
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ from typing import Any, Literal
 import jsonschema
 import yaml
 
-from reachlib.errors import InputError
+from reachlib.errors import InputError, suggestion
 from reachlib.files import data_root
 
 
@@ -140,13 +139,8 @@ def _find_model(model: str, folder: Path, place: str) -> Path:
     for candidate in (folder / model, bundled / f"{model}.toml"):
         if candidate.is_file():
             return candidate
-    hint = _suggest(model, [path.stem for path in bundled.glob("*.toml")])
-    raise InputError(f"{place}.model: {model!r} is neither a bundled model nor a file in {folder}{hint}")
-
-
-def _suggest(word: str, choices: list[str]) -> str:
-    close = difflib.get_close_matches(word, choices, n=1)
-    return f"; did you mean {close[0]!r}?" if close else ""
+    hint = suggestion(model, [path.stem for path in bundled.glob("*.toml")])
+    raise InputError(f"{place}.model: {model!r} is neither a bundled model nor a file in {folder}. {hint}")
 
 
 def _read(path: Path) -> dict[str, Any]:
@@ -162,7 +156,7 @@ def _read(path: Path) -> dict[str, Any]:
         if first.validator == "additionalProperties":
             known = list(first.schema["properties"])
             key = next(key for key in first.instance if key not in known)
-            message = f"unknown key {key!r}{_suggest(str(key), known)}"
+            message = f"unknown key {key!r}. {suggestion(str(key), known)}"
         raise InputError(f"{path}: {first.json_path.removeprefix('$').lstrip('.') or 'top level'}: {message}")
     return document
 

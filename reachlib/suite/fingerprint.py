@@ -12,7 +12,7 @@ PACKAGE = Path(__file__).parent.parent
 # Of the suite, only these modules and each paper's metrics take part in a job.
 _JOB_MODULES = ("job.py", "machine.py", "metrics.py", "records.py")
 # These parts of the package take no part in one.
-_NOT_COMPUTING = {"suite", "cli", "__main__", "_bundled", "plotting"}
+_NOT_COMPUTING = {"suite", "cli", "__main__", "_bundled", "plotting", "plots"}
 
 
 def fingerprint(job: Job) -> str:
@@ -38,7 +38,7 @@ def report_sources(paper: Paper) -> list[Path]:
     """The files, other than records, that can change a paper's tables and figures."""
     code = [
         *PACKAGE.glob("suite/*.py"),
-        *PACKAGE.glob("*/plotting.py"),
+        *PACKAGE.glob("*/plot*.py"),
         *paper_folder(paper.name).glob("*.py"),
     ]
     return [paper.path, *([paper.published_file] if paper.published_file else []), *sorted(code)]

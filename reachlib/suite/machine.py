@@ -12,6 +12,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from reachlib import __version__
 from reachlib.files import data_root
 
 
@@ -51,13 +52,8 @@ def describe_machine() -> dict[str, Any]:
 
 
 def versions() -> dict[str, str]:
-    found = {"python": platform.python_version()}
-    for package in ("reachlib", "numpy", "scipy", "numba", "highspy"):
-        try:
-            found[package] = metadata.version(package)
-        except metadata.PackageNotFoundError:
-            found[package] = "not installed"
-    return found
+    packages = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "highspy")}
+    return {"reachlib": __version__, "python": platform.python_version(), **packages}
 
 
 def commit() -> str | None:

@@ -52,9 +52,8 @@ def standard_table(outcomes: list[Outcome], published: Published) -> pd.DataFram
                 row[f"{headings[metric]} (quoted)"] = text
         rows += others.values()
     numbers = [heading + part for heading in headings.values() for part in ("", " (quoted)", " verdict")]
-    frame = pd.DataFrame(rows, columns=["model", "case", "run", "beside", *numbers, "audit", "note"]).fillna(
-        ""
-    )
+    columns = ["model", "case", "run", "beside", *numbers, "audit", "note"]
+    frame = pd.DataFrame([[row.get(column, "") for column in columns] for row in rows], columns=columns)
     return frame.loc[:, (frame != "").any()]
 
 

@@ -79,9 +79,7 @@ def compare(outcome: Outcome, metric: str, published: Published) -> Comparison:
     job, record = outcome.job, outcome.record
     value = record.metrics[metric]
     quoted = published.get((job.table, job.model, job.case, job.tool or "", metric), "")
-    stopped = (
-        f"stopped at t = {record.reached_time:.6g}: {record.reason}" if record.status == "stopped" else ""
-    )
+    stopped = (record.reason or "stopped") if record.status == "stopped" else ""
     if not record.audit["passed"]:
         obstacle = "the audit failed"
     elif record.problem.get("provenance") == "reconstructed":

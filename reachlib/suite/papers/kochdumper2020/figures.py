@@ -50,8 +50,8 @@ def figure_3(_: list[Outcome]) -> Figure:
 
 def figure_4(_: list[Outcome]) -> Figure:
     """Example 2: the quadratic map."""
-    region = PolyZonotope([0, 0], [[1, -1, 1], [-1, 2, 1]], [[0.1], [0]], [[1, 0, 2], [0, 1, 1]])
-    forms = [[[0.5, 0.5], [1, -0.5]], [[-1, 0], [1, 0]]]
+    region = PolyZonotope([0, 0], [[1, -1, 1], [-1, 2, 1]], [[0.1], [0.0]], [[1, 0, 2], [0, 1, 1]])
+    forms = np.array([[[0.5, 0.5], [1, -0.5]], [[-1, 0], [1, 0]]])
     figure, (left, right) = panels(2)
     fill(left, [region], GREEN)
     handles = [
@@ -67,12 +67,14 @@ def figure_4(_: list[Outcome]) -> Figure:
 def figure_5(_: list[Outcome]) -> Figure:
     """Example 3: the convex hull."""
     first = PolyZonotope([-2, -2], [[2, 0, 1], [0, 2, 1]], (), [[1, 0, 3], [0, 1, 1]])
-    second = PolyZonotope([3, 3], [[1, -2, 1], [2, 3, 1]], [[0.5], [0]], [[1, 0, 2], [0, 1, 1]])
+    second = PolyZonotope([3, 3], [[1, -2, 1], [2, 3, 1]], [[0.5], [0.0]], [[1, 0, 2], [0, 1, 1]])
     figure, (ax,) = panels(1, width=5.2, height=3.6)
     enclosure = fill(ax, [convex_hull(first, second)], ORANGE, "enclosure (Prop. 15),\ndrawn from outside")
     # An outline in five factors is too coarse to be called exact, so draw the hull's segments themselves.
     outlines = [draw([part], ax, facecolor=GREEN, zorder=3).get_paths()[0] for part in (first, second)]
-    ends = [LineString(outline.vertices).simplify(0.01).segmentize(0.15).coords for outline in outlines]
+    ends = [
+        LineString(np.array(outline.vertices)).simplify(0.01).segmentize(0.15).coords for outline in outlines
+    ]
     ax.add_collection(LineCollection(list(itertools.product(*ends)), color=BLUE, linewidth=0.6))
     handles = [enclosure, Patch(color=BLUE, label="exact hull"), Patch(color=GREEN, label="the two sets")]
     figure.legend(handles=handles, loc="outside right upper")
