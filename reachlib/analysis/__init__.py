@@ -1,0 +1,1 @@
+"""What is done with a run: results, metrics, the audit and plots."""

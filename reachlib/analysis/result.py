@@ -1,0 +1,130 @@
+"""`reach`, the entry point, and the `Result` that it returns."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from reachlib.analysis.storage import read_run, write_run
+from reachlib.errors import InputError
+from reachlib.methods import Method, Run, make_method, solve
+from reachlib.model import Problem
+from reachlib.sets import Interval
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+SUMMARY_FORMAT = 1
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Result(Run):
+    """A run's sets and verdicts (the fields of `Run`), and ways to look at them and keep them."""
+
+    @classmethod
+    def _of(cls, run: Run) -> Result:
+        return cls(**{field.name: getattr(run, field.name) for field in dataclasses.fields(run)})
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The names of the sets' coordinates."""
+        return self.problem.states
+
+    @cached_property
+    def final_box(self) -> Interval:
+        """The box around an outer final set, or the box of the samples of an inner one."""
+        if self.guarantee == "outer":
+            return self.final.bounding_box()
+        points = self._samples(1000)
+        return Interval(points.min(axis=0), points.max(axis=0))
+
+    def boxes(self) -> pd.DataFrame:
+        """The tube: a row per step with `t_start`, `t_end`, and `<state>_lo`, `<state>_hi` for each state."""
+        import pandas as pd
+
+        table = np.empty((len(self.segments), 2 + 2 * len(self.states)))
+        for row, segment in zip(table, self.segments, strict=True):
+            box = segment.enclosure.bounding_box()
+            row[:2], row[2::2], row[3::2] = (segment.t_start, segment.t_end), box.lo, box.hi
+        bounds = [f"{state}_{side}" for state in self.states for side in ("lo", "hi")]
+        return pd.DataFrame(table, columns=["t_start", "t_end", *bounds])
+
+    def samples(self, count: int = 1000) -> pd.DataFrame:
+        """`count` points of the final set, after its extremes along each axis. A column per state."""
+        import pandas as pd
+
+        return pd.DataFrame(self._samples(count), columns=list(self.states))
+
+    def _samples(self, count: int) -> np.ndarray:
+        return np.vstack([self.final.extreme_points(), self.final.sample(count, np.random.default_rng(0))])
+
+    def plot(
+        self, x: str | None = None, y: str | None = None, *, ax: Axes | None = None, **style: Any
+    ) -> Axes:
+        """Draw the tube in the plane of two states, or of "t" and a state. `style` goes to matplotlib."""
+        from reachlib.analysis.plots import plot_run
+
+        return plot_run(self, x, y, ax, style)
+
+    def summary(self) -> dict[str, Any]:
+        """What `reachlib run --json` prints."""
+        box = self.final_box
+        return {
+            "format": SUMMARY_FORMAT,
+            "method": self.method,
+            "options": dict(self.options),
+            "guarantee": self.guarantee,
+            "rounding": self.rounding,
+            "status": self.status,
+            "reason": self.reason,
+            "reached_time": self.reached_time,
+            "seconds": self.seconds,
+            "steps": len(self.segments),
+            "states": list(self.states),
+            "final_box": np.column_stack([box.lo, box.hi]).tolist(),
+            "specs": dict(self.specs),
+        }
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write everything, the problem included, to one .npz file."""
+        write_run(self, path)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Result:
+        """Read what `save` wrote, in this release or an earlier one."""
+        return cls._of(read_run(path))
+
+    def __repr__(self) -> str:
+        from reachlib.analysis.describe import describe
+
+        return describe(self, self.final_box)
+
+
+def reach(
+    problem: Problem,
+    method: Method | str = "auto",
+    *,
+    time_limit: float | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Result:
+    """Compute the reachable set.
+
+    Args:
+        problem: From `reachlib.load` or `reachlib.Problem`.
+        method: A method with its options, or the name of one.
+        time_limit: CPU seconds after which the run stops, and keeps its tube so far.
+        progress: Called with the share of the horizon that is done.
+    """
+    if not isinstance(problem, Problem):
+        raise InputError(f"reach() takes a Problem, got {problem!r}. Use reachlib.load() to read a file.")
+    chosen = make_method(method) if isinstance(method, str) else method
+    if not isinstance(chosen, Method):
+        raise InputError(f"reach() takes a method such as Linearization() or its name, got {method!r}.")
+    return Result._of(solve(problem, chosen, time_limit=time_limit, progress=progress))

@@ -1,0 +1,1 @@
+"""Compiled loops over plain arrays: intervals, tapes, polynomials and generators."""

@@ -1,0 +1,138 @@
+"""Interpreters for tapes: straight-line programs held in integer arrays, so that no model is ever compiled.
+
+Row i of `code` is (operation, first operand, second operand) and defines value i from earlier ones. CONSTANT
+reads row `first` of `constants` (nearest, lower, upper), VARIABLE reads variable `first`, and POWER has its
+exponent, at least 2, as `second`.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from reachlib.arrays import IntMatrix, Matrix, Vector
+from reachlib.kernels import intervals
+from reachlib.kernels.compiler import kernel
+
+CONSTANT, VARIABLE, ADD, SUB, MUL, DIV, NEG, POWER, SQRT, EXP, LOG, SIN, COS, TAN, TANH, ATAN = range(16)
+
+
+class Tape(NamedTuple):
+    """A vector function and the nonzero entries of its derivatives.
+
+    Attributes:
+        code: The program, shape (length, 3).
+        constants: Shape (count, 3).
+        entries: Rows (value, output, j, k, l): that value is the output's derivative in the variables
+            j <= k <= l; unused places hold -1. Sorted by order, then by output.
+        levels: Row r is (first entry, end of the entries, end of the code) for the derivatives of order r.
+    """
+
+    code: IntMatrix
+    constants: Matrix
+    entries: IntMatrix
+    levels: IntMatrix
+
+
+@kernel
+def evaluate(code: IntMatrix, constants: Matrix, point: Vector, values: Vector) -> None:
+    """Fill `values`, as many as it holds, at a point. Outside a domain they are NaN or infinite."""
+    for i in range(values.size):
+        op, first, second = code[i, 0], code[i, 1], code[i, 2]
+        if op == CONSTANT:
+            value = constants[first, 0]
+        elif op == VARIABLE:
+            value = point[first]
+        elif op == MUL:
+            value = values[first] * values[second]
+        elif op == ADD:
+            value = values[first] + values[second]
+        elif op == SUB:
+            value = values[first] - values[second]
+        elif op == DIV:
+            value = values[first] / values[second]
+        elif op == NEG:
+            value = -values[first]
+        elif op == POWER:
+            value = intervals.raised(values[first], second)
+        elif op == SQRT:
+            value = math.sqrt(values[first])
+        elif op == EXP:
+            value = math.exp(values[first])
+        elif op == LOG:
+            value = math.log(values[first])
+        elif op == SIN:
+            value = math.sin(values[first])
+        elif op == COS:
+            value = math.cos(values[first])
+        elif op == TAN:
+            value = math.tan(values[first])
+        elif op == TANH:
+            value = math.tanh(values[first])
+        else:
+            value = math.atan(values[first])
+        values[i] = value
+
+
+@kernel
+def evaluate_many(tape: Tape, order: int, points: Matrix) -> Matrix:
+    """The entries of one order at each row of `points`."""
+    start, stop = tape.levels[order, 0], tape.levels[order, 1]
+    values = np.empty(tape.levels[order, 2])
+    result = np.empty((points.shape[0], stop - start))
+    for row in range(points.shape[0]):
+        evaluate(tape.code, tape.constants, points[row], values)
+        for entry in range(start, stop):
+            result[row, entry - start] = values[tape.entries[entry, 0]]
+    return result
+
+
+@kernel
+def elementary(op: int, a: float, b: float) -> tuple[float, float]:
+    """The function `op`, from SQRT to ATAN, of the interval [a, b]."""
+    if op == SQRT:
+        return intervals.sqrt(a, b)
+    if op == EXP:
+        return intervals.exp(a, b)
+    if op == LOG:
+        return intervals.log(a, b)
+    if op == SIN:
+        return intervals.sin(a, b)
+    if op == COS:
+        return intervals.cos(a, b)
+    if op == TAN:
+        return intervals.tan(a, b)
+    if op == TANH:
+        return intervals.tanh(a, b)
+    return intervals.atan(a, b)
+
+
+@kernel
+def enclose(code: IntMatrix, constants: Matrix, lower: Vector, upper: Vector, bounds: Matrix) -> int:
+    """Fill `bounds`, of shape (length, 2), over a box. Returns the first value that is undefined, or -1."""
+    for i in range(bounds.shape[0]):
+        op, first, second = code[i, 0], code[i, 1], code[i, 2]
+        if op == CONSTANT:
+            lo, hi = constants[first, 1], constants[first, 2]
+        elif op == VARIABLE:
+            lo, hi = lower[first], upper[first]
+        else:
+            a, b = bounds[first, 0], bounds[first, 1]
+            if op == MUL:
+                lo, hi = intervals.mul(a, b, bounds[second, 0], bounds[second, 1])
+            elif op == ADD:
+                lo, hi = intervals.add(a, b, bounds[second, 0], bounds[second, 1])
+            elif op == SUB:
+                lo, hi = intervals.sub(a, b, bounds[second, 0], bounds[second, 1])
+            elif op == DIV:
+                lo, hi = intervals.div(a, b, bounds[second, 0], bounds[second, 1])
+            elif op == NEG:
+                lo, hi = -b, -a
+            elif op == POWER:
+                lo, hi = intervals.power(a, b, second)
+            else:
+                lo, hi = elementary(op, a, b)
+        if not hi - lo < math.inf:
+            return i
+        bounds[i, 0], bounds[i, 1] = lo, hi
+    return -1

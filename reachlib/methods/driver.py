@@ -1,0 +1,126 @@
+"""The one loop of every outer method: the horizon, progress, budgets, early stops and specifications."""
+
+import dataclasses
+from abc import abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from reachlib.methods.monitor import Monitor
+from reachlib.methods.protocol import Method, Step, Stepper
+from reachlib.methods.run import Run, Segment
+from reachlib.methods.session import Session, Stop
+from reachlib.model import DomainError, Problem, System
+from reachlib.sets import PolyZonotope, Set, Zonotope
+
+MAX_STEPS = 200_000
+FULL_DETAIL_BYTES = 200_000_000  # past this, the tube's sets are stored with few generators
+COARSE_DETAIL_BYTES = 400_000_000  # and past this, as boxes
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class OuterMethod(Method):
+    """A method that encloses the tube step by step."""
+
+    @abstractmethod
+    def stepper(self, system: System, start: Set) -> Stepper:
+        """A stepper that carries `start`, a set over the system's coordinates."""
+
+    def run(self, problem: Problem, session: Session) -> Run:
+        return _Driver(problem, self, session).run()
+
+
+def start_of(system: System) -> PolyZonotope:
+    """The start set over the system's coordinates, with the identifiers that `Segment` promises."""
+    start = system.problem.start_set
+    if system.clock:
+        center = np.append(start.center, system.problem.start_time)
+        start = Zonotope(center, np.vstack([start.generators, np.zeros(start.generators.shape[1])]))
+    return PolyZonotope.from_zonotope(start, ids=-1 - np.arange(start.generators.shape[1]))
+
+
+def _first(count: int, full: Set) -> Set:
+    return full if full.dim == count else full.project(range(count))
+
+
+def domain_stop(error: DomainError) -> Stop:
+    if error.overflow:
+        return Stop(
+            f"the set grew without bound: {error}", "The solution may blow up. Try a shorter horizon."
+        )
+    advice = "If the true states stay clear of that, try a smaller step or initial set. Else end the horizon before."
+    return Stop(str(error), advice)
+
+
+class _Driver:
+    def __init__(self, problem: Problem, method: OuterMethod, session: Session) -> None:
+        self.problem, self.method, self.session = problem, method, session
+        self.monitor = Monitor(problem)
+        self.segments: list[Segment] = []
+        self.stored_bytes = 0
+        self.now = problem.start_time
+        self.system = System(problem, problem.initial_mode)
+        self.current: Set = start_of(self.system)
+
+    def run(self) -> Run:
+        problem, reason = self.problem, None
+        self.observe(Step(self.now, self.current, self.current))
+        try:
+            with np.errstate(all="ignore"):
+                self.flow(problem.horizon)
+        except DomainError as error:
+            reason = domain_stop(error).reason(self.now)
+        except Stop as stop:
+            reason = stop.reason(self.now)
+        return Run(
+            problem=problem,
+            method=self.method.name,
+            options=dataclasses.asdict(self.method),
+            guarantee="outer",
+            rounding=self.method.rounding,
+            status="stopped" if reason else "complete",
+            reason=reason,
+            reached_time=self.now,
+            segments=tuple(self.segments),
+            final=_first(len(problem.states), self.current),
+            specs=self.monitor.verdicts(self.now),
+            seconds=self.session.seconds,
+        )
+
+    def flow(self, until: float) -> None:
+        start, horizon = self.problem.start_time, self.problem.horizon
+        stepper = self.method.stepper(self.system, self.current)
+        while self.now != until:
+            self.session.tick((self.now - start) / (horizon - start))
+            if len(self.segments) >= MAX_STEPS:
+                raise Stop(
+                    f"the limit of {MAX_STEPS} steps was reached", "Try a longer step or a shorter horizon."
+                )
+            step = stepper.advance(self.now, until)
+            if step.t_end == self.now:
+                raise Stop("the step became too short to advance the time", "Try a longer step.")
+            self.observe(step)
+            self.record(step)
+            self.now, self.current = step.t_end, step.end
+
+    def observe(self, step: Step) -> None:
+        if self.problem.specs:
+            size = self.system.size - self.system.clock
+            enclosure, end = _first(size, step.enclosure), _first(size, step.end)
+            self.monitor.observe(self.system.mode, self.now, step.t_end, enclosure, end, step.algebraic)
+
+    def record(self, step: Step) -> None:
+        enclosure, end = self.stored(step.enclosure), self.stored(step.end)
+        mode = self.system.mode
+        self.segments.append(
+            Segment(self.now, step.t_end, enclosure, end, mode, 0, None, step.algebraic, step.stats)
+        )
+
+    def stored(self, full: Set) -> Set:
+        kept = _first(len(self.problem.states), full)
+        if self.stored_bytes > COARSE_DETAIL_BYTES:
+            kept = kept.bounding_box(bounds="interval")
+        elif self.stored_bytes > FULL_DETAIL_BYTES:
+            kept = kept.enclosing_zonotope().reduce(3)
+        self.stored_bytes += kept.nbytes
+        return kept

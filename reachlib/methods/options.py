@@ -1,0 +1,87 @@
+"""Methods' options: declared with their limits, checked once, read from text, and described."""
+
+import dataclasses
+import inspect
+import math
+import numbers
+import re
+import types
+from typing import Any, Literal, Union, get_args, get_origin
+
+from reachlib.errors import InputError
+
+
+def option(
+    default: Any, *, above: float | None = None, least: float | None = None, most: float = math.inf
+) -> Any:
+    """A numeric field that must exceed `above`, or reach `least`, and not exceed `most`."""
+    return dataclasses.field(default=default, metadata={"above": above, "least": least, "most": most})
+
+
+def _choices(annotation: Any) -> list[Any]:
+    """The types and literal values that an annotation allows."""
+    if get_origin(annotation) in (Union, types.UnionType, Literal):
+        return [choice for part in get_args(annotation) for choice in _choices(part)]
+    return [None if annotation is type(None) else annotation]
+
+
+def _convert(value: Any, choice: Any) -> Any:
+    """`value` as that choice. Raises ValueError if it is not one."""
+    word = str(value).strip().lower()
+    if choice is bool:
+        return ["false", "true"].index(word) == 1
+    if choice in (int, float):
+        if isinstance(value, bool) or not isinstance(value, numbers.Real | str):
+            raise ValueError
+        number = float(value)
+        if not math.isfinite(number) or (choice is int and not number.is_integer()):
+            raise ValueError
+        return choice(number)
+    if word != str(choice).lower():
+        raise ValueError
+    return choice
+
+
+def _checked(field: dataclasses.Field[Any], value: Any) -> Any:
+    choices = _choices(field.type)
+    for choice in choices:
+        try:
+            converted = _convert(value, choice)
+            break
+        except (ValueError, OverflowError):
+            continue
+    else:
+        words = {int: "a whole number", float: "a finite number", bool: "true or false", None: "none"}
+        hint = " Decimals take a point, as in 0.5." if re.fullmatch(r"\d+,\d+", str(value)) else ""
+        raise InputError(
+            f"must be {' or '.join(words.get(c, repr(c)) for c in choices)}, got {value!r}.{hint}"
+        )
+    limits = field.metadata
+    if limits and converted is not None:
+        if limits["above"] is not None and not converted > limits["above"]:
+            raise InputError(f"must be greater than {limits['above']:g}, got {converted:g}.")
+        if limits["least"] is not None and converted < limits["least"]:
+            raise InputError(f"must be at least {limits['least']:g}, got {converted:g}.")
+        if converted > limits["most"]:
+            raise InputError(f"must be at most {limits['most']:g}, got {converted:g}.")
+    return converted
+
+
+def check_options(method: Any) -> None:
+    """Check each field of a frozen dataclass, and replace text by the value that it spells."""
+    for field in dataclasses.fields(method):
+        try:
+            object.__setattr__(method, field.name, _checked(field, getattr(method, field.name)))
+        except InputError as error:
+            raise InputError(f"the option '{field.name}' of '{method.name}' {error}") from None
+
+
+def describe_options(method: type[Any]) -> list[tuple[str, Any, str]]:
+    """Each option's name, default, and its entry under "Attributes:" in the docstrings."""
+    entries: dict[str, str] = {}
+    for owner in reversed(method.__mro__):
+        listing = inspect.cleandoc(owner.__doc__ or "").partition("Attributes:\n")[2]
+        entries |= dict(re.findall(r"^    (\w+): (.*(?:\n {8}.*)*)", listing, re.MULTILINE))
+    return [
+        (f.name, f.default, " ".join(entries.get(f.name, "").split())) for f in dataclasses.fields(method)
+    ]

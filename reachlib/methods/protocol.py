@@ -1,0 +1,88 @@
+"""What the driver asks of a method."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+from reachlib.errors import InputError
+from reachlib.methods.options import check_options
+from reachlib.methods.run import Guarantee, Rounding, Run
+from reachlib.methods.session import Session
+from reachlib.model import Problem
+from reachlib.sets import Set
+
+KINDS = {
+    "algebraic": "algebraic equations",
+    "discrete": "discrete time",
+    "inputs": "time-varying inputs",
+    "parameters": "uncertain parameters",
+    "timed": "changes of mode at fixed times",
+    "hybrid": "transitions or invariants that depend on the state",
+}
+
+
+def kinds_of(problem: Problem) -> set[str]:
+    """Which of KINDS a problem has."""
+    modes = problem.modes.values()
+    present = {
+        "algebraic": any(mode.algebraic for mode in modes),
+        "discrete": problem.sample_time is not None,
+        "inputs": bool(problem.inputs),
+        "parameters": bool(problem.uncertain),
+        "timed": any(transition.time is not None for transition in problem.transitions),
+        "hybrid": any(transition.time is None or transition.conditions for transition in problem.transitions),
+    }
+    return {kind for kind, found in present.items() if found}
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Method(ABC):
+    """A method is its options: checked once, and holding no state from a run."""
+
+    name: ClassVar[str]
+    guarantee: ClassVar[Guarantee] = "outer"
+    rounding: ClassVar[Rounding] = "nearest"
+    takes: ClassVar[frozenset[str]]  # the KINDS that it can analyse
+
+    def __post_init__(self) -> None:
+        check_options(self)
+
+    def check(self, problem: Problem) -> None:
+        """Refuse a kind of problem that this method cannot take."""
+        missing = [KINDS[kind] for kind in KINDS if kind in kinds_of(problem) - self.takes]
+        if missing:
+            raise InputError(
+                f"the method '{self.name}' cannot take a model with {' or '.join(missing)}. "
+                "`reachlib list` shows what each method takes."
+            )
+
+    @abstractmethod
+    def run(self, problem: Problem, session: Session) -> Run:
+        """Analyse a problem that passed `check`."""
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    """The sets of one step, over the system's coordinates."""
+
+    t_end: float
+    enclosure: Set
+    end: Set
+    algebraic: Set | None = None
+    stats: Mapping[str, float] = field(default_factory=dict)
+
+
+class Stepper(ABC):
+    """Carries one set through one mode."""
+
+    @abstractmethod
+    def advance(self, now: float, until: float) -> Step:
+        """Take one step from `now` toward `until`, and not past it. Raises Stop if there is no way on."""
+
+
+def next_time(now: float, until: float, length: float) -> float:
+    """The end of a step of this length. A sliver that rounding would leave before `until` is included."""
+    if abs(until - now) <= length * (1 + 1e-6):
+        return until
+    return now + length if until > now else now - length

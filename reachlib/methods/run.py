@@ -1,0 +1,68 @@
+"""What a method returns: the tube, step by step, and how the run ended."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from reachlib.model import Problem
+from reachlib.sets import Interval, Set
+
+Guarantee = Literal["outer", "inner"]
+Rounding = Literal["nearest", "rigorous"]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Segment:
+    """One step of one piece of the tube. At any time, the segments that cover it hold all reachable states.
+
+    In a polynomial zonotope, the factor with the identifier -1-k is generator k of `problem.start_set`,
+    rescaled from `domain` to [-1, 1]: fixing it leaves a set that holds the trajectories that start there.
+
+    Attributes:
+        enclosure: The states at all times from `t_start` to `t_end`.
+        end: The states at `t_end`.
+        piece: Which part of a split set this is.
+        domain: The box of the start set's factors that the piece carries; None for all.
+        algebraic: The algebraic variables at all times of the step.
+        stats: What the method chose or measured in this step.
+    """
+
+    t_start: float
+    t_end: float
+    enclosure: Set
+    end: Set
+    mode: str = "main"
+    piece: int = 0
+    domain: Interval | None = None
+    algebraic: Set | None = None
+    stats: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Run:
+    """The outcome of one method on one problem.
+
+    Attributes:
+        method: The name of the method that computed the sets.
+        options: Its options.
+        guarantee: "outer" sets hold every reachable state; "inner" sets hold reachable states only.
+        rounding: "rigorous" if every rounding error is enclosed, else "nearest".
+        reason: When and why a stopped run ended, and what to try.
+        reached_time: The tube is whole up to here.
+        seconds: CPU time, without imports and the compilation of kernels.
+        final: The set at `reached_time`.
+        specs: "verified", "violated" or "unknown", by the specification's name.
+    """
+
+    problem: Problem
+    method: str
+    options: Mapping[str, Any]
+    guarantee: Guarantee
+    rounding: Rounding
+    status: Literal["complete", "stopped"]
+    reason: str | None
+    reached_time: float
+    seconds: float
+    segments: tuple[Segment, ...]
+    final: Set
+    specs: Mapping[str, str]

@@ -1,0 +1,22 @@
+"""Expressions, their derivatives, problems and the files that hold them."""
+
+from reachlib.model.expressions import Constraint, Expression
+from reachlib.model.function import DomainError, Function
+from reachlib.model.loading import bundled_models, load
+from reachlib.model.parts import Mode, Spec, Transition
+from reachlib.model.problem import Problem
+from reachlib.model.system import System
+
+__all__ = [
+    "Constraint",
+    "DomainError",
+    "Expression",
+    "Function",
+    "Mode",
+    "Problem",
+    "Spec",
+    "System",
+    "Transition",
+    "bundled_models",
+    "load",
+]

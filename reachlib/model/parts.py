@@ -1,0 +1,54 @@
+"""The parts of a problem: modes, transitions, specifications and the initial set."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from reachlib.model.expressions import Constraint, Expression
+from reachlib.model.numbers import Number
+
+
+@dataclass(frozen=True, slots=True)
+class Mode:
+    """One right-hand side per state, where they apply, and any algebraic equations `0 = g`."""
+
+    dynamics: tuple[Expression, ...]
+    invariant: tuple[Constraint, ...] = ()
+    algebraic: tuple[str, ...] = ()
+    equations: tuple[Expression, ...] = ()
+    guess: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Transition:
+    """A change of mode where `guard` is 0 and all `conditions` hold.
+
+    Attributes:
+        time: The instant, if the guard is `t == number`.
+        reset: New values for some states; the others keep theirs.
+    """
+
+    source: str
+    target: str
+    guard: Expression | None
+    conditions: tuple[Constraint, ...]
+    time: float | None
+    reset: Mapping[str, Expression]
+
+
+@dataclass(frozen=True, slots=True)
+class Spec:
+    """All of `safe` must hold, or else not all of `unsafe` may; in one mode or time window, if given."""
+
+    name: str
+    safe: tuple[Constraint, ...]
+    unsafe: tuple[Constraint, ...]
+    mode: str | None = None
+    during: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class ExactZonotope:
+    """A zonotope in the user's own numbers. Each generator holds its nonzero entries, by coordinate."""
+
+    center: tuple[Number, ...]
+    generators: tuple[Mapping[int, Number], ...]

@@ -1,0 +1,59 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+from reachlib import InputError, Polynomialization, Result, load, reach
+
+SAMPLES = Path(__file__).parents[1] / "formats"
+
+
+@pytest.fixture(scope="module")
+def result():
+    return reach(load("van_der_pol").replace(horizon=0.5), Polynomialization(step=0.05))
+
+
+def test_a_saved_result_loads_whole(result, tmp_path):
+    result.save(tmp_path / "run.npz")
+    again = Result.load(tmp_path / "run.npz")
+    assert again.summary() == result.summary() and again.boxes().equals(result.boxes())
+    assert again.problem.document() == result.problem.document()
+    assert [s.stats for s in again.segments] == [s.stats for s in result.segments]
+    assert np.array_equal(again.final.ids, result.final.ids)
+
+
+def test_format_1_still_opens():
+    old = Result.load(SAMPLES / "result-1.npz")
+    assert old.status == "complete" and len(old.segments) == 4 and old.specs == {"positive": "verified"}
+    assert (
+        old.final_box.lo[0] < 1 / 1.2 and old.final_box.hi[0] > 1.1 / 1.22 and old.final_box.width[0] < 0.08
+    )
+
+
+@pytest.mark.parametrize("share", [0, 0.001, 0.5, 0.99])
+def test_a_truncated_result_is_a_clear_error(share, tmp_path):
+    whole = (SAMPLES / "result-1.npz").read_bytes()
+    (tmp_path / "cut.npz").write_bytes(whole[: int(share * len(whole))])
+    with pytest.raises(InputError, match=r"cut\.npz: this is not a whole saved result"):
+        Result.load(tmp_path / "cut.npz")
+
+
+def test_pickled_arrays_are_not_loaded(tmp_path):
+    np.savez(tmp_path / "pickled.npz", header=np.array([{"format": 1}], dtype=object))
+    with pytest.raises(InputError, match="allow_pickle"):
+        Result.load(tmp_path / "pickled.npz")
+
+
+def test_samples_reach_the_extremes(result):
+    samples, box = result.samples(), result.final_box
+    assert list(samples) == ["x", "y"] and len(samples) >= 500
+    assert samples.min().to_numpy() == pytest.approx(box.lo, abs=1e-3 * box.width.min())
+    assert samples.max().to_numpy() == pytest.approx(box.hi, abs=1e-3 * box.width.min())
+
+
+def test_plots_cover_the_tube(result):
+    ax = result.plot("t", "y", ax=Figure().subplots())
+    assert ax.get_xlim()[1] >= 0.5 and ax.get_ylim()[1] >= 2.46 and ax.get_ylabel() == "y"
+    with pytest.raises(InputError, match="Did you mean 'y'"):
+        result.plot("x", "Y", ax=ax)

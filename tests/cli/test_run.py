@@ -1,0 +1,100 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from reachlib import Result
+from reachlib.cli import main
+
+HARD = Path(__file__).parents[1] / "hard_cases"
+MODEL = 'horizon = 1\n[dynamics]\nx = "{rate}"\n[initial]\nx = [1, 2]\n[[specs]]\nname = "low"\nsafe = ["x <= {top}"]\n'
+
+
+def model(folder, rate="-x", top=3):
+    path = folder / "my model.toml"
+    path.write_text(MODEL.format(rate=rate, top=top))
+    return str(path)
+
+
+def test_every_output(tmp_path, capsys):
+    files = {"boxes": "b.csv", "samples": "s.csv", "plot": "p.png", "out": "new/r.npz"}
+    flags = [part for kind, name in files.items() for part in (f"--{kind}", str(tmp_path / name))]
+    assert (
+        main(
+            [
+                "run",
+                "brusselator",
+                "--method",
+                "linearization",
+                "--set",
+                "step=0.1",
+                "--horizon",
+                "1",
+                "--json",
+                *flags,
+            ]
+        )
+        == 0
+    )
+    summary = json.loads(capsys.readouterr().out)
+    assert {
+        "format": 1,
+        "method": "linearization",
+        "guarantee": "outer",
+        "rounding": "nearest",
+    }.items() <= summary.items()
+    assert (summary["status"], summary["reason"], summary["reached_time"]) == ("complete", None, 1)
+    boxes = pd.read_csv(tmp_path / "b.csv")
+    assert list(boxes) == ["t_start", "t_end", "x_lo", "x_hi", "y_lo", "y_hi"] and len(boxes) == 10
+    assert pd.read_csv(tmp_path / "s.csv").x.max() == pytest.approx(summary["final_box"][0][1])
+    assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
+    assert Result.load(tmp_path / "new/r.npz").summary() == summary
+
+
+def test_exit_statuses(tmp_path, capsys):
+    assert main(["run", model(tmp_path)]) == 0
+    assert "verified  low" in capsys.readouterr().out
+    assert main(["run", model(tmp_path, top=1.5)]) == 1
+    assert main(["run", str(HARD / "tank_runs_dry.toml")]) == 3
+    assert "sqrt(h)" in capsys.readouterr().out
+
+
+def test_a_bad_model_names_file_key_position_and_fix(tmp_path, capsys):
+    assert main(["run", model(tmp_path, rate="1 - 2x"), "--json"]) == 2
+    out, err = capsys.readouterr()
+    assert out == "" and "my model.toml: dynamics: x: at character 6" in err and "write '*'" in err
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--method", "linearisation"], "Did you mean 'linearization'"),
+        (["--set", "step"], "NAME=VALUE"),
+        (["--horizon", "soon"], "--horizon"),
+        (["--time-limit", "-1"], "positive"),
+        (["--plot", "p.doc"], ".png"),
+        (["--boxes", "."], "cannot write"),
+        (["--boxes", "a.csv", "--samples", "a.csv"], "the file of --boxes"),
+        (["--out", "my model.toml"], "the file of the model"),
+    ],
+)
+def test_bad_flags_are_refused_before_anything_is_written(flags, message, tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert main(["run", model(tmp_path), *flags]) == 2
+    assert message in capsys.readouterr().err
+    assert [path.name for path in tmp_path.iterdir()] == ["my model.toml"]
+
+
+def test_list_shows_models_and_options(capsys):
+    assert main(["list"]) == 0
+    out = capsys.readouterr().out
+    assert "van_der_pol" in out and "max_volume_ratio=0.01" in out
+
+
+def test_help_imports_no_numerical_library():
+    command = [sys.executable, "-X", "importtime", "-m", "reachlib", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "reproduce" in done.stdout and "numpy" not in done.stderr
