@@ -16,7 +16,7 @@ from reachlib.sets import Set
 from reachlib.simulation.sampled import RTOL, follow
 from reachlib.simulation.scenarios import draw_scenarios
 
-_MAX_VALUES = 6_000_000  # trajectories x times x states
+_MAX_POINTS = 300_000  # trajectories x times
 _TOLERANCE_FACTOR = 1000
 _GOLDEN = (5**0.5 - 1) / 2
 
@@ -44,7 +44,7 @@ class Audit:
 def audit(run: Run, count: int | None = None, seed: int = 0) -> Audit:
     """Check that simulated trajectories lie in every set of an outer run, up to the time that it reached.
 
-    `count` is the number of trajectories: by default 200, or as few as 32 for a very long run.
+    `count` is the number of trajectories: by default 200, or as few as 32 for a long run.
     """
     if run.guarantee != "outer":
         raise InputError(f"only outer results can be audited; {run.method} gives {run.guarantee} ones")
@@ -72,7 +72,7 @@ class _Auditor:
         problem = run.problem
         self.keys = _instants(run)  # the times, multiplied by the direction so that they ascend
         self.times = problem.direction * self.keys
-        count = count or int(np.clip(_MAX_VALUES // (len(self.keys) * len(problem.states)), 32, 200))
+        count = count or int(np.clip(_MAX_POINTS // len(self.keys), 32, 200))
         scenarios = draw_scenarios(problem, count, seed, on_faces=True)
         fine = follow(problem, scenarios, self.times)
         self.factors, self.states = fine.factors, fine.states
@@ -131,7 +131,7 @@ class _Auditor:
         first, last = np.searchsorted(self.keys, start), np.searchsorted(self.keys, end, "right")
         alive, factors = self.alive[:, first:last], self.factors
         if (domain := segment.domain) is not None:
-            alive = alive & ((domain.lo <= factors) & (factors <= domain.hi)).all(axis=1)[:, None]
+            alive = alive & ((domain.lo <= factors) & (factors <= domain.hi)).all(axis=1, keepdims=True)
             factors = (factors - domain.center) / np.where(domain.radius > 0, domain.radius, 1)
         rows, columns = np.nonzero(alive)
         columns = columns + first

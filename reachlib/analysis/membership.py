@@ -67,12 +67,12 @@ def _separate_polynomial(
 ) -> Separation:
     """Fix the known factors at each point's values, and enclose what remains in a zonotope."""
     known = region.ids < 0 if factors is not None else np.zeros(len(region.ids), bool)
-    values = np.ones((len(points), region.dependent.shape[1]))
+    values = np.ones((len(points), region.dependent.shape[1]), order="F")
     if factors is not None:
         for identifier, powers in zip(region.ids[known], region.exponents[known], strict=True):
             used = np.flatnonzero(powers)
             table = np.vander(factors[:, -1 - identifier], int(powers.max(initial=0)) + 1, increasing=True)
-            values[:, used] *= table[:, powers[used]]
+            values.T[used] *= table.T[powers[used]]
     rest = region.exponents[~known]
     free, even = np.count_nonzero(rest, axis=0) > 0, (rest % 2 == 0).all(axis=0)
     # A monomial of even powers lies in [0, 1]: half of it moves the center, and half is a generator.
@@ -165,6 +165,6 @@ def _reweighted_normals(generators: Matrix, offsets: Matrix) -> Matrix:
         previous, estimates = estimates, (normals * targets[active]).sum(axis=1) / reach.sum(axis=1)
         better = estimates > gauges[active]
         directions[active[better]], gauges[active[better]] = normals[better] @ basis, estimates[better]
-        hopeful = (estimates + 30 * (estimates - previous) > 1) & ((weights * reach).max(axis=1) > 1)
+        hopeful = (estimates + 10 * (estimates - previous) > 1) & ((weights * reach).max(axis=1) > 1)
         active, reach, estimates = active[hopeful], reach[hopeful], estimates[hopeful]
     return directions
