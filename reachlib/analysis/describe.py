@@ -30,7 +30,7 @@ def describe(run: Run, box: Interval) -> str:
     lines = [
         printable(problem.name or "model"),
         f"{run.method}: {run.guarantee} set, {rounding}",
-        f"{run.status} at t = {run.reached_time:.6g}, after {len(run.segments)} steps and {run.seconds:.3g} s",
+        f"{run.status} at t = {run.reached_time:.6g}: {len(run.segments)} steps in {run.seconds:.3g} s",
         *([run.reason] if run.reason else []),
         "",
     ]

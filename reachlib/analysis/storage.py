@@ -1,10 +1,11 @@
-"""Saved results: a NumPy archive of plain arrays with a JSON header. Nothing is pickled. See docs/formats.md."""
+"""Saved results: a NumPy archive with a JSON header. Nothing is pickled. See docs/formats.md."""
 
 import json
 import os
 import zipfile
 import zlib
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -54,7 +55,7 @@ def write_run(run: Run, path: str | os.PathLike[str]) -> None:
 
 def read_run(path: str | os.PathLike[str]) -> Run:
     try:
-        with open(path, "rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
+        with Path(path).open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
             header = json.loads(archive["header"].tobytes())
             if header["format"] == FORMAT:
                 return _rebuild(header, {key: archive[key] for key in archive.files if key != "header"})

@@ -1,6 +1,6 @@
 """One step of a nonlinear system as a linear one plus a bounded error [Althoff, Stursberg, Buss 2008].
 
-Zonotopes and polynomial zonotopes share it: a zonotope has no dependent generators. See docs/methods.md.
+Zonotopes and polynomial zonotopes share it: a zonotope has no dependent generators. See docs/zonotope-methods.md.
 """
 
 import math

@@ -76,7 +76,7 @@ def summing_kernel(function: Function) -> Function:
     return _compile(function, fastmath={"reassoc", "contract"})
 
 
-class _Watcher(event.Listener):
+class _Watcher(event.Listener):  # type: ignore[misc]
     """Times the compiler, announces the first compilation, and locks the cache until it is saved."""
 
     def __init__(self) -> None:

@@ -42,7 +42,7 @@ def sub(a: float, b: float, c: float, d: float) -> Pair:
 
 @kernel
 def _signed(lo: float, hi: float, a: float, b: float, c: float, d: float) -> Pair:
-    """Round a product or quotient of [a, b] and [c, d] outward, but not across a zero that the signs rule out."""
+    """Round a product or quotient of [a, b] and [c, d] outward, but keep a sign that is certain."""
     lo, hi = down(lo) - TINY, up(hi) + TINY
     if (a >= 0 and c >= 0) or (b <= 0 and d <= 0):
         lo = max(lo, 0.0)

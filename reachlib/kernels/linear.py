@@ -1,4 +1,4 @@
-"""The flow of x' = Ax + v over one step of length h. The derivations are in docs/methods.md."""
+"""The flow of x' = Ax + v over one step of length h. The derivations are in docs/zonotope-methods.md."""
 
 import math
 
@@ -48,7 +48,7 @@ def _weight(p: int) -> float:
 
 @kernel
 def series_tail(a: Matrix, h: float, term: Vector, done: int) -> Vector:
-    """Bounds what `series` leaves out, where `term` is the box of its last term, number `done`, unweighted."""
+    """Bounds what `series` leaves out after term number `done`, whose unweighted box is `term`."""
     n = term.size
     total = np.zeros(n)
     for p in range(done + 1, _LONGEST_SERIES):

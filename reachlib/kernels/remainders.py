@@ -91,7 +91,7 @@ def _products(left: Matrix, right: Matrix, used: int, a: int, end: int, out: Vec
 def _prefer_intervals(
     hessian: IntMatrix, values: Vector, widths: Vector, center: Vector, free: Matrix, box: Vector
 ) -> None:
-    """Replace the rows for which interval arithmetic is much tighter: it knows that squares are not negative."""
+    """Replace the rows where interval arithmetic, which knows the sign of a square, is much tighter."""
     middle, half, mapped = np.zeros(center.size), np.zeros(center.size), radius(free)
     for e in range(hessian.shape[0]):
         row, j, k = hessian[e, 1], hessian[e, 2], hessian[e, 3]

@@ -29,7 +29,7 @@ class Expansion:
             self.dependent = start.dependent.shape[1]
 
     def attempt(self, length: float, guess: Vector, accuracy: Accuracy) -> Abstraction:
-        """One step. Raises Stop if the error does not settle, and DomainError where f is not smooth."""
+        """One step. Raises Stop if the error does not settle, and DomainError outside a domain."""
         system = self.system
         tape = system.function.tape(accuracy.remainder_order)
         affine = linearize(tape, self.center, system.input_center, length)

@@ -48,7 +48,7 @@ def domain_stop(error: DomainError) -> Stop:
         return Stop(
             f"the set grew without bound: {error}", "The solution may blow up. Try a shorter horizon."
         )
-    advice = "If the true states stay clear of that, try a smaller step or initial set. Else end the horizon before."
+    advice = "Shorten the horizon or, if the true states stay clear of that, the step or the initial set."
     return Stop(str(error), advice)
 
 

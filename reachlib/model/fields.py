@@ -128,7 +128,7 @@ class Scope:
         ends = sequence(value)
         if len(ends) != 2:
             raise InputError(
-                f"expected a number or [lower, upper], got {len(ends)} numbers. Decimals take a point, as in 0.5."
+                f"expected a number or [lower, upper], got {len(ends)} numbers. Write decimals as 0.5."
             )
         lo, hi = map(self.number, ends)
         if lo.lo > hi.hi:

@@ -1,6 +1,7 @@
 """A vector function on a tape, evaluated at points and over boxes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -48,7 +49,8 @@ class Function:
                 ]
             )
         below = self._tapes[-1] if order else _EMPTY
-        code, constants = [], []
+        code: list[tuple[int, int, int]] = []
+        constants: list[tuple[float, float, float]] = []
         for node in graph.needed((entry[0] for entry in self._entries[order]), places):
             op, first, second = graph.nodes[node]
             if op == tapes.CONSTANT:
@@ -60,9 +62,9 @@ class Function:
             places[node] = len(places)
         entries = [(places[node], *where) + (-1,) * (3 - order) for node, *where in self._entries[order]]
         level = (len(below.entries), len(below.entries) + len(entries), len(places))
-        added = zip(below, (code, constants, entries, [level]), strict=True)
+        added: Iterable[tuple[Any, Any]] = zip(below, (code, constants, entries, [level]), strict=True)
         self._tapes.append(
-            Tape(*(np.vstack([old, np.array(new, old.dtype)]) if new else old for old, new in added))
+            Tape._make(np.vstack([old, np.array(new, old.dtype)]) if new else old for old, new in added)
         )
 
     @property

@@ -29,7 +29,7 @@ FORMAT = 1
 
 
 class Problem:
-    """A system, its initial set, a horizon and any specifications. The arguments are the keys of a model file.
+    """A system, its initial set, a horizon and any specifications. The arguments are a model file's keys.
 
     >>> problem = Problem(dynamics={"x": "-k*x"}, parameters={"k": [1, 2]}, initial={"x": 1}, horizon=3)
     >>> problem.states, problem.uncertain
@@ -182,7 +182,7 @@ class Problem:
 
     @cached_property
     def start_rounding(self) -> Vector:
-        """How far, in each coordinate, a point of `start_set` may be from the exact one with the same factors."""
+        """How far each coordinate of `start_set` may be from the exact one with the same factors."""
         errors = [Fraction(0)] * len(self.exact_start.center)
         for vector in (dict(enumerate(self.exact_start.center)), *self.exact_start.generators):
             for index, entry in vector.items():
@@ -240,7 +240,7 @@ class Problem:
         return Problem(**document)
 
     def __repr__(self) -> str:
-        return f"<Problem {self.name!r}: {len(self.states)} states, t from {self.start_time:g} to {self.horizon:g}>"
+        return f"<Problem {self.name!r}: {len(self.states)} states, horizon {self.horizon:g}>"
 
 
 def _text(document: Mapping[str, Any], key: str) -> str:

@@ -10,7 +10,13 @@ from reachlib import Result
 from reachlib.cli import main
 
 HARD = Path(__file__).parents[1] / "hard_cases"
-MODEL = 'horizon = 1\n[dynamics]\nx = "{rate}"\n[initial]\nx = [1, 2]\n[[specs]]\nname = "low"\nsafe = ["x <= {top}"]\n'
+MODEL = """horizon = 1
+dynamics.x = "{rate}"
+initial.x = [1, 2]
+[[specs]]
+name = "low"
+safe = ["x <= {top}"]
+"""
 
 
 def model(folder, rate="-x", top=3):

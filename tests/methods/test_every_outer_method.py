@@ -23,13 +23,22 @@ E = math.e
 CLOSED_FORMS = {
     "riccati": (Problem({"x": "-x^2"}, {"x": [1, 1.1]}, 1), [[1 / 2, 1.1 / 2.1]]),
     "point": (Problem({"x": "x*(1 - x)"}, {"x": 0.5}, 1), [[E / (1 + E)] * 2]),
-    "flat": (Problem({"x": "-x", "y": "x^2"}, {"x": [1, 1.2], "y": 0}, 1), [[1 / E, 1.2 / E], np.array([1, 1.44]) * (1 - E**-2) / 2]),
-    "time": (Problem({"x": "x*cos(t)"}, {"x": [1, 2]}, 2, start_time=1), [np.array([1, 2]) * E ** (math.sin(2) - math.sin(1))]),
+    "flat": (
+        Problem({"x": "-x", "y": "x^2"}, {"x": [1, 1.2], "y": 0}, 1),
+        [[1 / E, 1.2 / E], np.array([1, 1.44]) * (1 - E**-2) / 2],
+    ),
+    "time": (
+        Problem({"x": "x*cos(t)"}, {"x": [1, 2]}, 2, start_time=1),
+        [np.array([1, 2]) * E ** (math.sin(2) - math.sin(1))],
+    ),
     "backward": (Problem({"x": "t*x"}, {"x": [1, 2]}, 0, start_time=1), [[E**-0.5, 2 * E**-0.5]]),
     "parameter": (Problem({"x": "-k*x"}, {"x": 1}, 1, parameters={"k": [1, 1.2]}), [[E**-1.2, 1 / E]]),
-    "input": (Problem({"x": "v", "v": "u - x"}, {"x": 0, "v": 0}, "2*pi", inputs={"u": [-1, 1]}), [[-4, 4], [-4, 4]]),
+    "input": (
+        Problem({"x": "v", "v": "u - x"}, {"x": 0, "v": 0}, "2*pi", inputs={"u": [-1, 1]}),
+        [[-4, 4], [-4, 4]],
+    ),
     "no time": (Problem({"x": "x^2"}, {"x": [1, 2]}, 0), [[1, 2]]),
-}  # fmt: skip
+}
 
 
 def run(problem, name, **options):

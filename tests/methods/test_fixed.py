@@ -38,7 +38,7 @@ def test_polynomial_sets_converge_to_the_exact_one():
 
 
 def test_the_remainder_takes_each_derivative_with_its_own_variables():
-    """Only the last variable is cubic; a remainder that skips zero slices would scale it by another's width."""
+    """Only c is cubic; a remainder that skips zero slices would scale it by the width of a."""
     tape = System(Problem({"a": 0, "b": 0, "c": "c^3"}, dict.fromkeys("abc", 0), 1), "main").function.tape(3)
     center, box = np.zeros(3), np.zeros(3)
     add_lagrange(
