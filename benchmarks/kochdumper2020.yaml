@@ -6,6 +6,21 @@ tool: SPZ
 anchors:
   van_der_pol: &van_der_pol
     {step: 0.005, max_order: 50, enlargement: 0.1, max_volume_ratio: 0.01, max_factors: 100}
+  sparse: &sparse
+    method: polynomialization
+    label: sparse polynomial zonotopes
+    options: *van_der_pol
+  quadratic: &quadratic
+    method: polynomialization
+    variant: quadratic
+    label: quadratic zonotopes
+    tool: quadratic zonotope
+    options: {<<: *van_der_pol, max_degree: 2}
+  zonotopes: &zonotopes
+    method: linearization
+    label: zonotopes
+    tool: zonotope
+    options: {step: 0.005, max_order: 50, enlargement: 0.1, remainder_order: 3, taylor_terms: 4}
   regulator: &regulator
     method: polynomialization
     options: {step: 0.1, max_order: 10, enlargement: 0.1, max_volume_ratio: 1, max_factors: 50}
@@ -23,22 +38,14 @@ figures: [figure_2, figure_3, figure_4, figure_5, figure_6, figure_7, figure_9]
 cases:
   - table: IV-A
     model: van_der_pol
-    runs:
-      - method: polynomialization
-        label: sparse polynomial zonotopes
-        options: *van_der_pol
-        save: tube
-      - method: polynomialization
-        variant: quadratic
-        label: quadratic zonotopes
-        tool: quadratic zonotope
-        options: {<<: *van_der_pol, max_degree: 2}
-        save: tube
-      - method: linearization
-        label: zonotopes
-        tool: zonotope
-        options: {step: 0.005, max_order: 50, enlargement: 0.1, remainder_order: 3, taylor_terms: 4}
-        save: tube
+    runs: [{<<: *sparse, save: tube}, {<<: *quadratic, save: tube}, {<<: *zonotopes, save: tube}]
+
+  - table: IV-A
+    model: van_der_pol
+    case: T=7
+    note: the horizon of the ARCH instance; at 6.74 even the exact set has not wholly crossed y = 2.4
+    problem: {horizon: 7.0}
+    runs: [*sparse, *quadratic, *zonotopes]
 
   - table: IV-A
     model: van_der_pol
@@ -47,8 +54,7 @@ cases:
     problem: {horizon: 3.15}
     metrics: [time_s, gamma_min, final_width_x, final_width_y]
     runs:
-      - method: polynomialization
-        label: sparse polynomial zonotopes
+      - <<: *sparse
         options: {<<: *van_der_pol, step: 0.0001, max_volume_ratio: 0.001}
         save: final
 

@@ -12,7 +12,9 @@ def _scaling(table: pd.DataFrame, outcomes: list[Outcome]) -> pd.DataFrame:
     table.insert(1, "n", table["model"].map(dimensions))
     for suffix in ("", " (quoted)"):
         times = pd.to_numeric(table[f"time [s]{suffix}"], errors="coerce")
-        growth = times / times.groupby(table["run"]).transform("first")
+        if not suffix:
+            times = times.mask(table["time [s] verdict"] == "stopped")
+        growth = times / times.groupby(table["run"]).transform("first", skipna=False)
         cells = ["" if pd.isna(factor) else format_number(factor, digits=3) for factor in growth]
         table.insert(table.columns.get_loc("audit"), f"time / first row's{suffix}", cells)
     return table
