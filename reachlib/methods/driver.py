@@ -16,6 +16,7 @@ from reachlib.sets import PolyZonotope, Set, Zonotope
 MAX_STEPS = 200_000
 FULL_DETAIL_BYTES = 200_000_000  # past this, the tube's sets are stored with few generators
 COARSE_DETAIL_BYTES = 400_000_000  # and past this, as boxes
+_NEAR_EDGE = "Shorten the horizon or, if the true states stay clear of that, the step or the initial set."
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -48,8 +49,7 @@ def domain_stop(error: DomainError) -> Stop:
         return Stop(
             f"the set grew without bound: {error}", "The solution may blow up. Try a shorter horizon."
         )
-    advice = "Shorten the horizon or, if the true states stay clear of that, the step or the initial set."
-    return Stop(str(error), advice)
+    return Stop(str(error), _NEAR_EDGE)
 
 
 class _Driver:
@@ -71,7 +71,7 @@ class _Driver:
         except DomainError as error:
             reason = domain_stop(error).reason(self.now)
         except Stop as stop:
-            reason = stop.reason(self.now)
+            reason = self.diagnosed(stop).reason(self.now)
         return Run(
             problem=problem,
             method=self.method.name,
@@ -102,6 +102,21 @@ class _Driver:
             self.observe(step)
             self.record(step)
             self.now, self.current = step.t_end, step.end
+
+    def diagnosed(self, stop: Stop) -> Stop:
+        """Errors also grow without bound beside the edge of a domain. If that is near, name it instead."""
+        system, box = self.system, self.current.bounding_box(bounds="interval")
+        center = np.concatenate([box.center, system.input_center])
+        reach = np.concatenate([1.5 * box.radius, system.input_radius])
+        try:
+            if not stop.final and not system.guess.size:
+                system.function.jacobian_bounds(center - reach, center + reach)
+        except DomainError as error:
+            if not error.overflow:
+                return Stop(
+                    f"{stop.cause}, near where {error.culprit} is undefined or not smooth", _NEAR_EDGE
+                )
+        return stop
 
     def observe(self, step: Step) -> None:
         if self.problem.specs:

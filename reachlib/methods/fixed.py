@@ -14,7 +14,7 @@ from reachlib.methods.session import Stop
 from reachlib.model import DomainError, System
 from reachlib.sets import PolyZonotope, Set, Zonotope
 
-FEWEST_STEPS, MOST_STEPS = 1000, 20_000  # over the horizon, when no step is given
+FEWEST_STEPS, MOST_STEPS = 500, 20_000  # over the horizon, when no step is given
 TURN_PER_STEP = 0.02  # and between those, the step times the Jacobian's spectral radius
 MAX_HALVINGS = 8
 MAX_WIDENING = 1.1  # of any coordinate, by one restructuring

@@ -19,7 +19,7 @@ class DomainError(ArithmeticError):
     def __init__(self, culprit: str, overflow: bool) -> None:
         what = "overflows" if overflow else "may be undefined or not smooth"
         super().__init__(f"{culprit} {what} on the set")
-        self.overflow = overflow
+        self.culprit, self.overflow = culprit, overflow
 
 
 class Function:

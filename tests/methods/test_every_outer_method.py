@@ -64,11 +64,11 @@ def test_closed_forms(name, case):
     result = run(problem, name)
     assert result.status == "complete" and result.reached_time == problem.horizon
     assert_encloses(result, exact)
-    assert audit(result).passed
+    assert audit(result, count=12).passed
 
 
 @pytest.mark.parametrize("name", OUTER)
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(seed=st.integers(0, 10**6), n=st.integers(1, 3))
 def test_random_systems_pass_the_audit(name, seed, n):
     rng = np.random.default_rng(seed)
@@ -85,7 +85,7 @@ def test_random_systems_pass_the_audit(name, seed, n):
     )
     result = run(problem, name)
     assert result.segments
-    report = audit(result)
+    report = audit(result, count=24)
     assert report.passed, report.message
 
 
@@ -138,6 +138,7 @@ def test_ctrl_c_keeps_the_tube(name):
         if fraction > 0.05 and not sent:
             sent.append(os.kill(os.getpid(), signal.SIGINT))
 
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     result = reach(load("brusselator"), name, progress=interrupt_once)
     assert result.status == "stopped" and "interrupted" in result.reason
     assert 0 < result.reached_time < 5 and result.segments

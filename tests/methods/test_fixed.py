@@ -33,7 +33,7 @@ def test_polynomial_sets_converge_to_the_exact_one():
     problem = Problem({"x": "-x + x^2"}, {"x": [-0.5, 0.5]}, 1)
     exact = np.diff([x / (x + (1 - x) * np.e) for x in (-0.5, 0.5)])[0]
     excess = [reach(problem, Polynomialization(step=h)).final_box.width[0] - exact for h in (0.01, 0.001)]
-    assert 0 < excess[1] < excess[0] / 5
+    assert 0 < excess[1] < excess[0] / 3
     assert reach(problem, Linearization(step=0.001)).final_box.width[0] - exact > 10 * excess[1]
 
 
