@@ -12,11 +12,16 @@ from reachlib.suite.formats import write_text
 from reachlib.suite.records import Record
 
 
-def warm_up(yardstick: str) -> None:
-    from reachlib.suite import job, machine
+def warm_up() -> None:
+    from reachlib.suite import job
 
     job.warm_up()
-    write_text(Path(yardstick), json.dumps(machine.yardstick_seconds()))
+
+
+def time_yardstick(output: str) -> None:
+    from reachlib.suite.machine import yardstick_seconds
+
+    write_text(Path(output), json.dumps(yardstick_seconds()))
 
 
 def solve(cases: str, name: str, yardstick: str, output: str) -> None:
@@ -76,6 +81,7 @@ def _remove_superseded(record: Path) -> None:
 
 COMMANDS: dict[str, Callable[..., None]] = {
     "warm-up": warm_up,
+    "yardstick": time_yardstick,
     "solve": solve,
     "tables": tables,
     "figures": figures,
@@ -84,7 +90,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
 }
 
 if __name__ == "__main__":
-    if len(sys.argv) < 3 or sys.argv[1] not in COMMANDS:
+    if len(sys.argv) < 2 or sys.argv[1] not in COMMANDS:
         sys.exit("These commands are the workflow's own. Run `reachlib reproduce` or `snakemake`.")
     try:
         COMMANDS[sys.argv[1]](*sys.argv[2:])

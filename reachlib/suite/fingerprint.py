@@ -17,21 +17,20 @@ _NOT_COMPUTING = {"suite", "cli", "__main__", "_bundled", "plotting", "plots"}
 
 def fingerprint(job: Job) -> str:
     """A hash of the contents of the job's model file, its settings and the code that runs it."""
-    digest = hashlib.sha256(_code_digest(job.paper))
+    digest = hashlib.sha256(_digest(*job_sources(job.paper)))
     digest.update(json.dumps(job.settings(), sort_keys=True, default=str).encode())
     digest.update(job.model_file.read_bytes())
     return digest.hexdigest()[:12]
 
 
+def library_fingerprint() -> str:
+    """A hash of the code that every job shares."""
+    return _digest(*_shared_sources()).hex()[:12]
+
+
 def job_sources(paper: str) -> list[Path]:
     """The code that can change a record."""
-    library = [
-        path
-        for path in sorted(PACKAGE.rglob("*.py"))
-        if _NOT_COMPUTING.isdisjoint(path.relative_to(PACKAGE).with_suffix("").parts)
-    ]
-    suite = [PACKAGE / "suite" / name for name in _JOB_MODULES]
-    return [*library, *suite, *paper_folder(paper).glob("metrics.py")]
+    return [*_shared_sources(), *paper_folder(paper).glob("metrics.py")]
 
 
 def report_sources(paper: Paper) -> list[Path]:
@@ -45,9 +44,19 @@ def report_sources(paper: Paper) -> list[Path]:
 
 
 @functools.cache
-def _code_digest(paper: str) -> bytes:
+def _shared_sources() -> tuple[Path, ...]:
+    library = [
+        path
+        for path in sorted(PACKAGE.rglob("*.py"))
+        if _NOT_COMPUTING.isdisjoint(path.relative_to(PACKAGE).with_suffix("").parts)
+    ]
+    return (*library, *(PACKAGE / "suite" / name for name in _JOB_MODULES))
+
+
+@functools.cache
+def _digest(*sources: Path) -> bytes:
     digest = hashlib.sha256()
-    for path in job_sources(paper):
+    for path in sources:
         digest.update(path.relative_to(PACKAGE).as_posix().encode())
         digest.update(hashlib.sha256(path.read_bytes()).digest())
     return digest.digest()

@@ -10,7 +10,7 @@ from snakemake.exceptions import WorkflowError
 from reachlib.errors import InputError
 from reachlib.suite import paths
 from reachlib.suite.cases import load_papers
-from reachlib.suite.fingerprint import report_sources
+from reachlib.suite.fingerprint import library_fingerprint, report_sources
 
 CASES = Path(config.get("cases", Path(workflow.basedir) / "benchmarks")).resolve()
 try:

@@ -1,23 +1,31 @@
 # One job per case and run. A record's name holds the hash of all that it depends on, so no date matters.
 
 SAVED = [job.name for paper in PAPERS.values() for job in paper.jobs if job.save]
+YARDSTICK = "results/yardstick.json"
+
+
+# Not a rule: a file that is made anew in every run would make every job that reads it rerun.
+onstart:
+    shell("{SUITE} yardstick {YARDSTICK:q}")
 
 
 rule warm_up:
-    """Compile the kernels and time the yardstick, once in each workflow run that has a job to do."""
+    """Compile the kernels once, before the parallel jobs."""
     output:
-        temp("results/yardstick.json"),
+        touch("results/kernels.ready"),
+    params:
+        code=library_fingerprint(),
     shell:
-        "{SUITE} warm-up {output:q}"
+        "{SUITE} warm-up"
 
 
 rule solve:
     input:
-        yardstick=ancient(rules.warm_up.output[0]),
+        ancient(rules.warm_up.output[0]),
     output:
         record="results/{job}.{fingerprint}.json",
     shell:
-        "{SUITE} solve {CASES:q} {wildcards.job:q} {input.yardstick:q} {output.record:q}"
+        "{SUITE} solve {CASES:q} {wildcards.job:q} {YARDSTICK:q} {output.record:q}"
 
 
 use rule solve as solve_and_save with:
