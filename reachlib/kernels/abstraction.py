@@ -14,10 +14,11 @@ from reachlib.kernels.compiler import kernel
 from reachlib.kernels.generators import apply, place, product, radius, spread
 from reachlib.kernels.linear import exponential_integral, series, series_tail
 from reachlib.kernels.remainders import add_lagrange, add_slack_terms, quadratic_map
-from reachlib.kernels.tapes import Tape, evaluate
+from reachlib.kernels.tapes import Tape, enclose, evaluate
 
 SETTLED, DIVERGED = -1, -2  # any other status is the value of the tape that was undefined
 MAX_ROUNDS = 60
+ROUNDING = 2.0**-50  # of a moving coordinate's size, added in each step
 
 
 class Accuracy(NamedTuple):
@@ -98,7 +99,8 @@ def linearize(tape: Tape, center: Vector, rest: Vector, h: float) -> Affine:
     if h > 0:
         evaluate(tape.code, tape.constants, point, values[: levels[0, 2]])
         for i in range(n):
-            point[i] += h / 2 * values[entries[i, 0]]
+            if abs(values[entries[i, 0]]) < math.inf:
+                point[i] += h / 2 * values[entries[i, 0]]
     evaluate(tape.code, tape.constants, point, values)
     offset, slope = np.empty(levels[0, 1]), np.zeros((levels[0, 1], point.size))
     for i in range(offset.size):
@@ -128,6 +130,17 @@ def _drift(a: Matrix, gamma: Matrix, h: float, error: Vector) -> Vector:
     for i in range(scaled.size):
         result[i] += tail[i]
     return result
+
+
+@kernel
+def add_cancellation(tape: Tape, point: Vector, widths: Vector, box: Vector) -> int:
+    """Add how far rounding may have put the linear model off. Returns a value that is undefined, or -1."""
+    bounds = np.empty((tape.levels[1, 2], 2))
+    failed = enclose(tape.code, tape.constants, point, point, bounds)
+    for e in range(tape.levels[1, 1] if failed < 0 else 0):
+        value, row, j = tape.entries[e, 0], tape.entries[e, 1], tape.entries[e, 2]
+        box[row] += (bounds[value, 1] - bounds[value, 0]) * (widths[j] if j >= 0 else 1.0)
+    return failed
 
 
 @kernel
@@ -206,7 +219,8 @@ def abstract_step(
     for i in range(rows):
         assumed[i] = (1 + accuracy.enlargement) * guess[i]
     status, rounds, last_excess = DIVERGED, 0, math.inf
-    while True:
+    failed = add_cancellation(tape, point, widths, quadratic.box)
+    while failed < 0:
         drift = _drift(a, gamma, h, assumed[:n])
         for i in range(n):
             margin[i] = known[i] + drift[i]
@@ -215,15 +229,17 @@ def abstract_step(
             margin[m + i] = lifted_margin[i - n] + assumed[i]
         if status == SETTLED:
             break
-        rounds += 1
+        rounds, total = rounds + 1, 0.0
         for j in range(variables):
             slack[j] = abs(tube_center[j]) + margin[j] + quadratic.folded[j]
             reach[j] = abs(tube_center[j]) + margin[j] + widths[j]
+            total += reach[j]
+        if not total < 1e100:
+            break
         bias, box = quadratic.center.copy(), quadratic.box.copy()
         add_slack_terms(hessian, values, quadratic.coupling, slack, box)
         failed = add_lagrange(code, tape.constants, highest, point, reach, bias, box)
         if failed >= 0:
-            status = failed
             break
         mixed_bias, mixed_box = (apply(mix, bias), spread(mix, box)) if rows > n else (bias, box)
         excess = total = 0.0
@@ -240,6 +256,9 @@ def abstract_step(
         if excess == 0:
             status = SETTLED
 
+    if failed >= 0:
+        status = failed
+
     # The error acts as one more input.
     disturbance = _with_box(free, box)
     if rows > n:
@@ -248,9 +267,11 @@ def abstract_step(
             for j in range(rows):
                 disturbance[i, free.shape[1] + j] = mix[i, j] * box[j]
     ripple, error_terms = series(a, h, disturbance[:n], accuracy.taylor_terms, accuracy.error_tolerance)
-    end = apply(gamma, bias[:n])
+    end, moving = apply(gamma, bias[:n]), radius(move)
     for i in range(n):
         end[i] += center[i] + move[i, q]
+        allowance = ROUNDING * (abs(center[i]) + widths[i] + moving[i]) if moving[i] else 0.0
+        ripple[i], margin[i] = ripple[i] + allowance, margin[i] + allowance
         if not abs(end[i]) + ripple[i] + margin[i] + widths[i] < 1e150 and status == SETTLED:
             status = DIVERGED
     for j in range(variables):

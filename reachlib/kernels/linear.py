@@ -9,6 +9,7 @@ from reachlib.kernels.compiler import kernel
 from reachlib.kernels.generators import place, product, radius, spread
 
 _LONGEST_SERIES = 400
+_LONGEST_CHAIN = 40
 _LARGEST_WEIGHT = 0.26  # of `_weight`, over all p
 
 
@@ -26,6 +27,7 @@ def exponential_integral(a: Matrix, h: float) -> Matrix:
     while size > 1e-18 and terms < 20:
         terms += 1
         size *= norm / terms
+    terms += min(n - 1, _LONGEST_CHAIN)  # an entry that k couplings lead to starts at the k-th term
     gamma = np.zeros((n, n))
     for p in range(terms + 1, 0, -1):  # Horner's scheme
         gamma = product(a, gamma)

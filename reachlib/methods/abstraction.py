@@ -47,7 +47,7 @@ class Expansion:
         if step.status == DIVERGED:
             raise Stop(
                 "the linearization error grew without bound",
-                "The solution may blow up here. If not, try a smaller step or initial set, or another method.",
+                "The solution may blow up here. If not, try a smaller step or initial set.",
             )
         if step.status != SETTLED:
             raise system.function.error_at(step.status)

@@ -49,7 +49,8 @@ class FixedTiming:
 def default_step(system: System, start: Set) -> float:
     duration = abs(system.problem.horizon - system.problem.start_time)
     rate = system.fastest_rate(start.bounding_box(bounds="interval").center)
-    return duration / min(max(duration * rate / TURN_PER_STEP, FEWEST_STEPS), MOST_STEPS)
+    steps = min(max(duration * rate / TURN_PER_STEP, FEWEST_STEPS), MOST_STEPS)
+    return duration / max(steps, duration * rate)  # the bounds grow exponentially past the fastest time scale
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -222,14 +222,18 @@ class PolyZonotope:
     def volume_ratio(self) -> float:
         """The volume of the independent part's box over the dependent part's, to the power 1/n (Sec. III-A).
 
-        Coordinates in which either box is flat are left out. If that leaves none, the ratio is 0 without
-        independent generators and infinite with them.
+        Coordinates in which either box is flat, to rounding, are left out. If that leaves none, the ratio
+        is 0, or infinite for a set that has only independent generators.
         """
         independent = np.abs(self.independent).sum(axis=1).tolist()
         dependent = np.abs(self._centered()[1]).sum(axis=1).tolist()
-        logs = [math.log(a) - math.log(b) for a, b in zip(independent, dependent, strict=True) if a and b]
+        logs = [
+            math.log(a) - math.log(b)
+            for a, b in zip(independent, dependent, strict=True)
+            if a > 1e-10 * b > 0
+        ]
         if not logs:
-            return math.inf if any(independent) else 0.0
+            return 0.0 if any(dependent) or not any(independent) else math.inf
         return math.exp(min(sum(logs) / len(logs), 700.0))
 
     def _points(self, factors: Matrix, independent_factors: Matrix) -> Matrix:

@@ -1,3 +1,5 @@
+from fractions import Fraction
+
 import numpy as np
 import pytest
 
@@ -88,3 +90,29 @@ def test_the_van_der_pol_set_holds_its_exact_box():
     box = reach(load("van_der_pol"), Polynomialization(step=0.005, max_factors=100)).final_box
     assert (box.lo < [1.28284, 2.01682]).all() and (box.hi > [1.53871, 2.43369]).all()
     assert (box.width < [0.4, 0.65]).all()
+
+
+@pytest.mark.parametrize("method", [Linearization, Polynomialization])
+@pytest.mark.parametrize(
+    ("dynamics", "initial", "step", "exact"),
+    [
+        ({"x": "(1 - cos(y))/y^2", "y": 0}, {"x": 0, "y": 1e-8}, 0.1, "0.5"),
+        ({"x": 0.3}, {"x": 0}, 0.002, "0.3"),
+        ({"x": 1e-5}, {"x": 1e9}, 0.002, "1000000000.00001"),
+        ({"x": "-40*x"}, {"x": 1}, 1, "4.248354255291589e-18"),
+        (
+            {"x": "1e-10*y", "y": "1e-10*z", "z": "1e-10*w", "w": 0},
+            {"x": 0, "y": 0, "z": 0, "w": 6e30},
+            1,
+            "1",
+        ),
+    ],
+)
+def test_cancellation_and_small_terms_are_not_lost(method, dynamics, initial, step, exact):
+    box = reach(Problem(dynamics, initial, 1), method(step=step)).final_box
+    assert box.lo[0] <= Fraction(exact) <= box.hi[0]
+
+
+@pytest.mark.parametrize(("rate", "start"), [("log(x)", -1), ("1/x", 0), ("sqrt(x)", [-1, 1])])
+def test_a_start_outside_the_domain_names_the_function(rate, start):
+    assert f"{rate} may be undefined" in reach(Problem({"x": rate}, {"x": start}, 1), Linearization()).reason
