@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from reachlib.analysis.result import Result as Result
     from reachlib.analysis.result import reach as reach
     from reachlib.errors import InputError as InputError
+    from reachlib.methods.adaptive import AdaptiveLinearization as AdaptiveLinearization
+    from reachlib.methods.adaptive import AdaptivePolynomialization as AdaptivePolynomialization
     from reachlib.methods.auto import Auto as Auto
     from reachlib.methods.fixed import Linearization as Linearization
     from reachlib.methods.fixed import Polynomialization as Polynomialization
@@ -31,6 +33,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "analysis.result": ("Result", "reach"),
     "errors": ("InputError",),
+    "methods.adaptive": ("AdaptiveLinearization", "AdaptivePolynomialization"),
     "methods.auto": ("Auto",),
     "methods.fixed": ("Linearization", "Polynomialization"),
     "model": ("Problem", "load"),

@@ -147,3 +147,24 @@ def weighted_girard(generators: Matrix, count: int, weights: Vector) -> Matrix:
 def girard(generators: Matrix, count: int) -> Matrix:
     """Girard's reduction with all coordinates weighted alike."""
     return weighted_girard(generators, count, np.ones(generators.shape[0]))
+
+
+@kernel
+def longest_run(generators: Matrix, order: IntVector, whole: int, budget: float) -> int:
+    """How many generators, taken in `order`, keep 2‖Σ ĝ‖₂ within `budget`.
+
+    ĝ is |g| without its largest entry; or with it, for the first `whole` generators.
+    """
+    total = np.zeros(generators.shape[0])
+    for count in range(order.size):
+        column, largest, square = order[count], 0, 0.0
+        for i in range(total.size):
+            if abs(generators[i, column]) > abs(generators[largest, column]):
+                largest = i
+        for i in range(total.size):
+            if i != largest or column < whole:
+                total[i] += abs(generators[i, column])
+            square += total[i] * total[i]
+        if 2 * np.sqrt(square) > budget:
+            return count
+    return order.size

@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Callable, Mapping
 
 from reachlib.errors import InputError, suggestion
+from reachlib.methods.adaptive import AdaptiveLinearization, AdaptivePolynomialization
 from reachlib.methods.auto import Auto
 from reachlib.methods.fixed import Linearization, Polynomialization
 from reachlib.methods.options import describe_options
@@ -18,6 +19,8 @@ _ALL: tuple[type[Method], ...] = (
     Auto,
     Linearization,
     Polynomialization,
+    AdaptiveLinearization,
+    AdaptivePolynomialization,
 )
 METHODS = {method.name: method for method in _ALL}
 

@@ -5,53 +5,14 @@ from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
-from reachlib.arrays import Vector
-from reachlib.kernels.abstraction import DIVERGED, SETTLED, Abstraction, Accuracy, abstract_step, linearize
+from reachlib.kernels.abstraction import Abstraction
+from reachlib.methods.expansion import Expansion
 from reachlib.methods.protocol import Step, Stepper
-from reachlib.methods.session import Stop
 from reachlib.model import System
-from reachlib.sets import PolyZonotope, Zonotope
+from reachlib.sets import Interval, PolyZonotope, SetUnion, Zonotope
 
 Shape = TypeVar("Shape", Zonotope, PolyZonotope)
 MAX_DEGREE = 1000  # in one factor; keeps exponents far from overflow
-
-
-class Expansion:
-    """Tries steps of any length from one set."""
-
-    def __init__(self, system: System, start: Zonotope | PolyZonotope) -> None:
-        self.system = system
-        self.center = start.center.copy()
-        if isinstance(start, Zonotope):
-            self.generators, self.dependent = start.generators.copy(), 0
-        else:
-            self.generators = np.concatenate([start.dependent, start.independent], axis=1)
-            self.dependent = start.dependent.shape[1]
-
-    def attempt(self, length: float, guess: Vector, accuracy: Accuracy) -> Abstraction:
-        """One step. Raises Stop if the error does not settle, and DomainError outside a domain."""
-        system = self.system
-        tape = system.function.tape(accuracy.remainder_order)
-        affine = linearize(tape, self.center, system.input_center, length)
-        step = abstract_step(
-            tape,
-            affine,
-            self.center,
-            self.generators,
-            self.dependent,
-            system.input_radius,
-            length,
-            guess,
-            accuracy,
-        )
-        if step.status == DIVERGED:
-            raise Stop(
-                "the linearization error grew without bound",
-                "The solution may blow up here. If not, try a smaller step or initial set.",
-            )
-        if step.status != SETTLED:
-            raise system.function.error_at(step.status)
-        return step
 
 
 class Timing(Protocol):
@@ -70,14 +31,20 @@ class AbstractionStepper(Stepper, Generic[Shape]):
         self.system, self.timing = system, timing
         self.current: Shape = start
         self.tidy: Callable[[Shape], Shape] = tidy
+        self.algebraic: Interval | None = None
 
     def advance(self, now: float, until: float) -> Step:
-        t_end, step, stats = self.timing.choose(Expansion(self.system, self.current), now, until)
-        enclosure = _during(self.current, step, self.system.size)
-        self.current = self.tidy(_after(self.current, step))
+        system, start = self.system, self.current
+        t_end, step, stats = self.timing.choose(Expansion(system, start, self.algebraic), now, until)
+        self.current = self.tidy(_after(start, step))
+        enclosure = SetUnion([start, self.current]) if system.discrete else _during(start, step, system.size)
+        algebraic = None
+        if count := system.guess.size:
+            algebraic = Zonotope(step.tube_center[-count:], step.tube[-count:])
+            self.algebraic = algebraic.bounding_box()
         rounds, linear_terms, error_terms = step.counts
         stats |= {"iterations": rounds, "linear_terms": linear_terms, "error_terms": error_terms}
-        return Step(t_end, enclosure, self.current, None, stats | sizes(self.current))
+        return Step(t_end, enclosure, self.current, algebraic, stats | sizes(self.current))
 
 
 def sizes(shape: Zonotope | PolyZonotope) -> dict[str, float]:

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+from reachlib.methods.adaptive import AdaptiveLinearization, AdaptivePolynomialization
 from reachlib.methods.fixed import Linearization, Polynomialization
-from reachlib.methods.protocol import Method
+from reachlib.methods.protocol import Method, kinds_of
 from reachlib.methods.run import Run
 from reachlib.methods.session import Session
 from reachlib.model import Problem, System
@@ -22,9 +23,9 @@ class Auto(Method):
     def candidates(self, problem: Problem) -> list[Method]:
         """The methods to try, the most promising first."""
         system = System(problem, problem.initial_mode)
-        if system.size > LARGEST_POLYNOMIAL or system.function.is_affine:
-            return [Linearization(max_order=20)]
-        return [Polynomialization(), Linearization()]
+        if system.size > LARGEST_POLYNOMIAL or system.function.is_affine or "algebraic" in kinds_of(problem):
+            return [AdaptiveLinearization(), Linearization()]
+        return [AdaptivePolynomialization(), Polynomialization(), Linearization()]
 
     def run(self, problem: Problem, session: Session) -> Run:
         runs = []

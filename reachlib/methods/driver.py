@@ -64,9 +64,11 @@ class _Driver:
 
     def run(self) -> Run:
         problem, reason = self.problem, None
-        self.observe(Step(self.now, self.current, self.current))
         try:
             with np.errstate(all="ignore"):
+                while switch := self.next_switch():
+                    self.flow(switch[0])
+                    self.system = System(problem, switch[1])
                 self.flow(problem.horizon)
         except DomainError as error:
             reason = domain_stop(error).reason(self.now)
@@ -87,8 +89,29 @@ class _Driver:
             seconds=self.session.seconds,
         )
 
+    def next_switch(self) -> tuple[float, str] | None:
+        """The time and the target of the next change of mode."""
+        ahead = [
+            (move.time, move.target)
+            for move in self.problem.transitions
+            if move.source == self.system.mode and move.time is not None
+            if self.now <= move.time <= self.problem.horizon
+        ]
+        return min(ahead, default=None)
+
+    def next_step(self, stepper: Stepper, until: float) -> Step:
+        """In discrete time a step goes to the next sample, and the state is held after the last one."""
+        if not self.system.discrete:
+            return stepper.advance(self.now, until)
+        sample = self.problem.next_sample(self.now)
+        return (
+            stepper.advance(self.now, sample) if sample <= until else Step(until, self.current, self.current)
+        )
+
     def flow(self, until: float) -> None:
         start, horizon = self.problem.start_time, self.problem.horizon
+        if self.now == until or not self.system.guess.size:  # only a step finds the algebraic variables
+            self.observe(Step(self.now, self.current, self.current))
         stepper = self.method.stepper(self.system, self.current)
         while self.now != until:
             self.session.tick((self.now - start) / (horizon - start))
@@ -96,7 +119,7 @@ class _Driver:
                 raise Stop(
                     f"the limit of {MAX_STEPS} steps was reached", "Try a longer step or a shorter horizon."
                 )
-            step = stepper.advance(self.now, until)
+            step = self.next_step(stepper, until)
             if step.t_end == self.now:
                 raise Stop("the step became too short to advance the time", "Try a longer step.")
             self.observe(step)

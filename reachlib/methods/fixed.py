@@ -1,13 +1,15 @@
 """Linearization and polynomialization with a fixed step and fixed orders."""
 
+import math
 from dataclasses import dataclass
 from typing import ClassVar, Literal
 
 import numpy as np
 
 from reachlib.kernels.abstraction import Abstraction, Accuracy
-from reachlib.methods.abstraction import AbstractionStepper, Expansion
+from reachlib.methods.abstraction import AbstractionStepper
 from reachlib.methods.driver import OuterMethod
+from reachlib.methods.expansion import Expansion
 from reachlib.methods.options import option
 from reachlib.methods.protocol import Stepper, next_time
 from reachlib.methods.session import Stop
@@ -24,8 +26,8 @@ class FixedTiming:
     """The given step. Without one, a step that suits the start, halved for as long as it fails."""
 
     def __init__(self, system: System, start: Set, step: float | None, accuracy: Accuracy) -> None:
-        self.accuracy, self.may_shorten = accuracy, step is None
-        self.step = default_step(system, start) if step is None else step
+        self.accuracy, self.may_shorten = accuracy, step is None and not system.discrete
+        self.step = math.inf if system.discrete else step or default_step(system, start)
         self.halvings = 0
         self.guess = np.zeros(len(system.function.outputs))
 
@@ -65,7 +67,7 @@ class _FixedMethod(OuterMethod):
         enlargement: The share by which the guess of the abstraction error is enlarged in each round.
     """
 
-    takes: ClassVar[frozenset[str]] = frozenset({"inputs", "parameters"})
+    takes: ClassVar[frozenset[str]] = frozenset({"inputs", "parameters", "discrete", "timed"})
 
     step: float | None = option(None, above=0)
     max_order: float = option(50, least=1, most=10_000)
@@ -94,6 +96,7 @@ class Linearization(_FixedMethod):
     """
 
     name: ClassVar[str] = "linearization"
+    takes: ClassVar[frozenset[str]] = _FixedMethod.takes | {"algebraic"}
 
     remainder_order: Literal[2, 3] = 3
 

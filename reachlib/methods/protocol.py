@@ -18,8 +18,17 @@ KINDS = {
     "inputs": "time-varying inputs",
     "parameters": "uncertain parameters",
     "timed": "changes of mode at fixed times",
-    "hybrid": "transitions or invariants that depend on the state",
+    "hybrid": "transitions that depend on the state or reset it",
 }
+
+
+def _is_scheduled(problem: Problem) -> bool:
+    """Whether the modes follow one another at fixed times, with no choice and no jump in the state."""
+    leaving = [(transition.source, transition.time) for transition in problem.transitions]
+    return len(set(leaving)) == len(leaving) and not any(
+        move.time is None or move.conditions or move.reset or (move.target, move.time) in leaving
+        for move in problem.transitions
+    )
 
 
 def kinds_of(problem: Problem) -> set[str]:
@@ -31,7 +40,7 @@ def kinds_of(problem: Problem) -> set[str]:
         "inputs": bool(problem.inputs),
         "parameters": bool(problem.uncertain),
         "timed": any(transition.time is not None for transition in problem.transitions),
-        "hybrid": any(transition.time is None or transition.conditions for transition in problem.transitions),
+        "hybrid": not _is_scheduled(problem),
     }
     return {kind for kind, found in present.items() if found}
 
@@ -50,6 +59,10 @@ class Method(ABC):
 
     def check(self, problem: Problem) -> None:
         """Refuse a kind of problem that this method cannot take."""
+        if problem.transitions and (problem.direction < 0 or problem.sample_time is not None):
+            raise InputError(f"the method '{self.name}' takes transitions in forward, continuous time only.")
+        if problem.sample_time is not None and "algebraic" in kinds_of(problem):
+            raise InputError(f"the method '{self.name}' takes algebraic equations in continuous time only.")
         missing = [KINDS[kind] for kind in KINDS if kind in kinds_of(problem) - self.takes]
         if missing:
             raise InputError(

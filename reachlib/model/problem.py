@@ -206,6 +206,12 @@ class Problem:
             np.array([round_down(r.lo.lo) for r in ranges]), np.array([round_up(r.hi.hi) for r in ranges])
         )
 
+    def next_sample(self, now: float) -> float:
+        """In discrete time, the instant after the sample at `now`. One that rounds to the horizon is that."""
+        start, period = self.exact_times["start_time"].lo, self.exact_times["sample_time"].lo
+        sample = float(start + (round((Fraction(now) - start) / period) + 1) * period)
+        return self.horizon if abs(sample - self.horizon) <= 1e-9 * period else sample
+
     def variables(self, mode: str) -> tuple[str, ...]:
         """Everything that a formula in this mode may depend on."""
         return (*self.states, *self.uncertain, "t", *self.inputs, *self.modes[mode].algebraic)

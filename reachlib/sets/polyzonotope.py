@@ -29,6 +29,7 @@ from reachlib.sets.bounds import (
     upper_bounds,
 )
 from reachlib.sets.factors import change_variable, fresh_ids
+from reachlib.sets.hausdorff import HausdorffBound, boxable
 from reachlib.sets.interval import Interval
 from reachlib.sets.reduction import Reduction, generator_limit, lengths, parallelotope
 from reachlib.sets.zonotope import Zonotope
@@ -187,6 +188,23 @@ class PolyZonotope:
         generators = np.concatenate([centered, self.independent], axis=1)
         boxed = np.ones(generators.shape[1], dtype=bool)
         boxed[(-lengths(generators, weights)).argpartition(limit - self.dim)[: limit - self.dim]] = False
+        return self._boxing(boxed, generators, offsets, method)
+
+    def reduce_within(self, tolerance: float, bound: HausdorffBound = "max") -> PolyZonotope:
+        """Outer: box what can be boxed within a Hausdorff distance of `tolerance` times the diagonal.
+
+        The diagonal is that of the enclosing zonotope's box [Wetzlinger et al. 2022, Sec. 5.3].
+        """
+        offsets, centered = self._centered()
+        generators = np.concatenate([centered, self.independent], axis=1)
+        boxed = boxable(generators, centered.shape[1], tolerance, bound)
+        return self._boxing(boxed, generators, offsets, "girard")
+
+    def _boxing(
+        self, boxed: NDArray[np.bool_], generators: Matrix, offsets: Vector, method: Reduction
+    ) -> PolyZonotope:
+        """Replace some of the centered dependent and the independent generators by a parallelotope."""
+        h = self.dependent.shape[1]
         box = parallelotope(generators.compress(boxed, axis=1), method)
         independent = np.concatenate([self.independent.compress(~boxed[h:], axis=1), box], axis=1)
         return self._without(boxed[:h], offsets, independent)

@@ -13,6 +13,7 @@ from reachlib.kernels.ranges import add_up
 from reachlib.sets.bounds import TIGHT, Bounds, check_bounds, linear_range, projection_error
 from reachlib.sets.checks import as_generators, as_indices, as_rows, as_vector, check_count, freeze
 from reachlib.sets.containment import in_zonotope
+from reachlib.sets.hausdorff import HausdorffBound, boxable, distance_to_box
 from reachlib.sets.interval import Interval
 from reachlib.sets.reduction import Reduction, generator_limit, lengths, parallelotope
 
@@ -89,6 +90,16 @@ class Zonotope:
         ranked = self.generators[:, np.argsort(-lengths(self.generators), kind="stable")]
         kept = limit - self.dim
         return Zonotope(self.center, np.hstack([ranked[:, :kept], parallelotope(ranked[:, kept:], method)]))
+
+    def distance_to_box(self, bound: HausdorffBound = "max") -> float:
+        """An upper bound of the Hausdorff distance to the set's box [Wetzlinger et al. 2022, Theorem 1]."""
+        return distance_to_box(self.generators, bound)
+
+    def reduce_within(self, tolerance: float, bound: HausdorffBound = "max") -> Zonotope:
+        """Outer: box what can be boxed within a Hausdorff distance of `tolerance` times the box's diagonal."""
+        boxed = boxable(self.generators, 0, tolerance, bound)
+        box = parallelotope(self.generators.compress(boxed, axis=1), "girard")
+        return Zonotope(self.center, np.concatenate([self.generators.compress(~boxed, axis=1), box], axis=1))
 
     def sample(self, count: int, rng: np.random.Generator | int | None = None) -> Matrix:
         """Points at uniform random factors (so not uniform in the set), shape (count, dim)."""

@@ -37,6 +37,30 @@ CLOSED_FORMS = {
         Problem({"x": "v", "v": "u - x"}, {"x": 0, "v": 0}, "2*pi", inputs={"u": [-1, 1]}),
         [[-4, 4], [-4, 4]],
     ),
+    "discrete": (
+        Problem(
+            {"x": "x/2 + u + t", "y": "y^2"},
+            {"x": [0, 8], "y": [0.99, 1]},
+            0.35,
+            sample_time=0.1,
+            inputs={"u": [0, 1]},
+        ),
+        [[0.25, 3], [0.99**8, 1]],
+    ),
+    "algebraic": (
+        Problem({"x": "-y"}, {"x": [1, 1.1]}, 1, algebraic={"guess": {"y": 1}, "equations": ["y^2 - x"]}),
+        [[0.25, (1.1**0.5 - 0.5) ** 2]],
+    ),
+    "switch": (
+        Problem(
+            modes={"rise": {"dynamics": {"x": "x"}}, "fall": {"dynamics": {"x": "-2*x"}}},
+            transitions=[{"from": "rise", "to": "fall", "guard": "t == 1/3"}],
+            initial={"x": [1, 2]},
+            initial_mode="rise",
+            horizon=1,
+        ),
+        [[1 / E, 2 / E]],
+    ),
     "no time": (Problem({"x": "x^2"}, {"x": [1, 2]}, 0), [[1, 2]]),
 }
 
