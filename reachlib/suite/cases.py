@@ -32,6 +32,7 @@ class Job:
     tool: str | None  # whose published numbers stand beside ours
     note: str
     not_comparable: dict[str, str]  # metric -> why its published number is no yardstick
+    inferred: dict[str, dict[str, str]]  # metric -> the published metric that we take to mean it, and why
 
     @property
     def model(self) -> str:
@@ -50,13 +51,20 @@ class Job:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class Table:
+    title: str
+    note: str
+    sources: tuple[str, ...]  # for a table without cases, the tables whose runs its layout describes
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Paper:
     """A case list."""
 
     path: Path
     published_file: Path | None
     in_summary: bool  # is it part of the default target and of summary.csv?
-    tables: dict[str, str]  # name -> title
+    tables: dict[str, Table]
     figures: tuple[str, ...]
     jobs: tuple[Job, ...]
 
@@ -83,9 +91,14 @@ def load_paper(path: Path) -> Paper:
         for job in _expand(case, document, path, place):
             if jobs.setdefault(job.name, job) is not job:
                 raise InputError(f"{place}: a second run named {job.name}; give it a variant or another case")
-    for table in document["tables"]:
-        if not any(job.table == table for job in jobs.values()):
-            raise InputError(f"{path}: tables.{table}: no case belongs to it")
+    tables = {
+        name: Table(title=table["title"], note=table.get("note", ""), sources=tuple(table.get("from", ())))
+        for name, table in document["tables"].items()
+    }
+    for name, table in tables.items():
+        for source in table.sources or (name,):
+            if not any(job.table == source for job in jobs.values()):
+                raise InputError(f"{path}: tables.{name}: no case belongs to table {source!r}")
     published = path.parent / "published" / f"{document.get('published', path.stem)}.csv"
     if "published" in document and not published.is_file():
         raise InputError(f"{path}: published: there is no file {published}")
@@ -93,7 +106,7 @@ def load_paper(path: Path) -> Paper:
         path=path,
         published_file=published if published.is_file() else None,
         in_summary=document.get("in_summary", True),
-        tables={name: table["title"] for name, table in document["tables"].items()},
+        tables=tables,
         figures=tuple(document.get("figures", ())),
         jobs=tuple(jobs.values()),
     )
@@ -104,13 +117,21 @@ def _expand(case: dict[str, Any], document: dict[str, Any], path: Path, place: s
     table = document["tables"].get(case["table"])
     if table is None:
         raise InputError(f"{place}.table: {case['table']!r} is not one of {', '.join(document['tables'])}")
+    if "from" in table:
+        raise InputError(f"{place}.table: {case['table']!r} is made from other tables and takes no cases")
     runs = [*case.get("runs", ()), *table.get("runs", ())]
     if not runs:
         raise InputError(f"{place}: neither the case nor its table has runs")
     metrics = tuple(case.get("metrics", table["metrics"]))
-    for metric in case.get("not_comparable", ()):
-        if metric not in metrics:
-            raise InputError(f"{place}.not_comparable: {metric!r} is not one of {', '.join(metrics)}")
+    inferred = case.get("inferred", {})
+    named = {
+        "not_comparable": list(case.get("not_comparable", ())),
+        "inferred": [*inferred, *(reading["from"] for reading in inferred.values())],
+    }
+    for key, names in named.items():
+        for metric in names:
+            if metric not in metrics:
+                raise InputError(f"{place}.{key}: {metric!r} is not one of {', '.join(metrics)}")
     model_file = _find_model(case["model"], path.parent, place)
     return [
         Job(
@@ -129,6 +150,7 @@ def _expand(case: dict[str, Any], document: dict[str, Any], path: Path, place: s
             tool=run.get("tool", document.get("tool")),
             note=case.get("note", ""),
             not_comparable=case.get("not_comparable", {}),
+            inferred=inferred,
         )
         for run in runs
     ]

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from reachlib.analysis.metrics import gamma_min, simulated_box
+from reachlib.analysis.metrics import box_volume, d_max, gamma_min, simulated_box
 from reachlib.errors import InputError
 from reachlib.methods.run import Run
 from reachlib.suite.machine import peak_memory_mb
@@ -32,6 +32,8 @@ _SHARED = {
     "time_s": Metric("time [s]", lambda run: run.seconds, "lower", needs_completion=False),
     "peak_memory_mb": Metric("memory [MB]", lambda _: peak_memory_mb(), "lower", needs_completion=False),
     "steps": Metric("steps", lambda run: len(run.segments), None, needs_completion=False),
+    "d_max": Metric("d_max", d_max, "lower"),
+    "final_box_volume": Metric("volume", box_volume, "lower"),
     "gamma_min": Metric("gamma_min", lambda run: gamma_min(run, simulated_box(run.problem)), "higher"),
 }
 _WIDTH = "final_width_"

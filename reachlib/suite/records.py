@@ -1,7 +1,7 @@
 """Run records: the JSON file that a job writes and that tables and figures are made from."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -38,18 +38,18 @@ class Record:
 
     def write(self, path: Path) -> None:
         """Strict JSON with a field per line, so that a long history does not bury the rest."""
-        fields = {"format": FORMAT, **asdict(self)}
-        lines = [f' "{key}": {json.dumps(value, allow_nan=False)}' for key, value in fields.items()]
+        values = {"format": FORMAT} | {field.name: getattr(self, field.name) for field in fields(self)}
+        lines = [f' "{key}": {json.dumps(value, allow_nan=False)}' for key, value in values.items()]
         with atomic_write(path) as temporary:
             temporary.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
 
     @classmethod
     def read(cls, path: Path) -> "Record":
         try:
-            fields = json.loads(path.read_text(encoding="utf-8"))
-            version = fields.pop("format")
+            values = json.loads(path.read_text(encoding="utf-8"))
+            version = values.pop("format")
             if version == FORMAT:
-                return cls(**fields)
+                return cls(**values)
         except (OSError, ValueError, TypeError, KeyError, AttributeError) as error:
             raise InputError(f"{path}: not a run record ({error}); delete it and run again") from None
         raise InputError(f"{path}: record format {version!r}, but this version reads format {FORMAT}")

@@ -6,16 +6,17 @@ from pathlib import Path
 
 import pandas as pd
 
+from reachlib.errors import InputError
 from reachlib.suite import paths
 from reachlib.suite.cases import Paper
 from reachlib.suite.formats import as_csv, as_latex, as_markdown, write_text
 from reachlib.suite.metrics import find_metric
 from reachlib.suite.outcomes import Outcome, select
-from reachlib.suite.papers import paper_names
+from reachlib.suite.papers import paper_folder, paper_names
 from reachlib.suite.summary import COLUMNS
 from reachlib.suite.verdicts import Published, compare, read_published
 
-# Turns the standard table, whose cells are all text, into a paper's own.
+# Turns the standard table, whose cells are all text, into a paper's own. One with `from` starts empty.
 Layout = Callable[[pd.DataFrame, list[Outcome]], pd.DataFrame]
 
 
@@ -23,17 +24,21 @@ def write_tables(paper: Paper, outcomes: list[Outcome]) -> None:
     published = read_published(paper)
     write_text(Path(paths.summary(paper)), as_csv([COLUMNS, *_summary_rows(outcomes, published)]))
     layouts: dict[str, Layout] = paper_names(paper.name, "tables").get("LAYOUTS", {})
-    for table, title in paper.tables.items():
-        members = select(outcomes, table=table)
-        frame = standard_table(members, published)
-        if table in layouts:
-            frame = layouts[table](frame, members)
-        stem = paths.table_stem(paper, table)
+    for name, table in paper.tables.items():
+        members = [o for source in table.sources or (name,) for o in select(outcomes, table=source)]
+        frame = pd.DataFrame() if table.sources else standard_table(members, published)
+        if name in layouts:
+            frame = layouts[name](frame, members)
+        elif table.sources:
+            raise InputError(
+                f"{paper.path}: tables.{name}.from: needs a layout in {paper_folder(paper.name)}/tables.py"
+            )
+        stem = paths.table_stem(paper, name)
         write_text(Path(f"{stem}.csv"), as_csv(_cells(frame)))
         frame, footnotes = _with_footnotes(frame)
-        notes = [*footnotes, _legend(members)]
-        write_text(Path(f"{stem}.md"), as_markdown(_cells(frame), title, notes))
-        write_text(Path(f"{stem}.tex"), as_latex(_cells(frame), title, notes))
+        notes = [*footnotes, *filter(None, [table.note]), _legend(members)]
+        write_text(Path(f"{stem}.md"), as_markdown(_cells(frame), table.title, notes))
+        write_text(Path(f"{stem}.tex"), as_latex(_cells(frame), table.title, notes))
 
 
 def standard_table(outcomes: list[Outcome], published: Published) -> pd.DataFrame:

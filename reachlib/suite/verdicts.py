@@ -22,7 +22,7 @@ class Comparison:
     value: float | None
     published: str
     verdict: str
-    note: str  # why the verdict is "stopped" or "not comparable"
+    note: str  # why the verdict is "stopped" or "not comparable", or what it rests on
 
 
 def read_published(paper: Paper) -> Published:
@@ -78,7 +78,9 @@ def verdict(
 def compare(outcome: Outcome, metric: str, published: Published) -> Comparison:
     job, record = outcome.job, outcome.record
     value = record.metrics[metric]
-    quoted = published.get((job.table, job.model, job.case, job.tool or "", metric), "")
+    reading = job.inferred.get(metric)
+    source = reading["from"] if reading else metric
+    quoted = published.get((job.table, job.model, job.case, job.tool or "", source), "")
     stopped = (record.reason or "stopped") if record.status == "stopped" else ""
     if not record.audit["passed"]:
         obstacle = "the audit failed"
@@ -87,4 +89,7 @@ def compare(outcome: Outcome, metric: str, published: Published) -> Comparison:
     else:
         obstacle = job.not_comparable.get(metric, "")
     better = find_metric(job.paper, metric).better
-    return Comparison(value, quoted, *verdict(value, quoted, better, stopped=stopped, obstacle=obstacle))
+    word, note = verdict(value, quoted, better, stopped=stopped, obstacle=obstacle)
+    if reading and quoted:
+        note = "; ".join(filter(None, [note, f"an inference: {reading['reason']}"]))
+    return Comparison(value, quoted, word, note)

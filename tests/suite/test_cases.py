@@ -52,6 +52,8 @@ def test_scientific_notation_is_a_number(document, write_list):
         ("format: 1", "format: [", "line"),
         ("format: 1", "format: 1\npublished: absent", "there is no file"),
         ("  runs:", "  not_comparable: {time: slow}\n  runs:", "'time' is not one of time_s"),
+        ("  runs:", "  inferred: {time_s: {from: t, reason: r}}\n  runs:", "inferred: 't' is not one of"),
+        ("tables:", "tables:\n  more: {title: More, from: [absent]}", "no case belongs to table 'absent'"),
         ("  runs:", "  runs:\n  - method: linearization", "give it a variant"),
     ],
 )

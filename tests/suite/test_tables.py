@@ -95,3 +95,17 @@ def test_text_stays_text():
     latex = as_latex(rows, "50% {of} \\it", [])
     assert r"{[}\textless{}a\textgreater{}\&b\_c\textbar{}\_d\_ & -x \\" in latex
     assert r"\caption{50\% \{of\} \textbackslash{}it}" in latex
+
+
+def test_an_inferred_comparison_says_so(document, tabulate):
+    document["tables"]["1"]["metrics"] = ["time_s", "d_max", "final_width_x"]
+    document["cases"][0]["inferred"] = {"d_max": {"from": "final_width_x", "reason": "one state"}}
+    row = tabulate(metrics={"time_s": 1.0, "d_max": 0.5, "final_width_x": 0.37})
+    assert (row["published"], row["verdict"], row["note"]) == ("0.37", "worse", "an inference: one state")
+    assert "an inference: one state" in Path("paper_tables/mine/table_1.md").read_text()
+
+
+def test_a_table_made_from_others_needs_a_layout(document, tabulate):
+    document["tables"]["2"] = {"title": "More", "from": ["1"]}
+    with pytest.raises(InputError, match=r"tables\.2\.from: needs a layout"):
+        tabulate()

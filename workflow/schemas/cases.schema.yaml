@@ -19,11 +19,19 @@ properties:
     additionalProperties:
       type: object
       additionalProperties: false
-      required: [title, metrics]
+      required: [title]
+      if: {required: [from]}
+      then: {propertyNames: {enum: [title, from, note]}}
+      else: {required: [metrics]}
       properties:
         title: {$ref: "#/$defs/text"}
         metrics: {$ref: "#/$defs/metrics"}
         runs: {$ref: "#/$defs/runs"}
+        note: {$ref: "#/$defs/text"}
+        from:
+          type: array
+          minItems: 1
+          items: {$ref: "#/$defs/name"}
   cases:
     type: array
     minItems: 1
@@ -42,6 +50,15 @@ properties:
         not_comparable:
           type: object
           additionalProperties: {$ref: "#/$defs/text"}
+        inferred:
+          type: object
+          additionalProperties:
+            type: object
+            additionalProperties: false
+            required: [from, reason]
+            properties:
+              from: {$ref: "#/$defs/text"}
+              reason: {$ref: "#/$defs/text"}
 $defs:
   text: {type: string, minLength: 1}
   name: {type: string, pattern: "^[A-Za-z0-9][A-Za-z0-9_-]*$"}

@@ -1,0 +1,111 @@
+"""Figure 1 compares the Hausdorff bounds; Figures 5 to 8 show runs."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from reachlib.analysis.result import Result
+from reachlib.sets.plotting import draw
+from reachlib.simulation.sampled import simulate
+from reachlib.suite.figures import BLUE, GREEN, ORANGE, RED, fill, panels
+from reachlib.suite.outcomes import Outcome, select
+from reachlib.suite.papers.wetzlinger2022.bounds import BOUNDS, DIMENSIONS, ORDERS, mean_bounds
+from reachlib.suite.papers.wetzlinger2022.history import LINEAR, POLYNOMIAL, series
+
+_YELLOW = "gold"
+
+
+def figure_1(_: list[Outcome]) -> Figure:
+    """How far each bound lies above the bound "max", on average."""
+    figure, axes = panels(len(ORDERS), width=3.6)
+    for ax, order in zip(axes, ORDERS, strict=True):
+        means = [mean_bounds(dimension, order) for dimension in DIMENSIONS]
+        ax.axhline(0, color="gray", linewidth=0.6)
+        for bound, style in zip(BOUNDS[1:], ("o-", "s-", "x--"), strict=True):
+            ax.plot(DIMENSIONS, [mean[bound] - mean["max"] for mean in means], style, label=f"ω = ω_{bound}")
+        ax.set(title=f"{order} n generators", xlabel="dimension n", ylabel="mean of ω - ω_max")
+        ax.set_xticks(DIMENSIONS)
+    axes[0].legend()
+    return figure
+
+
+def figure_5(outcomes: list[Outcome]) -> Figure:
+    """PRDE20, case I, in two projections."""
+    (outcome,) = select(outcomes, model="prde20", case="I", method=LINEAR, variant="")
+    figure, axes = panels(2, width=3.6, height=3.5)
+    _portraits(figure, outcome, [(axes[0], [0, 1]), (axes[1], [1, 2])])
+    return figure
+
+
+def figure_6(outcomes: list[Outcome]) -> Figure:
+    """PRDE20, case I: the step size and the order."""
+    (outcome,) = select(outcomes, model="prde20", case="I", method=LINEAR, variant="")
+    figure, axes = panels(2, width=3.6)
+    for ax in axes:
+        ax.axvspan(10.6, 11.6, color=ORANGE, alpha=0.4, linewidth=0, label="the sharp turn")
+    _tuning(axes, outcome, BLUE)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    return figure
+
+
+def figure_7(outcomes: list[Outcome]) -> Figure:
+    """LALO20: the step size and the order for each width."""
+    figure, axes = panels(2, width=3.8, height=3.7)
+    curves = (("W=0.01", LINEAR, BLUE), ("W=0.05", LINEAR, "black"), ("W=0.1", POLYNOMIAL, ORANGE))
+    for case, method, color in curves:
+        (outcome,) = select(outcomes, model="lalo20", case=case, method=method, variant="")
+        _tuning(axes, outcome, color)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    return figure
+
+
+def figure_8(outcomes: list[Outcome]) -> Figure:
+    """SMIB over the whole horizon, at the start and at the end."""
+    (outcome,) = select(outcomes, model="smib", case="default", method=LINEAR, variant="")
+    figure = Figure(figsize=(7.2, 6.4), layout="constrained")
+    axes = figure.subplot_mosaic("ww;se")
+    result = _portraits(figure, outcome, [(ax, [0, 1]) for ax in axes.values()])
+    axes["w"].set(title="the whole horizon")
+    views = (("s", "the start", result.problem.initial_set, 2.5), ("e", "the end", result.final, 4))
+    for key, title, region, zoom in views:
+        box = region.bounding_box()
+        x, y = np.column_stack([box.center - zoom * box.radius, box.center + zoom * box.radius])
+        axes[key].set(title=title, xlim=x, ylim=y)
+        axes[key].locator_params(nbins=5)
+    return figure
+
+
+def _name(outcome: Outcome) -> str:
+    job, record = outcome.job, outcome.record
+    stop = "" if record.status == "complete" else f" (stopped at t = {record.reached_time:.3g})"
+    return f"{job.model if job.case == 'default' else job.case}, {job.label}{stop}"
+
+
+def _tuning(axes: list[Axes], outcome: Outcome, color: Any) -> None:
+    for ax, name, label in zip(axes, ("dt", "order"), ("step size Δt", "order ρ"), strict=True):
+        ax.plot(*series(outcome, name), color=color, linewidth=1, label=_name(outcome))
+        ax.set(xlabel="t", ylabel=label)
+    axes[0].set(yscale="log")
+
+
+def _portraits(figure: Figure, outcome: Outcome, views: list[tuple[Axes, list[int]]]) -> Result:
+    """The tube, simulations, and the initial and final sets, in each view's plane."""
+    result = outcome.result()
+    problem = result.problem
+    times = np.linspace(problem.start_time, result.reached_time, 4000)
+    paths = simulate(problem, times, count=10).states
+    for ax, plane in views:
+        fill(ax, [segment.enclosure.project(plane) for segment in result.segments], BLUE)
+        ax.plot(paths[:, :, plane[0]].T, paths[:, :, plane[1]].T, color=_YELLOW, linewidth=0.3)
+        draw([problem.initial_set.project(plane)], ax, facecolor="none", edgecolor=RED, linewidth=2, zorder=3)
+        draw([result.final.project(plane)], ax, facecolor="none", edgecolor=GREEN, linewidth=2, zorder=3)
+        ax.set(xlabel=problem.states[plane[0]], ylabel=problem.states[plane[1]])
+    lines = {"simulations": _YELLOW, "initial set": RED, "final set": GREEN}
+    handles = [Line2D([], [], color=color, label=label) for label, color in lines.items()]
+    figure.legend(handles=[Patch(color=BLUE, label="tube"), *handles], loc="outside lower center", ncols=4)
+    figure.suptitle(_name(outcome))
+    return result
