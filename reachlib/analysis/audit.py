@@ -20,8 +20,8 @@ _MAX_POINTS = 300_000  # trajectories x times
 _TOLERANCE_FACTOR = 1000
 _GOLDEN = (5**0.5 - 1) / 2
 
-# An instant between two steps is claimed three times, and one claim must not vouch for another.
-_DEPARTURE, _ARRIVAL, _END = range(3)
+# An instant between two steps is claimed several times, and one claim must not vouch for another.
+_CLAIMS = _ARRIVAL, _END, _DEPARTURE, _ALGEBRAIC_ARRIVAL, _ALGEBRAIC_DEPARTURE = range(5)
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,11 +56,21 @@ def audit(run: Run, count: int | None = None, seed: int = 0) -> Audit:
 
 
 @dataclass(frozen=True, slots=True, eq=False)
+class _Values:
+    """Simulated values of some variables, and their slack. Both have the shape (k, times, len(names))."""
+
+    names: tuple[str, ...]
+    values: NDArray[np.float64]
+    slack: NDArray[np.float64]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
 class _Test:
     """The points (trajectory `rows[i]` at time `columns[i]`) that one set was asked to hold."""
 
     label: str
-    claims: NDArray[np.bool_]  # shape (3, points): what finding the point inside would settle
+    source: _Values
+    claims: NDArray[np.bool_]  # shape (claims, points): what finding the point inside would settle
     rows: NDArray[np.intp]
     columns: NDArray[np.intp]
     separation: Separation
@@ -74,26 +84,32 @@ class _Auditor:
         self.times = problem.direction * self.keys
         count = count or int(np.clip(_MAX_POINTS // len(self.keys), 32, 200))
         scenarios = draw_scenarios(problem, count, seed, on_faces=True)
-        fine = follow(problem, scenarios, self.times)
-        self.factors, self.states = fine.factors, fine.states
-        self.slack = _slack(fine.states, follow(problem, scenarios, self.times, 100 * RTOL).states, fine.atol)
-        self.alive = np.asarray(np.isfinite(self.slack).all(axis=2))
+        fine, coarse = (follow(problem, scenarios, self.times, rtol) for rtol in (RTOL, 100 * RTOL))
+        self.factors, self.visits = fine.factors, fine.visits
+        self.states = _Values(problem.states, fine.states, _slack(fine.states, coarse.states, fine.atol))
+        self.alive = np.asarray(np.isfinite(self.states.slack).all(axis=2))
+        self.algebraic: dict[str, _Values] = {}
+        for mode, visit in fine.visits.items():
+            if names := problem.modes[mode].algebraic:
+                slack = _slack(visit.algebraic, coarse.visits[mode].algebraic, visit.atol)
+                self.algebraic[mode] = _Values(names, visit.algebraic, slack)
+                self.alive &= np.isfinite(slack).all(axis=2) | ~visit.present
 
     def tube_fault(self) -> str | None:
-        """The first point that no segment holds. Gaps in the tube count too."""
-        pending = np.repeat(self.alive[None], 3, axis=0)
-        pending[_DEPARTURE, :, -1] = False
-        pending[[_ARRIVAL, _END], :, 0] = False
-        if any(s.t_start == s.t_end == self.times[0] for s in self.run.segments):
-            pending[[_ARRIVAL, _END], :, 0] = self.alive[:, 0]
+        """The first point that no segment of its mode holds. Gaps in the tube count too."""
+        pending = np.repeat(self.alive[None], len(_CLAIMS), axis=0)
+        pending[[_DEPARTURE, _ALGEBRAIC_DEPARTURE], :, -1] = False
+        if not any(s.t_start == s.t_end == self.times[0] for s in self.run.segments):
+            pending[[_ARRIVAL, _END, _ALGEBRAIC_ARRIVAL], :, 0] = False
         for segment in self.run.segments:
             for test in self._tests(segment):
                 self.checked += len(test.rows)
-                pending[:, test.rows, test.columns] &= ~(test.claims & (test.separation.excess <= 0))
+                claims, points = np.nonzero(test.claims & (test.separation.excess <= 0))
+                pending[claims, test.rows[points], test.columns[points]] = False
         if not pending.any():
             return None
         column = int(pending.any(axis=(0, 1)).argmax())
-        claim = next(c for c in (_ARRIVAL, _END, _DEPARTURE) if pending[c, :, column].any())
+        claim = next(c for c in _CLAIMS if pending[c, :, column].any())
         return self._explain(claim, column, np.flatnonzero(pending[claim, :, column]))
 
     def final_fault(self) -> str | None:
@@ -103,11 +119,11 @@ class _Auditor:
             return None
         final = self.run.final
         for label, region in (("the final set", final), ("the final set's box", final.bounding_box())):
-            separation = separate(region, self.states[rows, -1], self.slack[rows, -1])
+            separation = separate(region, self.states.values[rows, -1], self.states.slack[rows, -1])
             self.checked += len(rows)
             worst = int(separation.excess.argmax())
             if not separation.excess[worst] <= 0:
-                return self._describe(label, separation, worst, int(rows[worst]), -1)
+                return self._describe(label, self.states, separation, worst, int(rows[worst]), -1)
         return None
 
     def simulation_fault(self) -> str | None:
@@ -129,7 +145,10 @@ class _Auditor:
         direction = self.run.problem.direction
         start, end = direction * segment.t_start, direction * segment.t_end
         first, last = np.searchsorted(self.keys, start), np.searchsorted(self.keys, end, "right")
-        alive, factors = self.alive[:, first:last], self.factors
+        if segment.mode not in self.visits:
+            return
+        alive = self.alive[:, first:last] & self.visits[segment.mode].present[:, first:last]
+        factors = self.factors
         if (domain := segment.domain) is not None:
             alive = alive & ((domain.lo <= factors) & (factors <= domain.hi)).all(axis=1, keepdims=True)
             factors = (factors - domain.center) / np.where(domain.radius > 0, domain.radius, 1)
@@ -138,26 +157,32 @@ class _Auditor:
         before_end, at_end = self.keys[columns] < end, self.keys[columns] == end
         after_start = (self.keys[columns] > start) | at_end
         step = f"of the step from {segment.t_start:.9g} to {segment.t_end:.9g}"
-        claims = np.array([before_end, after_start, after_start & before_end])
-        if len(rows):
-            yield self._test(f"the enclosure {step}", segment.enclosure, claims, rows, columns, factors)
-        if at_end.any():
-            claims = np.outer(np.arange(3) == _END, at_end[at_end])
-            yield self._test(
-                f"the end set {step}", segment.end, claims, rows[at_end], columns[at_end], factors
-            )
+        claims = np.array([after_start, after_start & before_end, before_end, after_start, before_end])
+        of_states = (np.array(_CLAIMS) < _ALGEBRAIC_ARRIVAL)[:, None]
 
-    def _test(
-        self,
-        label: str,
-        region: Set,
-        claims: NDArray[np.bool_],
-        rows: NDArray[np.intp],
-        columns: NDArray[np.intp],
-        factors: Matrix,
-    ) -> _Test:
-        separation = separate(region, self.states[rows, columns], self.slack[rows, columns], factors[rows])
-        return _Test(label, claims, rows, columns, separation)
+        def test(
+            label: str,
+            region: Set,
+            source: _Values,
+            claims: NDArray[np.bool_],
+            part: NDArray[np.bool_] | slice,
+        ) -> _Test:
+            place = rows[part], columns[part]
+            separation = separate(region, source.values[place], source.slack[place], factors[place[0]])
+            return _Test(f"{label} {step}", source, claims[:, part], *place, separation)
+
+        if len(rows):
+            algebraic = self.algebraic.get(segment.mode)
+            settled = claims if algebraic is None else claims & of_states
+            yield test("the enclosure", segment.enclosure, self.states, settled, slice(None))
+            if algebraic is not None and segment.algebraic is not None:
+                yield test(
+                    "the algebraic set", segment.algebraic, algebraic, claims & ~of_states, slice(None)
+                )
+        if at_end.any():
+            yield test(
+                "the end set", segment.end, self.states, np.outer(np.array(_CLAIMS) == _END, at_end), at_end
+            )
 
     def _explain(self, claim: int, column: int, rows: NDArray[np.intp]) -> str:
         """Describe the trajectory among `rows` that lies farthest from the sets that should hold it."""
@@ -172,18 +197,25 @@ class _Auditor:
                         if row not in nearest or excess < nearest[row][0]:
                             nearest[row] = excess, test, point
         if not nearest:
-            side = "from" if claim == _DEPARTURE else "up to"
-            return f"no segment covers {self._name(int(rows[0]))} {side} t = {time:.9g}"
+            side = "from" if claim in (_DEPARTURE, _ALGEBRAIC_DEPARTURE) else "up to"
+            row = int(rows[0])
+            what = ("the algebraic variables of " if claim >= _ALGEBRAIC_ARRIVAL else "") + self._name(row)
+            if len(self.visits) > 1:
+                modes = (f"'{mode}'" for mode, visit in self.visits.items() if visit.present[row, column])
+                what += f" in mode {' or '.join(modes)}"
+            return f"no segment covers {what} {side} t = {time:.9g}"
         row = max(nearest, key=lambda row: nearest[row][0])
         _, test, point = nearest[row]
-        return self._describe(test.label, test.separation, point, row, column)
+        return self._describe(test.label, test.source, test.separation, point, row, column)
 
-    def _describe(self, label: str, separation: Separation, point: int, row: int, column: int) -> str:
-        direction, states = separation.directions[point], self.run.problem.states
+    def _describe(
+        self, label: str, source: _Values, separation: Separation, point: int, row: int, column: int
+    ) -> str:
+        direction, names = separation.directions[point], source.names
         leading = sorted(k for k in np.argsort(-np.abs(direction))[:4] if direction[k])
-        terms = " ".join(f"{direction[k]:+.3g}*{states[k]}" for k in leading)
+        terms = " ".join(f"{direction[k]:+.3g}*{names[k]}" for k in leading)
         terms += " ..." if np.count_nonzero(direction) > len(leading) else ""
-        slack = np.abs(direction) @ self.slack[row, column]
+        slack = np.abs(direction) @ source.slack[row, column]
         return (
             f"at t = {self.times[column]:.9g}, {self._name(row)} lies {separation.excess[point] + slack:.3g} "
             f"outside {label}, in the direction {terms} "
@@ -191,17 +223,30 @@ class _Auditor:
         )
 
     def _name(self, row: int) -> str:
-        start = ", ".join(f"{value:.6g}" for value in self.states[row, 0, :6])
-        return f"trajectory {row} from ({start}{', ...' if self.states.shape[2] > 6 else ''})"
+        start = ", ".join(f"{value:.6g}" for value in self.states.values[row, 0, :6])
+        return f"trajectory {row} from ({start}{', ...' if len(self.states.names) > 6 else ''})"
 
 
 def _instants(run: Run) -> Vector:
-    """Both ends and the middle of each step, and an instant whose place varies from step to step."""
+    """Both ends and the middle of each step, and an instant whose place varies from step to step.
+
+    In discrete time, the samples take the place of the instants within a step.
+    """
     starts, ends = np.array([(s.t_start, s.t_end) for s in run.segments]).reshape(-1, 2).T
     starts, ends = np.unique([starts, ends], axis=1) if len(starts) else (starts, ends)
     varying = np.arange(1, len(starts) + 1) * _GOLDEN % 1
     first, last = run.problem.start_time, run.reached_time
     times = [[first, last], starts, ends, (starts + ends) / 2, starts + varying * (ends - starts)]
+    if run.problem.sample_time is not None:
+        samples = [first]
+        while samples[-1] < last:
+            samples.append(run.problem.next_sample(samples[-1]))
+        times[3:] = [samples]
+    changes = np.unique(
+        [first, last, *(move.time for move in run.problem.transitions if move.time is not None)]
+    )
+    if run.problem.transitions:
+        times += [changes, (changes[1:] + changes[:-1]) / 2]
     keys: Vector = np.unique(run.problem.direction * np.concatenate(times))
     return keys[(run.problem.direction * first <= keys) & (keys <= run.problem.direction * last)]
 

@@ -12,10 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reachlib.arrays import IntMatrix, IntVector, Matrix, Vector
+from reachlib.kernels.separation import grouped_widths, half_widths, monomial_values, refine
 from reachlib.sets import Interval, PolyZonotope, Set, SetUnion, Zonotope
 
 _REFINED_POINTS = 6
-_REFINEMENTS = 40
+_ROUNDING = 64 * np.finfo(float).eps  # of the test itself, relative to the size of the set's coordinates
 _TINY = 1e-300
 
 
@@ -26,6 +27,7 @@ class Separation:
     Attributes:
         directions: Unit vectors, shape (k, n).
         excess: How far the point lies beyond the set in that direction, less its slack. Positive is outside.
+            It is -inf for a point that was settled as inside without measuring.
         radius: Half of the width, in that direction, of what the point was tested against.
     """
 
@@ -41,20 +43,39 @@ def separate(region: Set, points: Matrix, slack: Matrix, factors: Matrix | None 
     identifier -1-j has the value in column j of the point's row.
     """
     if isinstance(region, SetUnion):
-        parts = [separate(part, points, slack, factors) for part in region.parts]
-        nearest = np.argmin([part.excess for part in parts], axis=0), np.arange(len(points))
-        return Separation(
-            np.array([part.directions for part in parts])[nearest],
-            np.array([part.excess for part in parts])[nearest],
-            np.array([part.radius for part in parts])[nearest],
-        )
+        nearest = separate(region.parts[0], points, slack, factors)
+        for part in region.parts[1:]:
+            if len(rows := np.flatnonzero(~(nearest.excess <= 0))):
+                other = separate(part, points[rows], slack[rows], None if factors is None else factors[rows])
+                better = other.excess < nearest.excess[rows]
+                rows = rows[better]
+                nearest.directions[rows] = other.directions[better]
+                nearest.excess[rows], nearest.radius[rows] = other.excess[better], other.radius[better]
+        return nearest
     if isinstance(region, Interval):
         region = Zonotope(region.center, np.diag(region.radius))
     if isinstance(region, PolyZonotope):
         return _separate_polynomial(region, points, slack, factors)
-    offsets = points - region.center
-    directions = _search(region.generators, offsets, slack)
-    return _judge(directions, offsets, slack, np.abs(directions @ region.generators).sum(axis=1))
+    slack = slack + _ROUNDING * (np.abs(region.center) + np.abs(region.generators).sum(axis=1))
+    return _separate_zonotope(region.generators, points - region.center, slack)
+
+
+def _separate_zonotope(generators: Matrix, offsets: Matrix, slack: Matrix) -> Separation:
+    k = len(offsets)
+    result = Separation(np.zeros(offsets.shape), np.full(k, -np.inf), np.zeros(k))
+    rows, directions = _search(generators, offsets, slack, sift=True)
+    if len(rows):
+        found = _judge(directions, offsets[rows], slack[rows], _half_widths(directions, generators))
+        result.directions[rows], result.excess[rows], result.radius[rows] = (
+            directions,
+            found.excess,
+            found.radius,
+        )
+    return result
+
+
+def _half_widths(directions: Matrix, generators: Matrix) -> Vector:
+    return half_widths(np.ascontiguousarray(directions), np.array(generators, order="C"))
 
 
 def _judge(directions: Matrix, offsets: Matrix, slack: Matrix, radius: Vector) -> Separation:
@@ -67,49 +88,56 @@ def _separate_polynomial(
 ) -> Separation:
     """Fix the known factors at each point's values, and enclose what remains in a zonotope."""
     known = region.ids < 0 if factors is not None else np.zeros(len(region.ids), bool)
-    values = np.ones((len(points), region.dependent.shape[1]), order="F")
-    if factors is not None:
-        for identifier, powers in zip(region.ids[known], region.exponents[known], strict=True):
-            used = np.flatnonzero(powers)
-            table = np.vander(factors[:, -1 - identifier], int(powers.max(initial=0)) + 1, increasing=True)
-            values.T[used] *= table.T[powers[used]]
+    fixed = np.zeros((0, len(points))) if factors is None else factors.T[-1 - region.ids[known]]
+    values = monomial_values(region.exponents[known].astype(np.int64, order="C"), np.ascontiguousarray(fixed))
     rest = region.exponents[~known]
-    free, even = np.count_nonzero(rest, axis=0) > 0, (rest % 2 == 0).all(axis=0)
+    free, even = np.asarray(rest.any(axis=0)), ~(rest & 1).any(axis=0)
     # A monomial of even powers lies in [0, 1]: half of it moves the center, and half is a generator.
-    offsets = points - region.center - (values * np.where(free, 0.5 * even, 1.0)) @ region.dependent.T
+    offsets = points - region.center - values.T @ (region.dependent * np.where(free, 0.5 * even, 1.0)).T
     generators = region.dependent * np.where(even, 0.5, 1.0)
+    size = (
+        np.abs(region.center) + np.abs(region.dependent).sum(axis=1) + np.abs(region.independent).sum(axis=1)
+    )
+    slack = slack + _ROUNDING * size
+    if not (free & region.exponents[known].any(axis=0)).any():
+        return _separate_zonotope(np.hstack([generators[:, free], region.independent]), offsets, slack)
 
     # Terms with the same monomial in the unknown factors add up to one generator, which varies by point.
-    varying = free & region.exponents[known].any(axis=0)
-    order, groups = _grouped(rest, free) if varying.any() else (np.flatnonzero(free), None)
-    generators, values = generators[:, order], values[:, order]
-    typical = generators if groups is None else generators * np.abs(values).mean(axis=0)
-    directions = _search(np.hstack([typical, region.independent]), offsets, slack)
-    terms = directions @ generators * values
-    if groups is not None:
-        terms = np.add.reduceat(terms, groups, axis=1)
-    radius = np.abs(terms).sum(axis=1) + np.abs(directions @ region.independent).sum(axis=1)
-    return _judge(directions, offsets, slack, radius)
+    order, ends = _grouped(rest, free)
+    generators = generators[:, order]
+    typical = generators * np.abs(values).mean(axis=1)[order]
+    _, directions = _search(np.hstack([typical, region.independent]), offsets, slack, sift=False)
+    radius = grouped_widths(generators.T @ directions.T, values, order, ends)
+    return _judge(directions, offsets, slack, radius + _half_widths(directions, region.independent))
 
 
 def _grouped(exponents: IntMatrix, chosen: NDArray[np.bool_]) -> tuple[IntVector, IntVector]:
-    """The chosen columns in an order that brings equal ones together, and where each group starts."""
+    """The chosen columns in an order that brings equal ones together, and where each group ends."""
     order = np.flatnonzero(chosen)[np.lexsort(exponents[:, chosen])]
     changes = np.diff(exponents[:, order], axis=1).any(axis=0)
-    return order, np.flatnonzero(np.append(True, changes))
+    return order, np.flatnonzero(np.append(changes, True)) + 1
 
 
-def _search(generators: Matrix, offsets: Matrix, slack: Matrix) -> Matrix:
-    """For each offset from a zonotope's center, a unit direction in which it lies far out."""
+def _search(generators: Matrix, offsets: Matrix, slack: Matrix, *, sift: bool) -> tuple[IntVector, Matrix]:
+    """Rows of offsets from a zonotope's center, and for each a unit direction in which it lies far out.
+
+    With `sift`, rows that no direction found takes near the boundary may be left out.
+    """
     n = offsets.shape[1]
-    least = np.maximum(slack.min(axis=0), 1e-14 * np.abs(offsets).max(axis=0))
-    generators = np.hstack([generators, np.diag(least + 1e-14 * np.abs(generators).sum(axis=1) + 1e-100)])
+    rows: IntVector = np.arange(len(offsets))
     if n == 1:
-        return np.where(offsets < 0, -1.0, 1.0)
-    directions = (_facet_normals if n == 2 else _reweighted_normals)(generators, offsets)
-    directions /= np.abs(directions).max(axis=1, keepdims=True)
-    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-    return directions
+        return rows, np.where(offsets < 0, -1.0, 1.0)
+    least = np.maximum(slack.T.copy().min(axis=1), 1e-14 * np.abs(offsets.T, order="C").max(axis=1))
+    generators = np.hstack([generators, np.diag(least + 1e-100)])
+    if not (np.isfinite(least).all() and np.isfinite(generators).all()):
+        return rows, np.full(offsets.shape, np.nan)
+    if n == 2:
+        directions = _facet_normals(generators, offsets)
+    else:
+        rows, directions = _reweighted_normals(generators, offsets, sift)
+    directions /= np.abs(directions) @ np.ones((n, 1))
+    directions /= np.sqrt(directions**2 @ np.ones((n, 1)))
+    return rows, directions
 
 
 def _facet_normals(generators: Matrix, offsets: Matrix) -> Matrix:
@@ -128,43 +156,51 @@ def _facet_normals(generators: Matrix, offsets: Matrix) -> Matrix:
     return normals
 
 
-def _reweighted_normals(generators: Matrix, offsets: Matrix) -> Matrix:
+def _reweighted_normals(generators: Matrix, offsets: Matrix, sift: bool) -> tuple[IntVector, Matrix]:
     """The best of the axes, the principal axes and a least-squares normal, refined for the outermost points.
 
     The work is done in a basis in which the zonotope is round, so that thin sets are no harder than others.
     """
-    n, rows = offsets.shape[1], np.arange(len(offsets))
+    rows = np.arange(len(offsets))
     scales = np.abs(generators).sum(axis=1)
     axes, lengths, _ = np.linalg.svd(np.transpose(np.linalg.qr((generators / scales[:, None]).T, mode="r")))
     basis = (axes / np.maximum(lengths, 1e-16)).T / scales
     round_generators, targets = basis @ generators, offsets @ basis.T
 
-    fixed = np.vstack([np.diag(1 / scales), basis])
-    ratios = offsets @ fixed.T / np.maximum(np.abs(fixed @ generators).sum(axis=1), _TINY)
-    best = np.abs(ratios).argmax(axis=1)
-    directions: Matrix = np.where(ratios[rows, best, None] < 0, -fixed[best], fixed[best])
-    gauges = np.abs(ratios[rows, best])
+    if sift:
+        rows = rows[~_surely_inside(round_generators, targets)]
+        offsets, targets = offsets[rows], targets[rows]
+        if not len(rows):
+            return rows, offsets
 
-    # `reach` also holds the points' least-squares factors: at most 1, they prove membership.
-    reach = np.abs(targets @ round_generators)
-    estimates = (targets**2).sum(axis=1) / np.maximum(reach.sum(axis=1), _TINY)
+    fixed = np.vstack([np.diag(1 / scales), basis])
+    ratios = offsets @ (fixed.T / np.maximum(half_widths(fixed, np.ascontiguousarray(generators)), _TINY))
+    best = np.abs(ratios).argmax(axis=1)
+    signed = ratios[np.arange(len(rows)), best]
+    directions, gauges = fixed[best] * np.copysign(1, signed)[:, None], np.abs(signed)
+
+    estimates = np.einsum("ij,ij->i", targets, targets) / np.maximum(
+        half_widths(targets, round_generators), _TINY
+    )
     better = estimates > gauges
     directions[better], gauges[better] = targets[better] @ basis, estimates[better]
-    doubtful = np.flatnonzero((reach.max(axis=1) > 1) & (gauges <= 1))
-    active = doubtful[np.argsort(-gauges[doubtful] - estimates[doubtful])[:_REFINED_POINTS]]
-    reach, estimates = reach[active], estimates[active]
 
-    # Minimise |Gᵀd|₁ subject to d·x = 1 by iteratively reweighted least squares.
-    for _ in range(_REFINEMENTS):
-        if not len(active):
-            break
-        weights = 1 / np.maximum(reach / reach.max(axis=1, keepdims=True), 1e-7)
-        matrices = (round_generators * weights[:, None, :]) @ round_generators.T + 1e-12 * np.eye(n)
-        normals = np.linalg.solve(matrices, targets[active, :, None])[:, :, 0]
-        reach = np.abs(normals @ round_generators)
-        previous, estimates = estimates, (normals * targets[active]).sum(axis=1) / reach.sum(axis=1)
-        better = estimates > gauges[active]
-        directions[active[better]], gauges[active[better]] = normals[better] @ basis, estimates[better]
-        hopeful = (estimates + 10 * (estimates - previous) > 1) & ((weights * reach).max(axis=1) > 1)
-        active, reach, estimates = active[hopeful], reach[hopeful], estimates[hopeful]
-    return directions
+    doubtful = np.flatnonzero(gauges <= 1)
+    active = doubtful[np.argsort(-gauges[doubtful] - estimates[doubtful])[: 4 * _REFINED_POINTS]]
+    # Least-squares factors of at most 1 prove membership.
+    active = active[np.abs(targets[active] @ round_generators).max(axis=1) > 1][:_REFINED_POINTS]
+    normals = targets[active]
+    refined = refine(round_generators, targets[active], normals)
+    better = refined > gauges[active]
+    directions[active[better]], gauges[active[better]] = normals[better] @ basis, refined[better]
+    near = ~(gauges < 0.9) if sift else slice(None)
+    return rows[near], directions[near]
+
+
+def _surely_inside(generators: Matrix, targets: Matrix) -> NDArray[np.bool_]:
+    """With M = Σ g gᵀ/|g|, the factors gᵀM⁻¹x/|g| give x, and none of them exceeds |M⁻¹x|."""
+    lengths = np.sqrt(np.einsum("ij,ij->j", generators, generators))
+    sizes, axes = np.linalg.eigh((generators / np.maximum(lengths, _TINY)) @ generators.T)
+    scaled = targets @ (axes / np.maximum(sizes, 1e-100))
+    inside: NDArray[np.bool_] = np.einsum("ij,ij->i", scaled, scaled) < 0.99
+    return inside

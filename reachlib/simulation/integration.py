@@ -1,16 +1,17 @@
-"""Integrates many trajectories of one ODE as a single system, with SciPy's solvers."""
+"""Integrates many trajectories of one ODE or index-1 DAE as a single system, with SciPy's solvers."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from reachlib.arrays import Matrix, Vector
-from reachlib.model import DomainError, Function
+from reachlib.simulation.dynamics import Dynamics
 
 _FLOOR = 1e-30  # the least absolute tolerance: a state that starts at 0 needs one
 _REVIEW_STEPS = 8
@@ -20,17 +21,39 @@ _MAX_STEPS = 100_000
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Step:
-    """One accepted step of the trajectories `rows`, which ends at `time`, with its absolute tolerances."""
+    """One step of the trajectories `rows`. Valid until the next step.
+
+    Attributes:
+        time: When it ends.
+        points: The model's variables then, a row per trajectory.
+        states: Gives the states at times within the step, shape (len(rows), len(times), n).
+        atol: Gives their absolute tolerances.
+    """
 
     time: float
     rows: NDArray[np.intp]
-    atol: Vector
-    _solver: Any
+    points: Matrix
+    states: Callable[[Vector], NDArray[np.float64]]
+    atol: Callable[[], Vector]
 
-    def states(self, times: Vector) -> NDArray[np.float64]:
-        """The states within the step, shape (len(rows), len(times), n). Valid until the next step."""
-        values: Matrix = self._solver.dense_output()(times)
-        return values.reshape(len(self.rows), -1, len(times)).transpose(0, 2, 1)
+    @classmethod
+    def held(
+        cls,
+        time: float,
+        rows: NDArray[np.intp],
+        points: Matrix,
+        n: int,
+        rtol: float,
+        noise: Vector | float = 0.0,
+    ) -> Step:
+        """A step in which the n states do not move."""
+        return cls(
+            time,
+            rows,
+            points,
+            lambda times: np.repeat(points[:, None, :n], len(times), axis=1),
+            lambda: 0.1 * rtol * np.median(np.abs(points[:, :n]), axis=0) + noise,
+        )
 
 
 class Bundle:
@@ -56,9 +79,10 @@ class Bundle:
         self._stiff = False
         self._undefined = np.zeros(len(points), bool)
 
-    def advance(self, dynamics: Function, until: float) -> Iterator[Step]:
+    def advance(self, dynamics: Dynamics, until: float) -> Iterator[Step]:
         """Yield the steps up to `until`. DOP853 takes them, or LSODA once the model proves stiff."""
         while self.time != until and len(self.rows):
+            self._settle(dynamics)
             atol = self._tolerances(dynamics)
             solver = self._solver(dynamics, until, atol)
             while solver is not None and solver.status == "running":
@@ -73,13 +97,21 @@ class Bundle:
                     self._step = solver.step_size
                 self.points[self.rows, : self._n] = solver.y.reshape(-1, self._n)
                 self.points[:, self._clock] = self.time
-                yield Step(self.time, self.rows, atol, solver)
+                self._settle(dynamics)
+                yield Step(
+                    self.time, self.rows, self.points[self.rows], partial(_dense, solver, self._n), atol.copy
+                )
                 if self._needs_restart(dynamics, atol):
                     break
             if self._steps >= _MAX_STEPS:
                 self.rows = self.rows[:0]
 
-    def _solver(self, dynamics: Function, until: float, atol: Vector) -> Any:
+    def _settle(self, dynamics: Dynamics) -> None:
+        """Algebraic variables follow from one accepted step to the next, and so stay on their branch."""
+        if dynamics.guess.size:
+            self.points[self.rows] = dynamics.consistent(self.points[self.rows])
+
+    def _solver(self, dynamics: Dynamics, until: float, atol: Vector) -> Any:
         """A solver from the current points; None, after dropping them, if some have no derivative."""
         from scipy.integrate import DOP853, LSODA
 
@@ -88,6 +120,8 @@ class Bundle:
             return None
 
         def derivative(time: float, flat: Vector) -> Vector:
+            if dynamics.guess.size:
+                points[:] = self.points[rows]
             points[:, :n], points[:, self._clock] = flat.reshape(-1, n), time
             rates = dynamics.values(points)
             if not np.isfinite(rates.sum()):
@@ -100,18 +134,13 @@ class Bundle:
             return LSODA(*arguments, lband=n - 1, uband=n - 1, **options)
         return DOP853(*arguments, first_step=min(self._step, abs(until - self.time)), **options)
 
-    def _tolerances(self, dynamics: Function) -> Vector:
+    def _tolerances(self, dynamics: Dynamics) -> Vector:
         """Per coordinate: relative to its typical size now, but above the rounding noise of its rate."""
         points = self.points[self.rows]
         typical: Vector = np.median(np.abs(points[:, : self._n]), axis=0)
-        try:
-            lo, hi = dynamics.bounds(np.nextafter(points[0], -np.inf), np.nextafter(points[0], np.inf))
-            noise = np.nan_to_num(hi - lo, posinf=0.0) * self._step
-        except DomainError:
-            noise = np.zeros(self._n)
-        return 0.1 * self._rtol * typical + noise + _FLOOR
+        return 0.1 * self._rtol * typical + dynamics.noise(points[0]) * self._step + _FLOOR
 
-    def _needs_restart(self, dynamics: Function, atol: Vector) -> bool:
+    def _needs_restart(self, dynamics: Dynamics, atol: Vector) -> bool:
         """Drop hopeless trajectories, and say whether the solver no longer suits those that remain."""
         if self._step < 1e-7 * self._span and self._undefined.any() and self._drop(self._leaving(dynamics)):
             return True
@@ -125,7 +154,7 @@ class Bundle:
         ratio = self._tolerances(dynamics) / atol
         return bool(ratio.min() < 0.03 or ratio.max() > 100 or self._steps >= _MAX_STEPS)
 
-    def _leaving(self, dynamics: Function) -> NDArray[np.bool_]:
+    def _leaving(self, dynamics: Dynamics) -> NDArray[np.bool_]:
         """Undefined in a trial step, which may have been wild, and again just ahead on its tangent."""
         ahead, step = self.points[self.rows], 4 * self._direction * self._step
         ahead[:, : self._n] += step * dynamics.values(ahead)
@@ -133,7 +162,7 @@ class Bundle:
         leaving: NDArray[np.bool_] = _undefined(dynamics.values(ahead)) & self._undefined[self.rows]
         return leaving
 
-    def _escaping(self, dynamics: Function) -> NDArray[np.bool_]:
+    def _escaping(self, dynamics: Dynamics) -> NDArray[np.bool_]:
         """Huge already, and growing at a rate that would overflow within 1 % of the span."""
         points = self.points[self.rows]
         if np.abs(points[:, : self._n]).max() <= self._large:
@@ -147,17 +176,17 @@ class Bundle:
         escaping: NDArray[np.bool_] = (np.abs(points[largest]) > self._large) & fast & quickening
         return escaping
 
-    def _is_stiff(self, dynamics: Function) -> bool:
+    def _is_stiff(self, dynamics: Dynamics) -> bool:
         """Whether many steps lie ahead because of a fast decaying mode."""
         if self._span < 250 * max(self._n, 4) * self._step:  # an implicit step's cost grows with n
             return False
         try:
-            rates = np.linalg.eigvals(dynamics.jacobian(self.points[self.rows[0]])[:, : self._n])
-        except (DomainError, np.linalg.LinAlgError):
+            rates = np.linalg.eigvals(dynamics.jacobian(self.points[self.rows[0]]))
+        except np.linalg.LinAlgError:
             return False
         return bool(self._step * np.abs(rates.real).max() > 0.7)
 
-    def _recover(self, dynamics: Function) -> None:
+    def _recover(self, dynamics: Dynamics) -> None:
         """After a failed step, fall back on the explicit solver; if that was it, drop the culprits."""
         if self._stiff:
             self._stiff = False
@@ -171,6 +200,11 @@ class Bundle:
         if lost.any():
             self.rows = self.rows[~lost]
         return bool(lost.any())
+
+
+def _dense(solver: Any, n: int, times: Vector) -> NDArray[np.float64]:
+    values: Matrix = solver.dense_output()(times)
+    return values.reshape(-1, n, len(times)).transpose(0, 2, 1)
 
 
 def _undefined(rates: Matrix) -> NDArray[np.bool_]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,10 +12,28 @@ from numpy.typing import ArrayLike, NDArray
 from reachlib.arrays import Matrix, Vector
 from reachlib.errors import InputError
 from reachlib.model import Problem
+from reachlib.simulation.dynamics import Dynamics
 from reachlib.simulation.integration import Bundle, Step
+from reachlib.simulation.iteration import Orbits
+from reachlib.simulation.itinerary import itinerary
 from reachlib.simulation.scenarios import Scenarios, draw_scenarios
 
 RTOL = 1e-12
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Visit:
+    """What k trajectories do in one mode. At the instant of a change they are in both modes.
+
+    Attributes:
+        present: Whether each is in the mode at each time, shape (k, len(times)).
+        algebraic: The mode's algebraic variables, shape (k, len(times), their number); NaN where absent.
+        atol: Their absolute tolerances at each time.
+    """
+
+    present: NDArray[np.bool_]
+    algebraic: NDArray[np.float64]
+    atol: Matrix
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -27,12 +45,14 @@ class Trajectories:
         states: Shape (k, len(times), n). NaN once a trajectory has blown up or left a function's domain.
         factors: The start points as factors of the problem's `start_set`, shape (k, p).
         atol: The integrator's absolute tolerance at each time and for each state.
+        visits: By the name of the mode.
     """
 
     times: Vector
     states: NDArray[np.float64]
     factors: Matrix
     atol: Matrix
+    visits: Mapping[str, Visit]
 
 
 def simulate(problem: Problem, times: ArrayLike, count: int = 100, seed: int = 0) -> Trajectories:
@@ -44,7 +64,6 @@ def simulate(problem: Problem, times: ArrayLike, count: int = 100, seed: int = 0
 
 def follow(problem: Problem, scenarios: Scenarios, times: ArrayLike, rtol: float = RTOL) -> Trajectories:
     """The trajectories of given scenarios. `times` may come in any order, but none before the start."""
-    _check_kind(problem)
     times = np.array(times, dtype=float, ndmin=1)
     if times.ndim != 1 or not times.size or not np.isfinite(times).all():
         raise InputError("times must be a list of one or more finite numbers")
@@ -53,43 +72,72 @@ def follow(problem: Problem, scenarios: Scenarios, times: ArrayLike, rtol: float
     if keys[0] < problem.direction * problem.start_time:
         raise InputError(f"time {times[order[0]]:g} comes before the start time {problem.start_time:g}")
 
-    n = len(problem.states)
-    starts = problem.start_set.center + scenarios.factors @ problem.start_set.generators.T
-    states, atol = np.full((len(starts), len(times), n), np.nan), np.zeros((len(times), n))
-    done = int(np.searchsorted(keys, problem.direction * problem.start_time, "right"))
-    states[:, order[:done]] = starts[:, None, :n]
-    atol[order[:done]] = 0.1 * rtol * np.median(np.abs(starts[:, :n]), axis=0)
+    k, n = len(scenarios.factors), len(problem.states)
+    states, atol = np.full((k, len(times), n), np.nan), np.zeros((len(times), n))
+    visits = {
+        name: Visit(
+            np.zeros((k, len(times)), bool),
+            np.full((k, len(times), len(mode.algebraic)), np.nan),
+            np.zeros((len(times), len(mode.algebraic))),
+        )
+        for name, mode in problem.modes.items()
+    }
+    mover = _mover(problem, scenarios, float(times[order[-1]]), rtol)
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "lsoda")  # a failed step is retried
-        for step in _flow(problem, starts, scenarios, float(times[order[-1]]), rtol):
-            passed = int(np.searchsorted(keys, problem.direction * step.time, "right"))
-            if passed > done:
-                due = order[done:passed]
-                states[step.rows[:, None], due], atol[due] = step.states(times[due]), step.atol
-                done = passed
-    return Trajectories(times, states, scenarios.factors, atol)
+        for mode, start, stop in list(itinerary(problem, float(times[order[-1]]))):
+            dynamics, visit = Dynamics(problem, mode), visits[mode]
+            done = int(keys.searchsorted(problem.direction * start))
+            for step in _flow(problem, mover, dynamics, scenarios, (start, stop), rtol):
+                passed = int(keys.searchsorted(problem.direction * step.time, "right"))
+                if passed > done:
+                    due, done = order[done:passed], passed
+                    place, values = (step.rows[:, None], due), step.states(times[due])
+                    states[place], visit.present[place] = values, True
+                    atol[due] = np.maximum(atol[due], step.atol())
+                    if dynamics.guess.size:
+                        found = _algebraic(problem, dynamics, step, times[due], values)
+                        visit.algebraic[place] = found
+                        visit.atol[due] = dynamics.algebraic_error(step.points[0], step.atol())
+    return Trajectories(times, states, scenarios.factors, atol, visits)
 
 
-def _flow(problem: Problem, starts: Matrix, scenarios: Scenarios, end: float, rtol: float) -> Iterator[Step]:
-    """The steps of an ODE's trajectories, with a fresh start wherever the inputs jump."""
-    mode, clock = problem.initial_mode, starts.shape[1]
-    dynamics = problem.function(problem.modes[mode].dynamics, problem.variables(mode))
+def _mover(problem: Problem, scenarios: Scenarios, end: float, rtol: float) -> Bundle | Orbits:
+    """In discrete time a looser `rtol` stands for coarser rounding, so that it too shows how errors grow."""
+    starts = problem.start_set.center + scenarios.factors @ problem.start_set.generators.T
     points = np.column_stack([starts, np.full(len(starts), problem.start_time), scenarios.inputs[0]])
-    bundle = Bundle(points, len(problem.states), clock, end - problem.start_time, rtol)
-    stops = [*(float(t) for t in scenarios.switches if problem.direction * (end - t) > 0), end]
-    for stop, inputs in zip(stops, scenarios.inputs, strict=False):
-        bundle.points[:, clock + 1 :] = inputs
-        yield from bundle.advance(dynamics, stop)
+    if problem.sample_time is not None:
+        return Orbits(problem, points, scenarios.inputs, rtol, 1e-4 * max(rtol - RTOL, 0))
+    return Bundle(points, len(problem.states), starts.shape[1], end - problem.start_time, rtol)
 
 
-def _check_kind(problem: Problem) -> None:
-    mode = problem.modes[problem.initial_mode]
-    for present, feature in (
-        (problem.sample_time is not None, "discrete time"),
-        (bool(mode.algebraic), "algebraic variables"),
-        (bool(problem.transitions or mode.invariant), "transitions or invariants"),
-    ):
-        if present:
-            raise InputError(
-                f"only ordinary differential equations can be simulated; this model has {feature}"
-            )
+def _flow(
+    problem: Problem,
+    mover: Bundle | Orbits,
+    dynamics: Dynamics,
+    scenarios: Scenarios,
+    span: tuple[float, float],
+    rtol: float,
+) -> Iterator[Step]:
+    """The instant of entering a mode, then the steps in it, with a fresh start wherever the inputs jump."""
+    (start, stop), direction = span, problem.direction
+    inputs = slice(problem.start_set.dim + 1, problem.start_set.dim + 1 + len(problem.inputs))
+    guesses = np.tile(dynamics.guess, (len(mover.points), 1))
+    mover.points = dynamics.consistent(np.hstack([mover.points[:, : inputs.stop], guesses]))
+    if len(mover.rows):
+        yield Step.held(start, mover.rows, mover.points[mover.rows], len(problem.states), rtol)
+    switches = direction * scenarios.switches
+    first, last = switches.searchsorted(direction * start, "right"), switches.searchsorted(direction * stop)
+    for period, until in enumerate([*scenarios.switches[first:last].tolist(), stop], int(first)):
+        mover.points[:, inputs] = scenarios.inputs[period]
+        yield from mover.advance(dynamics, until)
+
+
+def _algebraic(
+    problem: Problem, dynamics: Dynamics, step: Step, times: Vector, states: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """The algebraic variables that go with the states at some times of a step."""
+    points = np.repeat(step.points[:, None], len(times), axis=1)
+    points[:, :, : states.shape[2]], points[:, :, problem.start_set.dim] = states, times
+    solved = dynamics.consistent(points.reshape(-1, points.shape[2])).reshape(points.shape)
+    return solved[:, :, -dynamics.guess.size :]

@@ -11,6 +11,7 @@ from reachlib.arrays import Matrix, Vector
 from reachlib.model import Problem
 
 _INPUT_PERIODS = 24
+_MAX_SAMPLES = 2048  # in discrete time, the input signals repeat after this many samples
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -21,6 +22,7 @@ class Scenarios:
         factors: The start points as factors of the problem's `start_set`, shape (k, p).
         switches: The times at which inputs may jump, in the direction of time.
         inputs: The inputs' values before, between and after those, shape (len(switches) + 1, k, m).
+            In discrete time there are no switches, and the values go by sample instead, cyclically.
     """
 
     factors: Matrix
@@ -49,9 +51,14 @@ def draw_scenarios(problem: Problem, count: int, seed: int, *, on_faces: bool = 
         return Scenarios(factors, np.zeros(0), np.zeros((1, count, 0)))
 
     box = problem.input_box
-    fractions = (np.arange(1, _INPUT_PERIODS) + rng.uniform(-0.4, 0.4, _INPUT_PERIODS - 1)) / _INPUT_PERIODS
-    switches = problem.start_time + fractions * (problem.horizon - problem.start_time)
-    inputs = np.clip(box.center + box.radius * _signals(count, box.dim, rng), box.lo, box.hi)
+    duration = problem.horizon - problem.start_time
+    if problem.sample_time is None:
+        periods = _INPUT_PERIODS
+        fractions = (np.arange(1, periods) + rng.uniform(-0.4, 0.4, periods - 1)) / periods
+        switches = problem.start_time + fractions * duration
+    else:
+        periods, switches = int(min(duration / problem.sample_time + 1, _MAX_SAMPLES)), np.zeros(0)
+    inputs = np.clip(box.center + box.radius * _signals((periods, count, box.dim), rng), box.lo, box.hi)
     return Scenarios(factors, switches, inputs)
 
 
@@ -63,11 +70,11 @@ def _corners(dimension: int, limit: int, rng: np.random.Generator) -> Matrix:
     return corners
 
 
-def _signals(count: int, dimension: int, rng: np.random.Generator) -> NDArray[np.float64]:
+def _signals(shape: tuple[int, int, int], rng: np.random.Generator) -> NDArray[np.float64]:
     """Values in [-1, 1] for each period, trajectory and input; the first trajectory's are 0."""
-    shape = (_INPUT_PERIODS, count, dimension)
+    periods, count, _ = shape
     kinds = rng.choice(4, count, p=[0.4, 0.3, 0.15, 0.15])
-    flip_chances = np.array([0.0, 0.08, 0.5, 0.0])[kinds, None]
+    flip_chances = np.array([0.0, min(1.92 / periods, 0.5), 0.5, 0.0])[kinds, None]
     flips = np.where(rng.random(shape) < flip_chances, -1.0, 1.0).cumprod(axis=0)
     signals: NDArray[np.float64] = rng.choice([-1.0, 1.0], shape[1:]) * flips
     signals[:, kinds == 3] = rng.uniform(-1, 1, shape)[:, kinds == 3]

@@ -22,6 +22,56 @@ def test_the_center_reaches_its_known_end_point(model, center):
     np.testing.assert_allclose(simulate(problem, [problem.horizon], 8).states[0, 0], center, rtol=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("model", "center", "widths", "rtol"),
+    [
+        ("three_bus", [381.2882, 0.7719508], [1.7018, 5.0425e-2], 0.2),  # exact widths, for all signals
+        ("smib", [0.6635526, -0.006696564], [2.5888e-3, 4.9193e-4], 1e-3),
+        (
+            "tank_dt",
+            [1.676632, 1.677618, 2.191782, 2.56572, 4.693104, 5.555678],
+            [0.53649, 0.53659, 0.57078, 0.49239, 0.56129, 0.45139],
+            0.05,
+        ),
+    ],
+)
+def test_known_end_points_of_daes_and_discrete_time(model, center, widths, rtol):
+    problem = load(model)
+    ends = simulate(problem, [problem.horizon], 1000 if problem.sample_time else 100).states[:, 0]
+    np.testing.assert_allclose(ends[0], center, rtol=1e-6)
+    np.testing.assert_allclose(np.ptp(ends, axis=0), widths, rtol=rtol)
+    assert (np.ptp(ends, axis=0) <= 1.001 * np.array(widths)).all()
+
+
+def test_a_discrete_state_is_held_and_reads_the_time_of_its_sample():
+    problem = Problem({"x": "2*x + t"}, {"x": 1}, 2, start_time=1, sample_time=0.5)
+    assert simulate(problem, [1, 1.49, 1.5, 1.99, 2], 1).states[0, :, 0].tolist() == [1, 1, 3, 3, 7.5]
+
+
+def test_trajectories_whose_algebraic_equation_loses_its_solution_spare_the_others():
+    problem = Problem({"x": "-1"}, {"x": [0, 3]}, 1, algebraic={"equations": ["y^2 - x"], "guess": {"y": 1}})
+    run = simulate(problem, [0, 1], 10)
+    start = run.states[:, 0, 0]
+    expected = np.sqrt(np.where(start > 1, start - 1, np.nan))
+    np.testing.assert_allclose(run.visits["main"].algebraic[:, 1, 0], expected, rtol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("moves", "message"),
+    [
+        ([{"reset": {"x": "0"}}], "resets"),
+        ([{"guard": "x == 1"}], "depend on the state"),
+        ([{}, {"from": "b", "to": "a"}], "without end"),
+        ([{}, {"to": "a"}], "more than one successor"),
+    ],
+)
+def test_transitions_that_cannot_be_followed(moves, message):
+    moves = [{"from": "a", "to": "b", "guard": "t == 1"} | move for move in moves]
+    modes = {name: {"dynamics": {"x": "1"}} for name in "ab"}
+    with pytest.raises(InputError, match=message):
+        simulate(Problem(initial={"x": 0}, horizon=2, modes=modes, transitions=moves, initial_mode="a"), [2])
+
+
 def test_center_and_corners_come_first():
     factors = simulate(load("van_der_pol"), [0], 20).factors
     assert sorted(map(tuple, factors[:5])) == [(-1, -1), (-1, 1), (0, 0), (1, -1), (1, 1)]
@@ -104,8 +154,6 @@ def test_trajectories_that_leave_a_domain_spare_the_others():
         ("van_der_pol", [], 5, "one or more"),
         ("van_der_pol", [1], 0, "count"),
         ("spacecraft", [1], 5, "transitions"),
-        ("three_bus", [1], 5, "algebraic"),
-        ("tank_dt", [1], 5, "discrete"),
     ],
 )
 def test_bad_requests(model, times, count, message):
