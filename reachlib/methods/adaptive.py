@@ -49,8 +49,8 @@ class _AdaptiveMethod(OuterMethod):
         for order, wanted in self._thresholds().items():
             if wanted >= self.zeta_delta ** (order + 1):
                 raise InputError(
-                    f"the option 'zeta_h{order}' of '{self.name}' is {wanted:g}, but must be below the limit gain, "
-                    f"zeta_delta^{order + 1} = {self.zeta_delta ** (order + 1):.4g}."
+                    f"the option 'zeta_h{order}' of '{self.name}' must be below the limit gain, "
+                    f"zeta_delta^{order + 1} = {self.zeta_delta ** (order + 1):.4g}; got {wanted:g}."
                 )
 
     def _thresholds(self) -> dict[int, float]:

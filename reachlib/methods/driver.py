@@ -1,6 +1,7 @@
 """The one loop of every outer method: the horizon, progress, budgets, early stops and specifications."""
 
 import dataclasses
+import math
 from abc import abstractmethod
 from dataclasses import dataclass
 
@@ -120,8 +121,6 @@ class _Driver:
                     f"the limit of {MAX_STEPS} steps was reached", "Try a longer step or a shorter horizon."
                 )
             step = self.next_step(stepper, until)
-            if step.t_end == self.now:
-                raise Stop("the step became too short to advance the time", "Try a longer step.")
             self.observe(step)
             self.record(step)
             self.now, self.current = step.t_end, step.end
@@ -142,10 +141,18 @@ class _Driver:
         return stop
 
     def observe(self, step: Step) -> None:
-        if self.problem.specs:
-            size = self.system.size - self.system.clock
-            enclosure, end = _first(size, step.enclosure), _first(size, step.end)
-            self.monitor.observe(self.system.mode, self.now, step.t_end, enclosure, end, step.algebraic)
+        if not self.problem.specs:
+            return
+        size, mode = self.system.size - self.system.clock, self.system.mode
+        end = _first(size, step.end)
+        if self.system.discrete and step.t_end != self.now:
+            held = _first(size, self.current)
+            self.monitor.observe(mode, self.now, math.nextafter(step.t_end, self.now), held, held)
+            self.monitor.observe(mode, step.t_end, step.t_end, end, end)
+        else:
+            self.monitor.observe(
+                mode, self.now, step.t_end, _first(size, step.enclosure), end, step.algebraic
+            )
 
     def record(self, step: Step) -> None:
         enclosure, end = self.stored(step.enclosure), self.stored(step.end)

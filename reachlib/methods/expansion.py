@@ -114,7 +114,7 @@ class Expansion:
         return Affine(affine.point, affine.values, offset[:n], slope[:n], slope[n:], mix, offset[n:])
 
     def _check_index(self, step: Abstraction, before: Interval) -> None:
-        """Prove that the equations have at most one solution in a box around this step's and the last one's."""
+        """Prove that the equations have at most one solution in a box around this step and the last."""
         n, count, widths = self.system.size, before.dim, radius(step.tube)
         lo, hi = step.tube_center - widths, step.tube_center + widths
         lo[-count:], hi[-count:] = np.minimum(lo[-count:], before.lo), np.maximum(hi[-count:], before.hi)

@@ -1,5 +1,6 @@
 """What the driver asks of a method."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,7 +9,7 @@ from typing import ClassVar
 from reachlib.errors import InputError
 from reachlib.methods.options import check_options
 from reachlib.methods.run import Guarantee, Rounding, Run
-from reachlib.methods.session import Session
+from reachlib.methods.session import Session, Stop
 from reachlib.model import Problem
 from reachlib.sets import Set
 
@@ -98,4 +99,7 @@ def next_time(now: float, until: float, length: float) -> float:
     """The end of a step of this length. A sliver that rounding would leave before `until` is included."""
     if abs(until - now) <= length * (1 + 1e-6):
         return until
+    if length <= 4 * math.ulp(now):
+        advice = "The solution may blow up here, or be too fast for a start time this large."
+        raise Stop("the step became too short to advance the time", advice)
     return now + length if until > now else now - length

@@ -16,6 +16,7 @@ from reachlib.model import DomainError, System
 
 SHORTEST_HORIZON = 0.01  # of the system's time scale, unless a step fails
 SHORTEST_STEP = 1e-7  # of the run; the run is given up if even that fails
+NOISE = 1e-13  # an error below this share of the state is rounding
 MOST_SHORTENING = 100  # the step is at least the horizon over this
 
 
@@ -97,7 +98,7 @@ class AdaptiveTiming:
         self.orders, self.zeta_h, self.delta, self.growth = orders, zeta_h, zeta_delta, growth
         self.duration = abs(system.problem.horizon - system.problem.start_time)
         self.horizon = math.nan
-        self.gain = zeta_delta
+        self.gain, self.last_step = zeta_delta, 0.0
         self.gain_order, self.wide = 0, -1
         self.guesses = [np.zeros(len(system.function.outputs))] * 2  # of the two passes
 
@@ -117,12 +118,13 @@ class AdaptiveTiming:
                 self.guesses = [0 * self.guesses[0]] * 2
                 if self.horizon < SHORTEST_STEP * self.duration:
                     raise
+        self.last_step = abs(t_end - now)
         stats = self.orders.stats | {
             "finite_horizon": self.horizon,
             "gain": self.gain,
             "gain_order": self.gain_order,
         }
-        self.orders.update(expansion, abs(t_end - now), step)
+        self.orders.update(expansion, self.last_step, step)
         return t_end, step, stats
 
     def _update_horizon(self, expansion: Expansion, scale: float) -> None:
@@ -165,10 +167,18 @@ class AdaptiveTiming:
         count = best_shortening(
             size, error, wobble, horizon * trace, self.growth, self.gain, self.delta, most
         )
-        if not error:  # a linear system: only the tube's bend asks for short steps
-            count = max(count, math.ceil(math.log(0.1 * scale / horizon) / math.log(self.delta)))
+        if error <= NOISE * (
+            size + math.hypot(*expansion.center)
+        ):  # only the tube's bend asks for short steps
+            error, self.gain = 0.0, self.delta
+            count = max(
+                count * (wobble > 0), math.ceil(math.log(0.1 * scale / horizon) / math.log(self.delta))
+            )
+        if t_end == until and self.last_step:  # do not creep up on the end
+            count = min(count, max(0, math.floor(math.log(self.last_step / horizon) / math.log(self.delta))))
         if count == 0:
-            self._measured_gain(expansion, horizon, first)
+            if error:
+                self._measured_gain(expansion, horizon, first)
             return t_end, first
         t_end = next_time(now, until, horizon * self.delta**count)
         second = expansion.attempt(abs(t_end - now), self.guesses[1], self.orders.accuracy)

@@ -96,7 +96,7 @@ class Zonotope:
         return distance_to_box(self.generators, bound)
 
     def reduce_within(self, tolerance: float, bound: HausdorffBound = "max") -> Zonotope:
-        """Outer: box what can be boxed within a Hausdorff distance of `tolerance` times the box's diagonal."""
+        """Outer: box all that moves the set by at most `tolerance` times its box's diagonal."""
         boxed = boxable(self.generators, 0, tolerance, bound)
         box = parallelotope(self.generators.compress(boxed, axis=1), "girard")
         return Zonotope(self.center, np.concatenate([self.generators.compress(~boxed, axis=1), box], axis=1))

@@ -112,3 +112,24 @@ def test_specifications_see_algebraic_variables():
 def test_modes_change_on_time():
     segments = reach(load("smib").replace(horizon=0.03), "adaptive-linearization").segments
     assert {s.mode: s.t_end for s in segments} == {"prefault": 0.01, "fault": 0.02, "postfault": 0.03}
+
+
+@pytest.mark.parametrize("method", ["adaptive-linearization", "adaptive-polynomialization"])
+def test_linear_systems_get_sensible_steps(method):
+    settled = reach(Problem({"x": "0.3 - 0.1*x"}, {"x": 3}, 100), method)
+    assert settled.status == "complete" and len(settled.segments) < 150
+    swing = Problem({"x": "y", "y": "-x"}, {"x": [0.9, 1.1], "y": 0}, 20, specs=[{"safe": ["x <= 1.15"]}])
+    assert set(reach(swing, method).specs.values()) == {"verified"}
+
+
+def test_a_step_below_the_clocks_resolution_stops_the_run():
+    problem = Problem({"x": "-1e8*x"}, {"x": [1, 2]}, 1700000001, start_time=1700000000)
+    assert "too short" in reach(problem, "adaptive-linearization").reason
+
+
+def test_a_discrete_state_is_held_until_its_next_sample():
+    specs = [{"name": str(end), "safe": ["x <= 2.5"], "during": [0, end]} for end in (0.25, 0.3)]
+    verdicts = reach(
+        Problem({"x": "x + 1"}, {"x": 0}, 1, sample_time=0.1, specs=specs), "linearization"
+    ).specs
+    assert verdicts["0.25"] == "verified" != verdicts["0.3"]
