@@ -167,9 +167,8 @@ class AdaptiveTiming:
         count = best_shortening(
             size, error, wobble, horizon * trace, self.growth, self.gain, self.delta, most
         )
-        if error <= NOISE * (
-            size + math.hypot(*expansion.center)
-        ):  # only the tube's bend asks for short steps
+        noise = NOISE * (np.abs(expansion.center) + radius(expansion.generators))
+        if (radius(first.errors) <= noise).all():  # only the tube's bend asks for short steps
             error, self.gain = 0.0, self.delta
             count = max(
                 count * (wobble > 0), math.ceil(math.log(0.1 * scale / horizon) / math.log(self.delta))
