@@ -97,15 +97,16 @@ class _Auditor:
 
     def tube_fault(self) -> str | None:
         """The first point that no segment of its mode holds. Gaps in the tube count too."""
-        pending = np.repeat(self.alive[None], len(_CLAIMS), axis=0)
+        pending = np.repeat(self.alive[None], len(_CLAIMS), axis=0).copy(order="C")
         pending[[_DEPARTURE, _ALGEBRAIC_DEPARTURE], :, -1] = False
         if not any(s.t_start == s.t_end == self.times[0] for s in self.run.segments):
             pending[[_ARRIVAL, _END, _ALGEBRAIC_ARRIVAL], :, 0] = False
         for segment in self.run.segments:
             for test in self._tests(segment):
                 self.checked += len(test.rows)
-                claims, points = np.nonzero(test.claims & (test.separation.excess <= 0))
-                pending[claims, test.rows[points], test.columns[points]] = False
+                held, flat = test.separation.excess <= 0, test.rows * len(self.keys) + test.columns
+                for open_claims, claimed in zip(pending.reshape(len(_CLAIMS), -1), test.claims, strict=True):
+                    open_claims[flat[claimed & held]] = False
         if not pending.any():
             return None
         column = int(pending.any(axis=(0, 1)).argmax())
@@ -168,7 +169,11 @@ class _Auditor:
             part: NDArray[np.bool_] | slice,
         ) -> _Test:
             place = rows[part], columns[part]
-            separation = separate(region, source.values[place], source.slack[place], factors[place[0]])
+            flat = place[0] * len(self.keys) + place[1]
+            points, slack = (
+                a.reshape(-1, a.shape[2]).take(flat, axis=0) for a in (source.values, source.slack)
+            )
+            separation = separate(region, points, slack, factors.take(place[0], axis=0))
             return _Test(f"{label} {step}", source, claims[:, part], *place, separation)
 
         if len(rows):

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reachlib.arrays import IntMatrix, IntVector, Matrix, Vector
-from reachlib.kernels.separation import grouped_widths, half_widths, monomial_values, refine
+from reachlib.kernels.separation import best_normals, grouped_widths, half_widths, monomial_values, refine
 from reachlib.sets import Interval, PolyZonotope, Set, SetUnion, Zonotope
 
 _REFINED_POINTS = 6
@@ -79,7 +79,7 @@ def _half_widths(directions: Matrix, generators: Matrix) -> Vector:
 
 
 def _judge(directions: Matrix, offsets: Matrix, slack: Matrix, radius: Vector) -> Separation:
-    beyond = (directions * offsets - np.abs(directions) * slack).sum(axis=1) - radius
+    beyond = (directions * offsets - np.abs(directions) * slack) @ np.ones(offsets.shape[1]) - radius
     return Separation(directions, beyond, radius)
 
 
@@ -89,11 +89,14 @@ def _separate_polynomial(
     """Fix the known factors at each point's values, and enclose what remains in a zonotope."""
     known = region.ids < 0 if factors is not None else np.zeros(len(region.ids), bool)
     fixed = np.zeros((0, len(points))) if factors is None else factors.T[-1 - region.ids[known]]
-    values = monomial_values(region.exponents[known].astype(np.int64, order="C"), np.ascontiguousarray(fixed))
+    changed = np.append(True, (fixed[:, 1:] != fixed[:, :-1]).any(axis=0))
+    owners = np.cumsum(changed) - 1  # successive points of one trajectory share their monomials
+    values = monomial_values(region.exponents[known].astype(np.int64, order="C"), fixed[:, changed].copy())
     rest = region.exponents[~known]
     free, even = np.asarray(rest.any(axis=0)), ~(rest & 1).any(axis=0)
     # A monomial of even powers lies in [0, 1]: half of it moves the center, and half is a generator.
-    offsets = points - region.center - values.T @ (region.dependent * np.where(free, 0.5 * even, 1.0)).T
+    shifts = values.T @ (region.dependent * np.where(free, 0.5 * even, 1.0)).T
+    offsets = points - region.center - shifts.take(owners, axis=0)
     generators = region.dependent * np.where(even, 0.5, 1.0)
     size = (
         np.abs(region.center) + np.abs(region.dependent).sum(axis=1) + np.abs(region.independent).sum(axis=1)
@@ -103,19 +106,18 @@ def _separate_polynomial(
         return _separate_zonotope(np.hstack([generators[:, free], region.independent]), offsets, slack)
 
     # Terms with the same monomial in the unknown factors add up to one generator, which varies by point.
-    order, ends = _grouped(rest, free)
-    generators = generators[:, order]
-    typical = generators * np.abs(values).mean(axis=1)[order]
+    typical = (generators * np.abs(values).mean(axis=1))[:, free]
     _, directions = _search(np.hstack([typical, region.independent]), offsets, slack, sift=False)
-    radius = grouped_widths(generators.T @ directions.T, values, order, ends)
+    radius = grouped_widths(directions.copy(), generators.copy(), values, _groups(rest, free), owners)
     return _judge(directions, offsets, slack, radius + _half_widths(directions, region.independent))
 
 
-def _grouped(exponents: IntMatrix, chosen: NDArray[np.bool_]) -> tuple[IntVector, IntVector]:
-    """The chosen columns in an order that brings equal ones together, and where each group ends."""
+def _groups(exponents: IntMatrix, chosen: NDArray[np.bool_]) -> IntVector:
+    """A number for each chosen column that equal ones share, and -1 for the others."""
     order = np.flatnonzero(chosen)[np.lexsort(exponents[:, chosen])]
-    changes = np.diff(exponents[:, order], axis=1).any(axis=0)
-    return order, np.flatnonzero(np.append(changes, True)) + 1
+    groups = np.full(len(chosen), -1, np.int64)
+    groups[order] = np.cumsum(np.append(False, np.diff(exponents[:, order], axis=1).any(axis=0)))
+    return groups
 
 
 def _search(generators: Matrix, offsets: Matrix, slack: Matrix, *, sift: bool) -> tuple[IntVector, Matrix]:
@@ -163,27 +165,25 @@ def _reweighted_normals(generators: Matrix, offsets: Matrix, sift: bool) -> tupl
     """
     rows = np.arange(len(offsets))
     scales = np.abs(generators).sum(axis=1)
-    axes, lengths, _ = np.linalg.svd(np.transpose(np.linalg.qr((generators / scales[:, None]).T, mode="r")))
+    scaled = generators / scales[:, None]
+    squares, axes = np.linalg.eigh(scaled @ scaled.T)
+    lengths = np.sqrt(np.abs(squares))
+    if squares[0] < 1e-8 * squares[-1]:  # too thin for the normal equations
+        axes, lengths, _ = np.linalg.svd(np.transpose(np.linalg.qr(scaled.T, mode="r")))
     basis = (axes / np.maximum(lengths, 1e-16)).T / scales
     round_generators, targets = basis @ generators, offsets @ basis.T
 
     if sift:
         rows = rows[~_surely_inside(round_generators, targets)]
-        offsets, targets = offsets[rows], targets[rows]
+        offsets, targets = offsets.take(rows, axis=0), targets.take(rows, axis=0)
         if not len(rows):
             return rows, offsets
 
     fixed = np.vstack([np.diag(1 / scales), basis])
     ratios = offsets @ (fixed.T / np.maximum(half_widths(fixed, np.ascontiguousarray(generators)), _TINY))
-    best = np.abs(ratios).argmax(axis=1)
-    signed = ratios[np.arange(len(rows)), best]
-    directions, gauges = fixed[best] * np.copysign(1, signed)[:, None], np.abs(signed)
-
-    estimates = np.einsum("ij,ij->i", targets, targets) / np.maximum(
-        half_widths(targets, round_generators), _TINY
-    )
-    better = estimates > gauges
-    directions[better], gauges[better] = targets[better] @ basis, estimates[better]
+    widths = np.maximum(half_widths(targets, round_generators), _TINY)
+    estimates, directions = np.einsum("ij,ij->i", targets, targets) / widths, targets @ basis
+    gauges = best_normals(ratios, np.ascontiguousarray(fixed), estimates, directions)
 
     doubtful = np.flatnonzero(gauges <= 1)
     active = doubtful[np.argsort(-gauges[doubtful] - estimates[doubtful])[: 4 * _REFINED_POINTS]]

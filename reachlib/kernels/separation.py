@@ -35,20 +35,53 @@ def monomial_values(exponents: IntMatrix, factors: Matrix) -> Matrix:
     return values
 
 
-@kernel
-def grouped_widths(products: Matrix, values: Matrix, order: IntVector, ends: IntVector) -> Vector:
-    """By column, Σ over groups of |Σ products[i] values[order[i]]|. Groups of rows stop at `ends`."""
-    widths, sums, first = np.zeros(values.shape[1]), np.zeros(values.shape[1]), 0
-    for end in ends:
-        for i in range(first, end):
-            term = order[i]
-            for point in range(sums.size):
-                sums[point] += products[i, point] * values[term, point]
-        for point in range(sums.size):
-            widths[point] += abs(sums[point])
-            sums[point] = 0.0
-        first = end
+@summing_kernel
+def grouped_widths(
+    directions: Matrix, generators: Matrix, values: Matrix, groups: IntVector, owners: IntVector
+) -> Vector:
+    """`half_widths`, where generator j is scaled by values[j, owners[row]] and added to others of its group.
+
+    Generators of a negative group are left out.
+    """
+    n, count = generators.shape[0], 0
+    for group in groups:
+        count = max(count, group + 1)
+    widths, merged, reach = np.zeros(owners.size), np.empty((n, count)), np.zeros(count)
+    for row in range(owners.size):
+        if row == 0 or owners[row] != owners[row - 1]:
+            for i in range(n):
+                for j in range(count):
+                    merged[i, j] = 0.0
+            for j in range(groups.size):
+                if groups[j] >= 0:
+                    for i in range(n):
+                        merged[i, groups[j]] += generators[i, j] * values[j, owners[row]]
+        for i in range(n):
+            entry = directions[row, i]
+            for j in range(count):
+                reach[j] += entry * merged[i, j]
+        total = 0.0
+        for j in range(count):
+            total += abs(reach[j])
+            reach[j] = 0.0
+        widths[row] = total
     return widths
+
+
+@kernel
+def best_normals(ratios: Matrix, axes: Matrix, estimates: Vector, normals: Matrix) -> Vector:
+    """Overwrite each normal by the axis, or its opposite, whose ratio beats its estimate; give the best."""
+    best = np.empty(estimates.size)
+    for row in range(best.size):
+        largest, chosen = estimates[row], -1
+        for axis in range(axes.shape[0]):
+            if not abs(ratios[row, axis]) < largest:
+                largest, chosen = abs(ratios[row, axis]), axis
+        best[row] = largest
+        if chosen >= 0:
+            for i in range(axes.shape[1]):
+                normals[row, i] = -axes[chosen, i] if ratios[row, chosen] < 0 else axes[chosen, i]
+    return best
 
 
 @summing_kernel

@@ -73,7 +73,7 @@ def test_modes_whose_algebraic_variables_jump_to_another_branch():
     assert outcome(problem, segments).passed
     assert "at t = 1," in outcome(problem, segments, 1, algebraic=span(1, 1)).message
     assert "outside the end set" in outcome(problem, segments, 1, end=span(2, 3)).message
-    assert "in mode 'down'" in outcome(problem, segments, 1, mode="rest").message
+    assert "'down' from t = 1" in outcome(problem, segments, 1, mode="rest").message
     assert not outcome(problem, segments, 2, mode="other").passed
 
 
