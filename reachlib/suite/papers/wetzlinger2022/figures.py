@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from reachlib.analysis.result import Result
 from reachlib.sets.plotting import draw
@@ -37,7 +38,7 @@ def figure_5(outcomes: list[Outcome]) -> Figure:
     """PRDE20, case I, in two projections."""
     (outcome,) = select(outcomes, model="prde20", case="I", method=LINEAR, variant="")
     figure, axes = panels(2, width=3.6, height=3.5)
-    _portraits(figure, outcome, [(axes[0], [0, 1]), (axes[1], [1, 2])])
+    _portraits(figure, outcome, [(axes[0], [0, 1], (0, 1)), (axes[1], [1, 2], (0, 1))])
     return figure
 
 
@@ -68,13 +69,16 @@ def figure_8(outcomes: list[Outcome]) -> Figure:
     (outcome,) = select(outcomes, model="smib", case="default", method=LINEAR, variant="")
     figure = Figure(figsize=(7.2, 6.4), layout="constrained")
     axes = figure.subplot_mosaic("ww;se")
-    result = _portraits(figure, outcome, [(ax, [0, 1]) for ax in axes.values()])
+    # The spiral ends on top of its start, so each close-up shows only its own part of the time.
+    parts = {"w": (0, 1), "s": (0, 0.06), "e": (0.94, 1)}
+    result = _portraits(figure, outcome, [(axes[key], [0, 1], part) for key, part in parts.items()])
     axes["w"].set(title="the whole horizon")
     views = (("s", "the start", result.problem.initial_set, 2.5), ("e", "the end", result.final, 4))
     for key, title, region, zoom in views:
         box = region.bounding_box()
         x, y = np.column_stack([box.center - zoom * box.radius, box.center + zoom * box.radius])
-        axes[key].set(title=title, xlim=x, ylim=y)
+        first, last = np.multiply(parts[key], result.reached_time)
+        axes[key].set(title=f"{title}, t in [{first:.3g}, {last:.3g}]", xlim=x, ylim=y)
         axes[key].locator_params(nbins=5)
     return figure
 
@@ -82,7 +86,7 @@ def figure_8(outcomes: list[Outcome]) -> Figure:
 def _name(outcome: Outcome) -> str:
     job, record = outcome.job, outcome.record
     stop = "" if record.status == "complete" else f" (stopped at t = {record.reached_time:.3g})"
-    return f"{job.model if job.case == 'default' else job.case}, {job.label}{stop}"
+    return f"{job.model}{'' if job.case == 'default' else ' ' + job.case}, {job.label}{stop}"
 
 
 def _tuning(axes: list[Axes], outcome: Outcome, color: Any) -> None:
@@ -90,19 +94,27 @@ def _tuning(axes: list[Axes], outcome: Outcome, color: Any) -> None:
         ax.plot(*series(outcome, name), color=color, linewidth=1, label=_name(outcome))
         ax.set(xlabel="t", ylabel=label)
     axes[0].set(yscale="log")
+    axes[0].yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}")
+    axes[0].yaxis.set_minor_formatter(NullFormatter())
 
 
-def _portraits(figure: Figure, outcome: Outcome, views: list[tuple[Axes, list[int]]]) -> Result:
-    """The tube, simulations, and the initial and final sets, in each view's plane."""
+def _portraits(
+    figure: Figure, outcome: Outcome, views: list[tuple[Axes, list[int], tuple[float, float]]]
+) -> Result:
+    """The tube, simulations, initial and final set, in each view's plane and fraction of the time."""
     result = outcome.result()
     problem = result.problem
     times = np.linspace(problem.start_time, result.reached_time, 4000)
     paths = simulate(problem, times, count=10).states
-    for ax, plane in views:
-        fill(ax, [segment.enclosure.project(plane) for segment in result.segments], BLUE)
-        ax.plot(paths[:, :, plane[0]].T, paths[:, :, plane[1]].T, color=_YELLOW, linewidth=0.3)
-        draw([problem.initial_set.project(plane)], ax, facecolor="none", edgecolor=RED, linewidth=2, zorder=3)
-        draw([result.final.project(plane)], ax, facecolor="none", edgecolor=GREEN, linewidth=2, zorder=3)
+    for ax, plane, part in views:
+        first, last = np.interp(part, (0, 1), times[[0, -1]])
+        segments = [s for s in result.segments if s.t_end > first and s.t_start < last]
+        shown = paths[:, (first <= times) & (times <= last)]
+        fill(ax, [segment.enclosure.project(plane) for segment in segments], BLUE)
+        ax.plot(shown[:, :, plane[0]].T, shown[:, :, plane[1]].T, color=_YELLOW, linewidth=0.3)
+        for region, color, when in ((problem.initial_set, RED, 0), (result.final, GREEN, 1)):
+            if when in part:
+                draw([region.project(plane)], ax, facecolor="none", edgecolor=color, linewidth=2, zorder=3)
         ax.set(xlabel=problem.states[plane[0]], ylabel=problem.states[plane[1]])
     lines = {"simulations": _YELLOW, "initial set": RED, "final set": GREEN}
     handles = [Line2D([], [], color=color, label=label) for label, color in lines.items()]

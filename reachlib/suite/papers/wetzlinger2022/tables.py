@@ -21,7 +21,7 @@ def _systems(_: pd.DataFrame, outcomes: list[Outcome]) -> pd.DataFrame:
     for outcome in {(o.job.model, o.job.case): o for o in outcomes}.values():
         job, problem = outcome.job, Problem(**outcome.record.problem)
         box = problem.initial_set.bounding_box()
-        sides = [f"[{lo:.7g}, {hi:.7g}]" for lo, hi in zip(box.lo, box.hi, strict=True)]
+        sides = [f"[{lo:z.7g}, {hi:z.7g}]" for lo, hi in zip(box.lo, box.hi, strict=True)]
         initial = f"{sides[0]}^{len(sides)}" if len(set(sides)) == 1 else " x ".join(sides)
         sizes = len(problem.states), len(problem.modes[problem.initial_mode].algebraic)
         rows.append([job.model, job.case, *map(str, sizes), f"{problem.horizon:g}", initial, job.note])
