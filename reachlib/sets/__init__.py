@@ -14,6 +14,7 @@ from reachlib.sets.operations import (
     quadratic_map,
 )
 from reachlib.sets.polyzonotope import PolyZonotope
+from reachlib.sets.tiling import cross_product, facets, grid, tiles, volume
 from reachlib.sets.union import Set, SetUnion
 from reachlib.sets.zonotope import Zonotope
 
@@ -25,12 +26,17 @@ __all__ = [
     "Zonotope",
     "cartesian_product",
     "convex_hull",
+    "cross_product",
     "enclosing_polytope",
     "enclosing_template",
     "exact_sum",
+    "facets",
     "from_polytope",
     "from_taylor_model",
+    "grid",
     "merge_ids",
     "minkowski_sum",
     "quadratic_map",
+    "tiles",
+    "volume",
 ]
