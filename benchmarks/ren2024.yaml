@@ -1,0 +1,174 @@
+# Ren, Liang, Wu, Ding, Wu and Xue, Inner-approximate reachability computation via zonotopic boundary analysis
+# (CAV 2024). Its times are from C++ (BdryReach) and MATLAB (CORA) on a Core i9-12900K.
+# A case is named by the radius r of its initial box and its horizon T. The model files hold those of Table 3.
+format: 1
+tool: BdryReach
+
+anchors:
+  boundary: &boundary {method: boundary, save: final, time_limit: 300}
+  metrics: &metrics [time_s, gamma_min]
+  big_electro_osc: &big_electro_osc
+    {x1: [-0.5, 0.5], x2: [2.5, 3.5]}
+  big_rossler_inner: &big_rossler_inner
+    {x: [-0.45, 0.55], y: [-8.85, -7.85], z: [-0.45, 0.55]}
+  big_lotka_volterra_4: &big_lotka_volterra_4
+    {x1: [0.1, 1.1], x2: [0.1, 1.1], x3: [0.1, 1.1], x4: [0.1, 1.1]}
+  big_tank6: &big_tank6
+    {x1: [1.5, 2.5], x2: [3.5, 4.5], x3: [3.5, 4.5], x4: [1.5, 2.5], x5: [9.5, 10.5],
+     x6: [3.5, 4.5]}
+  big_biological_1: &big_biological_1
+    {x1: [0.05, 0.15], x2: [0.05, 0.15], x3: [0.05, 0.15], x4: [0.05, 0.15], x5: [0.05, 0.15],
+     x6: [0.05, 0.15], x7: [0.05, 0.15]}
+  big_biological_2: &big_biological_2
+    {x1: [0.95, 1.05], x2: [0.95, 1.05], x3: [0.95, 1.05], x4: [0.95, 1.05], x5: [0.95, 1.05],
+     x6: [0.95, 1.05], x7: [0.95, 1.05], x8: [0.95, 1.05], x9: [0.95, 1.05]}
+  big_tank12: &big_tank12
+    {x1: [1.5, 2.5], x2: [3.5, 4.5], x3: [3.5, 4.5], x4: [1.5, 2.5], x5: [9.5, 10.5],
+     x6: [3.5, 4.5], x7: [1.5, 2.5], x8: [1.5, 2.5], x9: [1.5, 2.5], x10: [1.5, 2.5],
+     x11: [1.5, 2.5], x12: [1.5, 2.5]}
+
+tables:
+  "3":
+    title: "Table 3: inner sets of the seven systems"
+    metrics: *metrics
+  "4":
+    title: "Table 4: longer horizons"
+    metrics: *metrics
+  "5":
+    title: "Table 5: big initial sets"
+    metrics: *metrics
+
+cases:
+  - table: "3"
+    model: electro_osc
+    case: r=0.1 T=2.5
+    runs: [*boundary]
+  - table: "3"
+    model: rossler_inner
+    case: r=0.15 T=1.5
+    runs: [*boundary]
+  - table: "3"
+    model: lotka_volterra_4
+    case: r=0.2 T=1
+    runs: [*boundary]
+  - table: "3"
+    model: tank6
+    case: r=0.2 T=80
+    runs: [*boundary]
+  - table: "3"
+    model: biological_1
+    case: r=0.01 T=0.2
+    runs: [*boundary]
+  - table: "3"
+    model: biological_2
+    case: r=0.01 T=0.2
+    runs: [*boundary]
+  - table: "3"
+    model: tank12
+    case: r=0.2 T=60
+    runs: [*boundary]
+  - table: "4"
+    model: electro_osc
+    case: r=0.1 T=3
+    problem: {horizon: 3}
+    runs: [*boundary]
+  - table: "4"
+    model: rossler_inner
+    case: r=0.15 T=2.5
+    problem: {horizon: 2.5}
+    runs: [*boundary]
+  - table: "4"
+    model: lotka_volterra_4
+    case: r=0.2 T=1.5
+    problem: {horizon: 1.5}
+    runs: [*boundary]
+  - table: "4"
+    model: tank6
+    case: r=0.2 T=120
+    problem: {horizon: 120}
+    runs: [*boundary]
+  - table: "4"
+    model: biological_1
+    case: r=0.01 T=1.3
+    problem: {horizon: 1.3}
+    runs: [*boundary]
+  - table: "4"
+    model: biological_2
+    case: r=0.01 T=0.375
+    problem: {horizon: 0.375}
+    runs: [*boundary]
+  - table: "4"
+    model: tank12
+    case: r=0.2 T=100
+    problem: {horizon: 100}
+    runs: [*boundary]
+  - table: "5"
+    model: electro_osc
+    case: r=0.5 T=1.5
+    problem: {horizon: 1.5, initial: *big_electro_osc}
+    runs: [*boundary]
+  - table: "5"
+    model: electro_osc
+    case: r=0.5 T=2
+    problem: {horizon: 2, initial: *big_electro_osc}
+    runs: [*boundary]
+  - table: "5"
+    model: rossler_inner
+    case: r=0.5 T=1
+    problem: {horizon: 1, initial: *big_rossler_inner}
+    runs: [*boundary]
+  - table: "5"
+    model: rossler_inner
+    case: r=0.5 T=1.5
+    problem: {horizon: 1.5, initial: *big_rossler_inner}
+    runs: [*boundary]
+  - table: "5"
+    model: lotka_volterra_4
+    case: r=0.5 T=0.4
+    problem: {horizon: 0.4, initial: *big_lotka_volterra_4}
+    runs: [*boundary]
+  - table: "5"
+    model: lotka_volterra_4
+    case: r=0.5 T=1
+    problem: {horizon: 1, initial: *big_lotka_volterra_4}
+    runs: [*boundary]
+  - table: "5"
+    model: tank6
+    case: r=0.5 T=80
+    problem: {horizon: 80, initial: *big_tank6}
+    runs: [*boundary]
+  - table: "5"
+    model: tank6
+    case: r=0.5 T=100
+    problem: {horizon: 100, initial: *big_tank6}
+    runs: [*boundary]
+  - table: "5"
+    model: biological_1
+    case: r=0.05 T=0.5
+    problem: {horizon: 0.5, initial: *big_biological_1}
+    runs: [*boundary]
+  - table: "5"
+    model: biological_1
+    case: r=0.05 T=0.7
+    problem: {horizon: 0.7, initial: *big_biological_1}
+    runs: [*boundary]
+  - table: "5"
+    model: biological_2
+    case: r=0.05 T=0.26
+    problem: {horizon: 0.26, initial: *big_biological_2}
+    runs: [*boundary]
+  - table: "5"
+    model: biological_2
+    case: r=0.05 T=0.28
+    problem: {horizon: 0.28, initial: *big_biological_2}
+    runs: [*boundary]
+  - table: "5"
+    model: tank12
+    case: r=0.5 T=40
+    problem: {horizon: 40, initial: *big_tank12}
+    runs: [*boundary]
+  - table: "5"
+    model: tank12
+    case: r=0.5 T=60
+    problem: {horizon: 60, initial: *big_tank12}
+    runs: [*boundary]
