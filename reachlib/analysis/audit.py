@@ -1,4 +1,4 @@
-"""Tests an outer run against simulated trajectories, with none of the methods' code."""
+"""Tests a run against simulated trajectories, with none of the methods' code."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from reachlib.analysis.inner_audit import InnerAuditor
 from reachlib.analysis.membership import Separation, separate
 from reachlib.arrays import Matrix, Vector
 from reachlib.errors import InputError
@@ -29,7 +30,8 @@ class Audit:
     """The outcome of an audit.
 
     Attributes:
-        passed: No trajectory left the sets, and there was one to test at every time.
+        passed: No trajectory left the sets, and there was one to test at every time. For an inner run,
+            every tested point flowed back into the initial set.
         checked: How many times a point was tested against a set.
         message: What was tested, or when, where and by how much a trajectory first escaped.
         trajectories: How many were simulated.
@@ -45,11 +47,15 @@ def audit(run: Run, count: int | None = None, seed: int = 0) -> Audit:
     """Check that simulated trajectories lie in every set of an outer run, up to the time that it reached.
 
     `count` is the number of trajectories: by default 200, or as few as 32 for a long run.
+    For an inner run, check that points of its sets flow back into the initial set: the vertices, and `count`
+    others, by default 1000.
     """
-    if run.guarantee != "outer":
-        raise InputError(f"only outer results can be audited; {run.method} gives {run.guarantee} ones")
     if count is not None and count < 1:
         raise InputError(f"count must be at least 1, got {count}")
+    if run.guarantee == "inner":
+        inner = InnerAuditor(run, count, seed)
+        fault = inner.fault()
+        return Audit(fault is None, inner.checked, fault or inner.summary(), inner.checked)
     auditor = _Auditor(run, count, seed)
     fault = auditor.tube_fault() or auditor.final_fault() or auditor.simulation_fault()
     return Audit(fault is None, auditor.checked, fault or auditor.summary(), len(auditor.factors))

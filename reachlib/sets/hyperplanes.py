@@ -19,7 +19,7 @@ _RELIABLE = 1e-4  # above this singular value, a normal's rounding error is well
 
 
 def subsets(count: int, size: int, entries: int, purpose: str) -> NDArray[np.int64]:
-    """As rows, all ways to choose `size` of `count` generators, if `entries` numbers for each can be afforded."""
+    """As rows, all choices of `size` among `count` generators, if `entries` numbers for each fit."""
     total = math.comb(count, size)
     if total * entries > MAX_ENTRIES:
         raise InputError(
@@ -48,7 +48,7 @@ def directions(generators: Matrix) -> Matrix:
 
 
 def boundary_matrix(units: Matrix) -> Signs:
-    """A row per facet, from `directions`: 0 keeps a generator, and ±1 adds it to the center with that sign."""
+    """A row per facet, from `directions`: 0 keeps a generator, and ±1 moves the center by it."""
     dim, count = units.shape
     chosen = subsets(count, dim - 1, dim * dim + count, "finding the facets")
     products = _normals(units.T[chosen].transpose(0, 2, 1)) @ units

@@ -53,8 +53,8 @@ def facets(zonotope: Zonotope) -> list[Zonotope]:
 def tiles(zonotope: Zonotope, max_tiles: int | None = None) -> list[Zonotope]:
     """Exact: parallelotopes with disjoint interiors whose union is the zonotope (Algorithm 2, Remark 3).
 
-    A flat zonotope is tiled within its own span. With `max_tiles`, a tile stays whole if cutting it would give
-    more tiles than that, so some may not be parallelotopes.
+    A flat zonotope is tiled within its own span. With `max_tiles`, a tile stays whole if cutting it would
+    give more tiles than that, so some may not be parallelotopes.
     """
     if max_tiles is not None and (not isinstance(max_tiles, int | np.integer) or max_tiles < 1):
         raise InputError(f"max_tiles must be a whole number, at least 1, got {max_tiles!r}")

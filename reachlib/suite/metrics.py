@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from reachlib.analysis.metrics import box_volume, d_max, gamma_min, simulated_box
+from reachlib.analysis.metrics import box_volume, d_max, gamma_min
 from reachlib.errors import InputError
 from reachlib.methods.run import Run
 from reachlib.suite.machine import peak_memory_mb
@@ -34,7 +34,7 @@ _SHARED = {
     "steps": Metric("steps", lambda run: len(run.segments), None, needs_completion=False),
     "d_max": Metric("d_max", d_max, "lower"),
     "final_box_volume": Metric("volume", box_volume, "lower"),
-    "gamma_min": Metric("gamma_min", lambda run: gamma_min(run, simulated_box(run.problem)), "higher"),
+    "gamma_min": Metric("gamma_min", gamma_min, "higher"),
 }
 _WIDTH = "final_width_"
 

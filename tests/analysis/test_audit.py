@@ -8,7 +8,6 @@ import pytest
 from scipy.linalg import expm
 
 from reachlib.analysis.audit import audit
-from reachlib.errors import InputError
 from reachlib.methods.run import Run, Segment
 from reachlib.model import Problem
 from reachlib.sets import Interval, PolyZonotope, SetUnion, Zonotope
@@ -175,8 +174,3 @@ def test_a_set_that_is_not_a_number_fails():
     broken = shrunk(run.segments[4].end)
     object.__setattr__(broken, "center", np.full(2, np.nan))
     assert not audit(altered(run, 4, end=broken)).passed
-
-
-def test_inner_runs_are_refused():
-    with pytest.raises(InputError, match="outer"):
-        audit(replace(rotation(), guarantee="inner"))
