@@ -92,7 +92,7 @@ class InnerAuditor:
         if self.precision > _MAX_SLACK:
             return (
                 f"the audit cannot decide: {subject(int(precision.argmax()))} is uncertain by "
-                f"{self.precision:.2g} of the initial set's radius, because the backward flow expands too much"
+                f"{self.precision:.2g} of the initial set's radius, as the backward flow expands too much"
             )
         return None
 

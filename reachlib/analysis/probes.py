@@ -63,7 +63,7 @@ def _zonotope_factors(zonotope: Zonotope, count: int, corners: int, rng: np.rand
     points = rng.uniform(-1, 1, (count, size))
     for row in points[: count - count // 4]:
         order = rng.permutation(size)
-        free = rng.choice([min(1, dim - 1), dim - 1, rng.integers(dim)])
+        free = rng.choice([min(1, dim - 1), dim - 1, int(rng.integers(dim))])
         normal = np.linalg.qr(spread[:, order[:dim]])[0][:, free]
         row[order[free:]] = rng.choice([-1, 1]) * np.sign(normal @ spread[:, order[free:]])
     return np.vstack([np.zeros(size), vertices, points])
