@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from reachlib.methods.adaptive import AdaptiveLinearization as AdaptiveLinearization
     from reachlib.methods.adaptive import AdaptivePolynomialization as AdaptivePolynomialization
     from reachlib.methods.auto import Auto as Auto
+    from reachlib.methods.boundary import Boundary as Boundary
     from reachlib.methods.fixed import Linearization as Linearization
     from reachlib.methods.fixed import Polynomialization as Polynomialization
     from reachlib.model import Problem as Problem
@@ -35,6 +36,7 @@ _HOMES = {
     "errors": ("InputError",),
     "methods.adaptive": ("AdaptiveLinearization", "AdaptivePolynomialization"),
     "methods.auto": ("Auto",),
+    "methods.boundary": ("Boundary",),
     "methods.fixed": ("Linearization", "Polynomialization"),
     "model": ("Problem", "load"),
     "sets": ("Interval", "PolyZonotope", "SetUnion", "Zonotope"),

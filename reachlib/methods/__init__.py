@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from reachlib.errors import InputError, suggestion
 from reachlib.methods.adaptive import AdaptiveLinearization, AdaptivePolynomialization
 from reachlib.methods.auto import Auto
+from reachlib.methods.boundary import Boundary
 from reachlib.methods.fixed import Linearization, Polynomialization
 from reachlib.methods.options import describe_options
 from reachlib.methods.protocol import Method
@@ -21,6 +22,7 @@ _ALL: tuple[type[Method], ...] = (
     Polynomialization,
     AdaptiveLinearization,
     AdaptivePolynomialization,
+    Boundary,
 )
 METHODS = {method.name: method for method in _ALL}
 

@@ -1,0 +1,136 @@
+"""The boundary method: its options, and the choice of its inner steps."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from reachlib.arrays import Matrix
+from reachlib.methods.boundary.pieces import Flow, independent_first, whitening
+from reachlib.methods.boundary.step import InnerStep, Settings
+from reachlib.methods.options import option
+from reachlib.methods.protocol import Method, next_time
+from reachlib.methods.run import Guarantee, Run, Segment
+from reachlib.methods.session import Session, Stop
+from reachlib.model import Problem, System
+from reachlib.sets import Zonotope
+
+MAX_FACETS = 400  # generators are dropped from a set that could have more
+MAX_STEPS = 1000
+MAX_HALVINGS = 10  # of the horizon, for the shortest inner step
+POOR, GOOD = (
+    0.2,
+    0.9,
+)  # a step that keeps less of the set's size is halved; after one that keeps more, doubled
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Boundary(Method):
+    """An inner zonotope: an outer one, contracted until it misses the boundary's image [Ren et al. 2024].
+
+    Attributes:
+        step: The time from one inner set to the next. Without it: the whole horizon, halved where that fails.
+        piece_size: The longest generator of a piece of the boundary, before refinement. Without it,
+            refinement starts from whole facets or tiles.
+        max_pieces: Refinement of the pieces in the way ends at this many. More is tighter and slower.
+        tolerance: It also ends once their enclosures' thickness, or the gain, is below this share of the set.
+        refinement: "tiling" cuts facets into parallelotopes first. With "grid", pieces of a facet overlap
+            if it has more generators than dimensions.
+        sort: Whether to contract first the generators that point most directly at a piece.
+        regrow: Whether to grow the contracted set again, as far as the separating planes allow.
+        margin: The gap left between the set and the pieces, as a share of a generator.
+    """
+
+    name: ClassVar[str] = "boundary"
+    guarantee: ClassVar[Guarantee] = "inner"
+    takes: ClassVar[frozenset[str]] = frozenset({"inputs", "parameters"})
+
+    step: float | None = option(None, above=0)
+    piece_size: float | None = option(None, above=0)
+    max_pieces: int = option(500, least=1, most=100_000)
+    tolerance: float = option(0.01, above=0)
+    refinement: Literal["tiling", "grid"] = "tiling"
+    sort: bool = True
+    regrow: bool = True
+    margin: float = option(1e-6, least=1e-9, most=0.1)
+
+    def run(self, problem: Problem, session: Session) -> Run:
+        start, now = problem.initial_set, problem.start_time
+        segments, reason = [Segment(now, now, start, start, problem.initial_mode)], None
+        try:
+            with np.errstate(all="ignore"):
+                for segment in self._segments(problem, session):
+                    segments.append(segment)
+        except Stop as stop:
+            reason = stop.reason(segments[-1].t_end)
+        return Run(
+            problem=problem,
+            method=self.name,
+            options=dataclasses.asdict(self),
+            guarantee=self.guarantee,
+            rounding=self.rounding,
+            status="stopped" if reason else "complete",
+            reason=reason,
+            reached_time=segments[-1].t_end,
+            segments=tuple(segments),
+            final=segments[-1].end,
+            specs={spec.name: "unknown" for spec in problem.specs},
+            seconds=session.seconds,
+        )
+
+    def _segments(self, problem: Problem, session: Session) -> Iterator[Segment]:
+        mode, now, horizon = problem.initial_mode, problem.start_time, problem.horizon
+        forward = System(problem, mode)
+        backward = System(problem.replace(start_time=horizon, horizon=now, specs=[]), mode)
+        tiling = self.refinement == "tiling"
+        settings = Settings(
+            self.piece_size, self.max_pieces, self.tolerance, tiling, self.sort, self.regrow, self.margin
+        )
+        current, span = problem.initial_set, abs(horizon - now)
+        length, shortest = self.step or span, self.step or span / 2**MAX_HALVINGS
+        for _ in range(MAX_STEPS):
+            session.tick(abs(now - problem.start_time) / span)
+            start, white = _simplified(current)
+            until = next_time(now, horizon, length)
+            flows = Flow(forward, now, until, session), Flow(backward, until, now, session)
+            last_try = length <= shortest
+            try:
+                inner, stats = InnerStep(start, white, *flows, settings).prove()
+            except Stop as stop:
+                if stop.final or last_try:
+                    raise
+            else:
+                if last_try or stats["kept"] > POOR:
+                    yield Segment(until, until, inner, inner, mode, stats=stats)
+                    if until == horizon:
+                        return
+                    current, now = inner, until
+                    length *= 2 if self.step is None and stats["kept"] > GOOD else 1
+                    continue
+            length = min(length, abs(until - now)) / 2
+        raise Stop(
+            f"the limit of {MAX_STEPS} inner steps was reached", "Try a longer step or a shorter horizon."
+        )
+
+
+def _simplified(shape: Zonotope) -> tuple[Zonotope, Matrix]:
+    """Inner: the set without the generators that would give it too many or tiny facets, and its whitening."""
+    n, generators = shape.dim, shape.generators
+    if (white := whitening(generators)) is not None:
+        order = independent_first(white @ generators)
+        lengths = np.linalg.norm(white @ generators[:, order[n:]], axis=0)
+        others = order[n:][np.argsort(-lengths)[: np.count_nonzero(lengths > 1e-6)]]
+        count = len(others)
+        while count and 2 * math.comb(n + count, n - 1) > MAX_FACETS:
+            count -= 1
+        generators = generators[:, np.sort(np.append(order[:n], others[:count]))]
+        white = whitening(generators)
+    if white is None:
+        raise Stop(
+            "the set is flat, so all of it is boundary and nothing can be proved inside",
+            "This method needs an initial set, and later sets, with some width in every direction.",
+        )
+    return Zonotope(shape.center, generators), white
