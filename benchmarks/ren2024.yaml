@@ -5,7 +5,14 @@ format: 1
 tool: BdryReach
 
 anchors:
+  # All settings are ours. The authors' fixed time steps, orders and grids do not carry over, because this method
+  # refines each piece by itself. So the rows take the defaults, but for a finer tolerance in two dimensions and
+  # fewer pieces in the two dearest rows.
   boundary: &boundary {method: boundary, save: final, time_limit: 300}
+  fine: &fine {<<: *boundary, options: {tolerance: 0.002}}
+  few: &few {<<: *boundary, options: {max_pieces: 250}}
+  # The figures draw this run's set around the inner ones. The tables leave it out.
+  outer: &outer {method: adaptive-polynomialization, variant: outer, label: outer set, tool: null, save: final}
   metrics: &metrics [time_s, gamma_min]
   big_electro_osc: &big_electro_osc
     {x1: [-0.5, 0.5], x2: [2.5, 3.5]}
@@ -31,18 +38,32 @@ tables:
   "3":
     title: "Table 3: inner sets of the seven systems"
     metrics: *metrics
+    runs: [*outer]
+    note: >-
+      The verdicts compare with the paper's BdryReach. The rerun is the authors' program (commit 72f0bc3, -O2, the
+      faster of two runs), timed once outside this workflow on a shared AMD EPYC. It is far faster than the paper
+      says, and is the fairer comparison of times.
   "4":
     title: "Table 4: longer horizons"
     metrics: *metrics
+    runs: [*outer]
+    note: &verdicts The verdicts compare with BdryReach. Where CORA fails, the paper reports that it finds no inner set.
   "5":
     title: "Table 5: big initial sets"
     metrics: *metrics
+    runs: [*outer]
+    note: *verdicts
+  totals:
+    title: Tables 3 to 5 together
+    from: ["3", "4", "5"]
+
+figures: [figure_3, figure_6, figure_7, figure_8, figure_9, figure_10]
 
 cases:
   - table: "3"
     model: electro_osc
     case: r=0.1 T=2.5
-    runs: [*boundary]
+    runs: [*fine]
   - table: "3"
     model: rossler_inner
     case: r=0.15 T=1.5
@@ -71,7 +92,7 @@ cases:
     model: electro_osc
     case: r=0.1 T=3
     problem: {horizon: 3}
-    runs: [*boundary]
+    runs: [*fine]
   - table: "4"
     model: rossler_inner
     case: r=0.15 T=2.5
@@ -96,22 +117,22 @@ cases:
     model: biological_2
     case: r=0.01 T=0.375
     problem: {horizon: 0.375}
-    runs: [*boundary]
+    runs: [*few]
   - table: "4"
     model: tank12
     case: r=0.2 T=100
     problem: {horizon: 100}
-    runs: [*boundary]
+    runs: [*few]
   - table: "5"
     model: electro_osc
     case: r=0.5 T=1.5
     problem: {horizon: 1.5, initial: *big_electro_osc}
-    runs: [*boundary]
+    runs: [*fine]
   - table: "5"
     model: electro_osc
     case: r=0.5 T=2
     problem: {horizon: 2, initial: *big_electro_osc}
-    runs: [*boundary]
+    runs: [*fine]
   - table: "5"
     model: rossler_inner
     case: r=0.5 T=1

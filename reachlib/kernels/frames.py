@@ -115,7 +115,8 @@ def flow_batch(
     """
     n, q = columns.shape[1], columns.shape[2]
     hessian = tape.entries[tape.levels[2, 0] : tape.levels[2, 1]]
-    generators, still, none = np.empty((n, q)), np.zeros(inputs.size), np.int64(0)
+    generators, still = np.empty((n, q)), np.zeros(inputs.size)
+    none = 0 * q  # of the generators are dependent; a literal 0 would compile the step a second time
     for k in range(steps.size):
         center, axes, scale, h = centers[k], columns[k], scales[k], duration / steps[k]
         guess, cutting, sizes = np.zeros(n), np.zeros((n, n)), spread(axes, scale)

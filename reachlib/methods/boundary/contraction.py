@@ -1,4 +1,4 @@
-"""Candidates that touch no piece of the boundary: by contraction [Ren et al. 2024, Section 3.4], or by scaling."""
+"""Sets that touch no piece of the boundary: by contraction [Ren et al. 2024, Section 3.4] and growth."""
 
 import numpy as np
 

@@ -83,6 +83,8 @@ class Boundary(Method):
 
     def _segments(self, problem: Problem, session: Session) -> Iterator[Segment]:
         mode, now, horizon = problem.initial_mode, problem.start_time, problem.horizon
+        if now == horizon:
+            return
         forward = System(problem, mode)
         backward = System(problem.replace(start_time=horizon, horizon=now, specs=[]), mode)
         tiling = self.refinement == "tiling"

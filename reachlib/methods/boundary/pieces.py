@@ -22,6 +22,7 @@ SLIVER = 0.05  # the least sine between a piece's axis and the span of those bef
 MOST_TILES = 200  # of one facet
 MOST_PIECES, MOST_ENTRIES = 100_000, 5_000_000  # of a grid, and of its generators
 MOST_STEPS = 2**14  # time steps of one piece in one inner step
+STEPS_PER_PIECE = 200
 STEPS_PER_CALL = 5000  # between two looks at the time limit
 
 
@@ -54,8 +55,13 @@ class Pieces(Batch):
     def __len__(self) -> int:
         return len(self.steps)
 
+    @property
+    def cost(self) -> float:
+        """The number of pieces, where one with very many time steps counts as several."""
+        return float(np.maximum(self.steps / STEPS_PER_PIECE, 1).sum())
+
     def refined(self, blame: Matrix) -> tuple["Pieces", IntVector]:
-        """Halve each piece's time step or one generator, whichever is most to blame. With each one's parent."""
+        """Halve each piece's time step or the generator most to blame. Also returns the results' parents."""
         lengths = self.scales * self.columns.any(axis=1)
         scores = np.nan_to_num(blame, nan=0.0, posinf=0.0)
         scores /= np.maximum(scores.max(axis=1, keepdims=True), 1e-300)
@@ -112,7 +118,7 @@ def independent_first(rounded: Matrix) -> IntVector:
     return np.asarray(qr(rounded, mode="r", pivoting=True)[1], dtype=np.int64)
 
 
-def _framed(generators: Matrix, white: Matrix, back: Matrix, flat: bool) -> tuple[Matrix, Vector]:
+def _framed(generators: Matrix, white: Matrix, flat: bool) -> tuple[Matrix, Vector]:
     """The generators as directions and lengths, with n well-spread directions first.
 
     A facet lacks one of those, and a sliver several. Thin generators stand in, the normal first.
@@ -127,7 +133,9 @@ def _framed(generators: Matrix, white: Matrix, back: Matrix, flat: bool) -> tupl
     basis, triangle = np.linalg.qr(white @ directions, mode="complete")
     spread = int(np.cumprod(np.abs(np.diag(triangle))[: n - 1] > SLIVER).sum())
     missing = basis[:, spread:] @ np.linalg.svd(triangle[spread:])[0][:, ::-1]
-    return np.hstack([back @ missing, directions]), np.append(np.full(n - spread, THIN), lengths)
+    return np.hstack([np.linalg.solve(white, missing), directions]), np.append(
+        np.full(n - spread, THIN), lengths
+    )
 
 
 def boundary_of(shape: Zonotope, tiling: bool, size: float | None) -> list[Zonotope]:
@@ -165,8 +173,8 @@ class Flow:
 
     def pieces(self, whole: Zonotope, white: Matrix, parts: list[Zonotope], steps: int, flat: bool) -> Pieces:
         """Parts of `whole`, given relative to its center, as a batch. `white` is its whitening."""
-        n, size, back = self.states, self.system.size, np.linalg.inv(white)
-        frames = [_framed(part.generators, white, back, flat) for part in parts]
+        n, size = self.states, self.system.size
+        frames = [_framed(part.generators, white, flat) for part in parts]
         count = size + max(len(lengths) for _, lengths in frames) - n
         columns, scales = np.zeros((len(parts), size, count)), np.full((len(parts), count), THIN**2)
         columns[:, range(n, size), range(n, size)] = self.units
@@ -200,12 +208,12 @@ class Flow:
             moved.centers[:, :n], generators, np.linalg.inv(axes)[:, 0], moved.scales, blame, status
         )
 
-    def cover(self, pieces: Pieces, flat: bool, budget: int) -> tuple[Pieces, Images, IntVector]:
+    def cover(self, pieces: Pieces, flat: bool, budget: float) -> tuple[Pieces, Images, IntVector]:
         """Flow the pieces, and refine those that fail. Returns the pieces, their images and their origins."""
         images, origins = self.images(pieces, flat), np.arange(len(pieces))
         while not (good := images.settled).all():
             children, parents = pieces.take(~good).refined(images.blame[~good])
-            budget -= len(children)
+            budget -= children.cost
             if budget < 0 or COLLAPSED in images.status:
                 raise self.failure(int(images.status[~good].min()))
             pieces, origins = (

@@ -84,9 +84,7 @@ class InnerStep:
         """The inner set, and what it took."""
         settings, n = self.settings, self.start.dim
         candidate, best = None, None
-        history: list[
-            tuple[int, float]
-        ] = []  # for each round, the time steps of all pieces and the best size
+        history: list[tuple[int, float]] = []  # each round's total of time steps, and best size
         while True:
             batch = max(4 * n, len(self.pieces) // 5)
             if candidate is None or not settings.regrow:
@@ -101,7 +99,7 @@ class InnerStep:
                 earlier and history[-1][1] < earlier[-1] * (1 + settings.tolerance)
             ):
                 break
-            rows = self._in_the_way(candidate, min(batch, settings.max_pieces - len(self.pieces)))
+            rows = self._in_the_way(candidate, min(batch, int(settings.max_pieces - self.pieces.cost)))
             if not rows.size:
                 break
             self._refine(rows)

@@ -44,7 +44,8 @@ class Walls(Batch):
     def gaps(self, candidate: Candidate) -> Vector:
         """Lower bounds of how far each wall is from the candidate's center, along its normal."""
         rounding = np.abs(self.normals) @ _allowance(*candidate)
-        return self.levels - self.normals @ candidate.center - rounding
+        gaps: Vector = self.levels - self.normals @ candidate.center - rounding
+        return gaps
 
     def room(self, candidate: Candidate) -> Vector:
         """By what factor the candidate may grow until it touches each wall. Above 1 proves them disjoint."""
