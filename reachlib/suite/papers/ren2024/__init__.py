@@ -1,0 +1,1 @@
+"""Ren et al., Inner-approximate Reachability Computation via Zonotopic Boundary Analysis, CAV 2024."""

@@ -1,0 +1,147 @@
+"""Figures 3 and 6 show the paper's worked examples, and Figures 7 to 10 the sets of its tables."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from mpl_toolkits.mplot3d.art3d import Poly3DCollection  # type: ignore[import-untyped]
+from scipy.spatial import ConvexHull
+
+from reachlib.arrays import Matrix
+from reachlib.model import Problem
+from reachlib.sets import Zonotope, facets, tiles
+from reachlib.sets.plotting import draw
+from reachlib.simulation.sampled import simulate
+from reachlib.suite.figures import BLUE, GREEN, ORANGE, RED, fill, panels
+from reachlib.suite.outcomes import Outcome, select
+from reachlib.suite.papers.ren2024.example import OUTER, PIECE, contracted
+
+_PLANE = [0, 1]
+_COLUMNS = 4
+
+
+def figure_3(_: list[Outcome]) -> Figure:
+    """Example 3: one step of tiling cuts a hexagonal prism into parallelotopes."""
+    prism = Zonotope([4, 4, 2], [[1, 0, 1, 0], [0, 1, 1, 0], [0, 0, 0, 1]])
+    pieces = tiles(prism)
+    apart = [tile.translate(0.3 * (tile.center - prism.center)) for tile in pieces]
+    colors = [ORANGE, GREEN, BLUE]
+    stages: dict[str, list[tuple[Zonotope, Any]]] = {
+        f"the zonotope: {len(facets(prism))} facets": [(prism, BLUE)],
+        f"{len(pieces)} tiles": list(zip(pieces, colors, strict=True)),
+        "the tiles, moved apart": list(zip(apart, colors, strict=True)),
+    }
+    figure = Figure(figsize=(9.6, 3.3), layout="constrained")
+    for index, (title, solids) in enumerate(stages.items(), start=1):
+        ax: Any = figure.add_subplot(1, len(stages), index, projection="3d")
+        faces, shades = zip(*((_polygon(f), color) for z, color in solids for f in facets(z)), strict=True)
+        ax.add_collection3d(Poly3DCollection(faces, facecolors=shades, edgecolors="black", linewidths=0.6))
+        ax.set(title=title, xlabel="x₁", ylabel="x₂", zlabel="x₃", xlim=(1.5, 6.5), ylim=(1.5, 6.5))
+        ax.set(zlim=(1, 3), zticks=[1, 2, 3])
+        ax.set_box_aspect((5, 5, 2), zoom=0.9)
+        ax.view_init(elev=42, azim=-62)
+    return figure
+
+
+def figure_6(_: list[Outcome]) -> Figure:
+    """Example 4: without sorting, contraction deletes a generator that it could have kept."""
+    stages = {"before": OUTER, "unsorted": contracted(sort=False), "sorted": contracted(sort=True)}
+    figure, axes = panels(3, width=2.8, height=3.1, shared=True)
+    for ax, (title, candidate) in zip(axes, stages.items(), strict=True):
+        draw(OUTER, ax, facecolor="none", edgecolor=GREEN, linewidth=1.2, zorder=3)
+        handles = [
+            Patch(facecolor="none", edgecolor=GREEN, label="outer set"),
+            fill(ax, [] if candidate is None else [candidate], BLUE, "candidate"),
+            fill(ax, [PIECE], (ORANGE, 0.55), "piece of the boundary"),
+        ]
+        ax.set(title=title, xlabel="x₁", ylabel="x₂")
+    figure.legend(handles=handles, loc="outside lower center", ncols=3)
+    return figure
+
+
+def figure_7(outcomes: list[Outcome]) -> Figure:
+    """The sets of Table 3."""
+    return _cases(select(outcomes, table="3"))
+
+
+def figure_8(outcomes: list[Outcome]) -> Figure:
+    """The sets of Table 4."""
+    return _cases(select(outcomes, table="4"))
+
+
+def figure_9(outcomes: list[Outcome]) -> Figure:
+    """The sets of Table 5 at each model's shorter horizon."""
+    return _cases(_at_horizon(select(outcomes, table="5"), 0))
+
+
+def figure_10(outcomes: list[Outcome]) -> Figure:
+    """The sets of Table 5 at each model's longer horizon."""
+    return _cases(_at_horizon(select(outcomes, table="5"), -1))
+
+
+def _at_horizon(outcomes: list[Outcome], rank: int) -> list[Outcome]:
+    def horizon(outcome: Outcome) -> float:
+        return Problem(**outcome.record.problem).horizon
+
+    return [
+        o for o in outcomes if horizon(o) == sorted(map(horizon, select(outcomes, model=o.job.model)))[rank]
+    ]
+
+
+def _cases(outcomes: list[Outcome]) -> Figure:
+    """A panel per model, and the legend in the place after the last."""
+    outcomes = [o for o in outcomes if o.job.save]
+    models = list(dict.fromkeys(o.job.model for o in outcomes))
+    labels = dict.fromkeys(o.job.label for o in outcomes if o.record.guarantee == "inner")
+    colors = dict(zip(labels, itertools.cycle([BLUE, ORANGE, RED])))
+    rows = len(models) // _COLUMNS + 1
+    figure = Figure(figsize=(3.2 * _COLUMNS, 3.2 * rows), layout="constrained")
+    axes = list(figure.subplots(rows, _COLUMNS, squeeze=False).flat)
+    for ax, model in zip(axes, models, strict=False):
+        _case(ax, select(outcomes, model=model), colors)
+    for ax in axes[len(models) :]:
+        ax.set_axis_off()
+    handles: list[Artist] = [
+        *(Patch(facecolor=(c, 0.3), edgecolor=c, label=f"inner set: {label}") for label, c in colors.items()),
+        Patch(facecolor="none", edgecolor=GREEN, label="outer set"),
+        Line2D([], [], linestyle="", marker=".", color="0.2", label="1000 simulated points"),
+    ]
+    axes[len(models)].legend(handles=handles, loc="center", title="Projected on the first two states")
+    return figure
+
+
+def _case(ax: Axes, outcomes: list[Outcome], colors: dict[str, Any]) -> None:
+    """The sets at the horizon. A stopped run has none, and the title says so."""
+    problem, job = Problem(**outcomes[0].record.problem), outcomes[0].job
+    remarks = []
+    for outcome in outcomes:
+        record, label = outcome.record, outcome.job.label
+        if record.status != "complete":
+            remarks.append(f"{label}: stopped at t = {record.reached_time:.3g}")
+            continue
+        shadow = outcome.result().final.project(_PLANE)
+        if record.guarantee == "inner":
+            draw(shadow, ax, facecolor=(colors[label], 0.3), edgecolor=colors[label], linewidth=1.2, zorder=3)
+            remarks.append(f"{label}: γ_min = {record.metrics['gamma_min']:.2f}")
+        else:
+            draw(shadow, ax, facecolor="none", edgecolor=GREEN, linewidth=1.2)
+        if not record.audit["passed"]:
+            remarks.append(f"{label}: the audit failed")
+    points = simulate(problem, [problem.horizon], 1000).states[:, 0, _PLANE]
+    ax.plot(*points.T, linestyle="", marker=".", markersize=1.2, color="0.2")
+    ax.locator_params(nbins=5)
+    ax.set(title="\n".join([f"{job.model}, {job.case}", *remarks]))
+    ax.set(xlabel=problem.states[_PLANE[0]], ylabel=problem.states[_PLANE[1]])
+
+
+def _polygon(facet: Zonotope) -> Matrix:
+    """The vertices of a plane zonotope in space, in order."""
+    signs = np.array(list(itertools.product([-1, 1], repeat=facet.generators.shape[1])))
+    offsets = signs @ facet.generators.T
+    plane = np.linalg.svd(facet.generators)[0][:, :2]
+    return np.asarray(facet.center + offsets[ConvexHull(offsets @ plane).vertices])
