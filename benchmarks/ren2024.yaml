@@ -6,11 +6,11 @@ tool: BdryReach
 
 anchors:
   # All settings are ours. The authors' fixed time steps, orders and grids do not carry over, because this method
-  # refines each piece by itself. So the rows take the defaults, but for a finer tolerance in two dimensions and
-  # fewer pieces in the two dearest rows.
+  # refines each piece by itself. So the rows take the defaults, but for a finer tolerance in two dimensions, and
+  # evenness in two rows of biological_2, where the set of largest volume is narrow along an axis.
   boundary: &boundary {method: boundary, save: final, time_limit: 300}
   fine: &fine {<<: *boundary, options: {tolerance: 0.002}}
-  few: &few {<<: *boundary, options: {max_pieces: 250}}
+  even: &even {<<: *boundary, options: {evenness: 2}}
   # The figures draw this run's set around the inner ones. The tables leave it out.
   outer: &outer {method: adaptive-polynomialization, variant: outer, label: outer set, tool: null, save: final}
   metrics: &metrics [time_s, gamma_min]
@@ -117,12 +117,12 @@ cases:
     model: biological_2
     case: r=0.01 T=0.375
     problem: {horizon: 0.375}
-    runs: [*few]
+    runs: [*even]
   - table: "4"
     model: tank12
     case: r=0.2 T=100
     problem: {horizon: 100}
-    runs: [*few]
+    runs: [*boundary]
   - table: "5"
     model: electro_osc
     case: r=0.5 T=1.5
@@ -177,7 +177,7 @@ cases:
     model: biological_2
     case: r=0.05 T=0.26
     problem: {horizon: 0.26, initial: *big_biological_2}
-    runs: [*boundary]
+    runs: [*even]
   - table: "5"
     model: biological_2
     case: r=0.05 T=0.28

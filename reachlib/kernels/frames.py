@@ -70,8 +70,13 @@ def _absorb(columns: Matrix, inverse: Matrix, errors: Matrix, scales: Vector) ->
 
 
 @kernel
-def _blame(hessian: IntMatrix, values: Vector, across: Vector, tube: Matrix, h: float, blame: Vector) -> None:
-    """Add each generator's part in the quadratic error along `across`; the step's length comes last."""
+def _blame(
+    hessian: IntMatrix, values: Vector, across: Vector, tube: Matrix, own: Vector, blame: Vector
+) -> None:
+    """Add each generator's part in the quadratic error along `across`; the step's length comes last.
+
+    `own` is the share of each generator that is not error. Halving a piece shortens only that.
+    """
     n, q = across.size, blame.size - 1
     used = 2 * q + 1
     bent, line = np.zeros((n, used)), np.empty(used)
@@ -91,7 +96,7 @@ def _blame(hessian: IntMatrix, values: Vector, across: Vector, tube: Matrix, h: 
         total = -abs(line[a]) / 2  # a square has half the range
         for b in range(used):
             total += abs(line[b])
-        blame[min(a, q)] += h * total
+        blame[min(a, q)] += own[min(a, q)] * total
 
 
 @kernel
@@ -122,7 +127,7 @@ def flow_batch(
         guess, cutting, sizes = np.zeros(n), np.zeros((n, n)), spread(axes, scale)
         for i in range(n):
             cutting[i, i] = CUTTING * (abs(center[i]) + sizes[i])
-        inverse = _invert(axes)
+        inverse, first, own = _invert(axes), scale.copy(), np.empty(q + 1)
         most = _absorb(axes, inverse, cutting, scale)
         status[k] = SETTLED
         for _ in range(steps[k] if most >= 0 else 0):
@@ -131,7 +136,11 @@ def flow_batch(
                     generators[i, j] = axes[i, j] * scale[j]
             affine = linearize(tape, center, inputs, h)
             step = abstract_step(tape, affine, center, generators, none, still, h, guess, accuracy)
-            _blame(hessian, affine.values, inverse[0 if flat else most], step.tube, h, blame[k])
+            before = after = 0.0
+            for j in range(q):
+                own[j], before, after = first[j] / scale[j], before + first[j], after + scale[j]
+            own[q] = before / after
+            _blame(hessian, affine.values, inverse[0 if flat else most], step.tube, own, blame[k])
             if step.status != SETTLED:
                 status[k] = step.status
                 break

@@ -97,6 +97,7 @@ def test_wrong_or_missing_solutions_cannot_make_a_set_unsound(monkeypatch, noise
         {"regrow": False},
         {"regrow": False, "sort": False},
         {"step": 0.4},
+        {"evenness": 2},
         {"piece_size": 0.1, "max_pieces": 1},
         {"piece_size": 0.1, "max_pieces": 1, "refinement": "grid"},
     ],
@@ -147,7 +148,7 @@ def test_a_candidate_outside_the_image_fails_verification():
     problem = Problem(dynamics={"x": "-x"}, initial={"x": [1, 2]}, horizon=1)
     back = Problem(dynamics={"x": "x"}, initial={"x": [1, 2]}, horizon=1)
     flows = [Flow(System(p, "main"), 0, 1, Session()) for p in (problem, back)]
-    start, options = problem.initial_set, Settings(None, 10, 0.01, True, True, True, 1e-6)
+    start, options = problem.initial_set, Settings(None, 10, 0.01, True, True, True, 1e-6, 0)
     step = InnerStep(start, whitening(start.generators), *flows, options)
     for center, radius, reached in (0.55, 0.1, True), (0.55, 0.2, False), (1.0, 0.1, False):
         candidate = Candidate(np.array([center]), np.array([[radius]]))

@@ -8,7 +8,7 @@ from reachlib.methods.boundary.programs import Solver
 from reachlib.methods.boundary.walls import Candidate, Walls
 from reachlib.methods.session import Session
 
-# Where the tangents touch that stand for the logarithm of a generator's growth.
+# Where the tangents touch that stand for the worth of a generator's growth.
 _TANGENTS = np.exp([-0.7, -0.3, -0.12, -0.04, -0.01, 0.01, 0.04, 0.12, 0.3, 0.7, 1.5, 3])
 _MOST_GROWTH = 50.0
 
@@ -105,25 +105,33 @@ class Contractor:
                 return Candidate(center, generators[:, kept])
         return None
 
-    def regrow(self, candidate: Candidate) -> Candidate:
-        """Move the center and rescale each generator, for about the largest volume between the walls."""
+    def regrow(self, candidate: Candidate, evenness: int) -> Candidate:
+        """Move the center and rescale each generator, as far as the walls allow.
+
+        A length s is worth log s, which aims at volume, or with an evenness k > 0, -1/(k sᵏ).
+        """
         center, generators = candidate
         (n, p), walls = generators.shape, self.walls
         left, singular, right = np.linalg.svd(self.white @ generators, full_matrices=False)
         moves, shares = np.linalg.solve(self.white, left * singular), (right**2).sum(axis=0)
+        weights = shares * (np.sqrt(shares) / np.linalg.norm(self.white @ generators, axis=0)) ** evenness
+        slopes = _TANGENTS ** -(evenness + 1)
+        heights = -(_TANGENTS**-evenness) / evenness if evenness else np.log(_TANGENTS)
         reach, room = np.abs(walls.normals @ generators), walls.room(candidate)
         rows = np.hstack([walls.normals @ moves, reach]) / np.maximum(reach.sum(axis=1), 1e-200)[:, None]
-        # The variables: the center's move, each generator's growth, and a bound of its logarithm.
-        tangents = np.hstack([np.zeros((p * _TANGENTS.size, n)), np.kron(np.eye(p), -1 / _TANGENTS[:, None])])
-        logarithms = np.kron(np.eye(p), np.ones((_TANGENTS.size, 1)))
+        # The variables: the center's move, each generator's growth, and a bound of its worth.
+        tangents = np.hstack([np.zeros((p * _TANGENTS.size, n)), np.kron(np.eye(p), -slopes[:, None])])
+        worths = np.kron(np.eye(p), np.ones((_TANGENTS.size, 1)))
         lower = np.r_[np.full(n, -_MOST_GROWTH), np.full(p, 0.25), np.full(p, -np.inf)]
         upper = np.r_[np.full(n + p, _MOST_GROWTH), np.full(p, np.inf)]
         chosen = np.argsort(room)[: 12 * p]
         while True:
-            matrix = np.block([[tangents, logarithms], [rows[chosen], np.zeros((len(chosen), p))]])
-            ceiling = np.append(np.tile(np.log(_TANGENTS) - 1, p), room[chosen])
+            matrix = np.block([[tangents, worths], [rows[chosen], np.zeros((len(chosen), p))]])
+            ceiling = np.append(np.tile(heights - slopes * _TANGENTS, p), room[chosen])
             self.solver.load(matrix, (np.full(len(ceiling), -np.inf), ceiling), (lower, upper))
-            if (solution := self.solver.minimize(np.append(np.zeros(n + p), -shares))) is None:
+            if (
+                solution := self.solver.minimize(np.append(np.zeros(n + p), -weights / weights.max()))
+            ) is None:
                 return candidate
             excess = rows @ solution.values[: n + p] - room
             excess[chosen] = 0

@@ -41,6 +41,7 @@ class Boundary(Method):
             if it has more generators than dimensions.
         sort: Whether to contract first the generators that point most directly at a piece.
         regrow: Whether to grow the contracted set again, as far as the separating planes allow.
+        evenness: 0 regrows for volume. More gives up some of it, to keep every generator long.
         margin: The gap left between the set and the pieces, as a share of a generator.
     """
 
@@ -55,6 +56,7 @@ class Boundary(Method):
     refinement: Literal["tiling", "grid"] = "tiling"
     sort: bool = True
     regrow: bool = True
+    evenness: int = option(0, least=0, most=4)
     margin: float = option(1e-6, least=1e-9, most=0.1)
 
     def run(self, problem: Problem, session: Session) -> Run:
@@ -89,7 +91,14 @@ class Boundary(Method):
         backward = System(problem.replace(start_time=horizon, horizon=now, specs=[]), mode)
         tiling = self.refinement == "tiling"
         settings = Settings(
-            self.piece_size, self.max_pieces, self.tolerance, tiling, self.sort, self.regrow, self.margin
+            self.piece_size,
+            self.max_pieces,
+            self.tolerance,
+            tiling,
+            self.sort,
+            self.regrow,
+            self.margin,
+            self.evenness,
         )
         current, span = problem.initial_set, abs(horizon - now)
         length, shortest = self.step or span, self.step or span / 2**MAX_HALVINGS

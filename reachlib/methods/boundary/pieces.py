@@ -66,7 +66,7 @@ class Pieces(Batch):
         scores = np.nan_to_num(blame, nan=0.0, posinf=0.0)
         scores /= np.maximum(scores.max(axis=1, keepdims=True), 1e-300)
         scores += 0.05 * np.column_stack([lengths, 4 / self.steps])  # for errors that are not quadratic
-        scores[:, -1] *= np.where(self.steps < MOST_STEPS, 0.7, -1)  # shorter steps cost every descendant
+        scores[self.steps >= MOST_STEPS, -1] = -1
         choice = scores.argmax(axis=1)
         halved = np.flatnonzero(choice < lengths.shape[1])
         parents = np.concatenate([np.arange(len(self)), halved])

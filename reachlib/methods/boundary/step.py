@@ -28,6 +28,7 @@ class Settings(NamedTuple):
     sort: bool
     regrow: bool
     margin: float
+    evenness: int
 
 
 class InnerStep:
@@ -84,7 +85,7 @@ class InnerStep:
         """The inner set, and what it took."""
         settings, n = self.settings, self.start.dim
         candidate, best = None, None
-        history: list[tuple[int, float]] = []  # each round's total of time steps, and best size
+        history: list[tuple[int, float]] = []  # each round's work and best size
         while True:
             batch = max(4 * n, len(self.pieces) // 5)
             if candidate is None or not settings.regrow:
@@ -108,7 +109,7 @@ class InnerStep:
         if best is None or (settings.regrow and not self.verified(best)):
             raise Stop(
                 "no set could be verified between the enclosures of the boundary",
-                "The set may be too thin or bent. Try more pieces, a smaller initial set or a shorter horizon.",
+                "The set may be too thin or bent. Try more pieces, or a smaller initial set or horizon.",
             )
         stats = {"pieces": len(self.pieces), "rounds": len(history), "programs": self.solver.solved}
         return Zonotope(*best), stats | {"time_steps": history[-1][0], "kept": self.share(best)}
@@ -116,7 +117,7 @@ class InnerStep:
     def _regrown(self, candidate: Candidate, rounds: int) -> Candidate:
         for _ in range(rounds):
             self.contractor.improve(candidate, 4 * self.start.dim)
-            candidate = self.contractor.regrow(candidate)
+            candidate = self.contractor.regrow(candidate, self.settings.evenness)
         return candidate
 
     def share(self, candidate: Candidate | None) -> float:

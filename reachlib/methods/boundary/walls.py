@@ -50,7 +50,8 @@ class Walls(Batch):
     def room(self, candidate: Candidate) -> Vector:
         """By what factor the candidate may grow until it touches each wall. Above 1 proves them disjoint."""
         reach = np.abs(self.normals @ candidate.generators).sum(axis=1)
-        return self.gaps(candidate) / np.maximum(reach, 1e-200)
+        room: Vector = self.gaps(candidate) / np.maximum(reach, 1e-200)
+        return room
 
     def offer(self, rows: IntVector, others: "Walls", candidate: Candidate) -> None:
         """Replace these rows by `others`, where that gives the candidate more room."""
