@@ -229,6 +229,29 @@ def test_lost_rank_stops_the_run():
     assert "rank" in run.reason or "flat" in run.reason
 
 
+def test_a_dwindling_set_stops_the_run():
+    twist = {"x": "-y*(x^2 + y^2)", "y": "x*(x^2 + y^2)"}
+    problem = Problem(dynamics=twist, initial={"x": [0.7, 1.3], "y": [-0.3, 0.3]}, horizon=20)
+    run = solve(problem, Boundary(max_pieces=20))
+    assert run.status == "stopped" and "have kept only" in run.reason
+    assert np.prod([segment.stats["kept"] for segment in run.segments[1:]]) < 0.1
+    points = rim(run.final) @ [1, 1j]
+    origins = points * np.exp(-1j * np.abs(points) ** 2 * run.reached_time) - 1
+    assert np.abs([origins.real, origins.imag]).max() < 0.3
+
+
+def test_fixed_steps_go_on_however_little_they_keep(monkeypatch):
+    for name in "LITTLE", "NOTHING":
+        monkeypatch.setattr(f"reachlib.methods.boundary.method.{name}", np.inf)
+    assert len(proved(bent(np.eye(3)), step=0.5).segments) == 3
+
+
+def test_an_invariant_is_refused():
+    modes = {"rising": {"dynamics": {"x": "1"}, "invariant": ["x <= 1.5"]}}  # the flow alone gives [1, 2]
+    with pytest.raises(InputError, match="invariant of mode 'rising'"):
+        solve(Problem(modes=modes, initial={"x": [0, 1]}, horizon=1), Boundary())
+
+
 def test_limits_and_refusals():
     problem = bent(np.eye(3))
     assert proved(problem.replace(horizon=0)).reached_time == 0

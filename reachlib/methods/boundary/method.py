@@ -9,6 +9,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from reachlib.arrays import Matrix
+from reachlib.errors import InputError
 from reachlib.methods.boundary.pieces import Flow, independent_first, whitening
 from reachlib.methods.boundary.step import InnerStep, Settings
 from reachlib.methods.options import option
@@ -21,10 +22,10 @@ from reachlib.sets import Zonotope
 MAX_FACETS = 400  # generators are dropped from a set that could have more
 MAX_STEPS = 1000
 MAX_HALVINGS = 10  # of the horizon, for the shortest inner step
-POOR, GOOD = (
-    0.2,
-    0.9,
-)  # a step that keeps less of the set's size is halved; after one that keeps more, doubled
+POOR = 0.2  # a step that keeps less of the set's size is halved
+GOOD = 0.9  # after a step that keeps more, the next is doubled
+LITTLE = 0.1  # automatic steps end once they have kept less than this together,
+NOTHING = 1e-6  # and the last one's rate of loss would leave less than this at the horizon
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -58,6 +59,15 @@ class Boundary(Method):
     regrow: bool = True
     evenness: int = option(0, least=0, most=4)
     margin: float = option(1e-6, least=1e-9, most=0.1)
+
+    def check(self, problem: Problem) -> None:
+        """Also refuse an invariant: a trajectory ends where it fails, so the flow's image is too large."""
+        Method.check(self, problem)
+        if problem.modes[problem.initial_mode].invariant:
+            raise InputError(
+                f"the method '{self.name}' cannot take the invariant of mode '{problem.initial_mode}', "
+                "because states beyond it are not reached. Remove the invariant if it always holds."
+            )
 
     def run(self, problem: Problem, session: Session) -> Run:
         start, now = problem.initial_set, problem.start_time
@@ -102,6 +112,7 @@ class Boundary(Method):
         )
         current, span = problem.initial_set, abs(horizon - now)
         length, shortest = self.step or span, self.step or span / 2**MAX_HALVINGS
+        kept = 1.0
         for _ in range(MAX_STEPS):
             session.tick(abs(now - problem.start_time) / span)
             start, white = _simplified(current)
@@ -118,12 +129,25 @@ class Boundary(Method):
                     yield Segment(until, until, inner, inner, mode, stats=stats)
                     if until == horizon:
                         return
+                    kept *= stats["kept"]
+                    if self.step is None:
+                        _check_prospects(kept, stats["kept"], (horizon - until) / (until - now))
                     current, now = inner, until
                     length *= 2 if self.step is None and stats["kept"] > GOOD else 1
                     continue
             length = min(length, abs(until - now)) / 2
         raise Stop(
             f"the limit of {MAX_STEPS} inner steps was reached", "Try a longer step or a shorter horizon."
+        )
+
+
+def _check_prospects(kept: float, last: float, steps_left: float) -> None:
+    """Stop if the set is dwindling away. All steps so far kept the share `kept`, and the last one `last`."""
+    if kept < LITTLE and kept * min(last, 1) ** steps_left < NOTHING:
+        raise Stop(
+            f"the steps have kept only {100 * kept:.2g} % of the set's size, "
+            "and at this rate next to nothing would be left at the horizon",
+            "The set is too thin and bent. Try a smaller initial set or horizon, or set `step` to go on.",
         )
 
 
