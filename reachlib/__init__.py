@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from reachlib.methods.boundary import Boundary as Boundary
     from reachlib.methods.fixed import Linearization as Linearization
     from reachlib.methods.fixed import Polynomialization as Polynomialization
+    from reachlib.methods.flowmap import FlowMap as FlowMap
+    from reachlib.methods.flowmap import FlowMapInner as FlowMapInner
     from reachlib.model import Problem as Problem
     from reachlib.model import load as load
     from reachlib.sets import Interval as Interval
@@ -38,6 +40,7 @@ _HOMES = {
     "methods.auto": ("Auto",),
     "methods.boundary": ("Boundary",),
     "methods.fixed": ("Linearization", "Polynomialization"),
+    "methods.flowmap": ("FlowMap", "FlowMapInner"),
     "model": ("Problem", "load"),
     "sets": ("Interval", "PolyZonotope", "SetUnion", "Zonotope"),
 }

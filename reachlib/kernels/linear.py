@@ -49,8 +49,8 @@ def _weight(p: int) -> float:
 
 
 @kernel
-def series_tail(a: Matrix, h: float, term: Vector, done: int) -> Vector:
-    """Bounds what `series` leaves out after term number `done`, whose unweighted box is `term`."""
+def exponential_tail(a: Matrix, h: float, term: Vector, done: int) -> Vector:
+    """Bounds the terms of e^(|A|h) v after number `done`, which is `term`, with room for rounding."""
     n = term.size
     total = np.zeros(n)
     for p in range(done + 1, _LONGEST_SERIES):
@@ -62,9 +62,18 @@ def series_tail(a: Matrix, h: float, term: Vector, done: int) -> Vector:
             settled &= term[i] <= 1e-3 / (p + 4) * total[i]
         if settled:  # all later terms together add less than (p + 4) times this share
             for i in range(n):
-                total[i] *= _LARGEST_WEIGHT * 1.002
+                total[i] *= 1.002
             return total
     return np.full(n, math.inf)
+
+
+@kernel
+def series_tail(a: Matrix, h: float, term: Vector, done: int) -> Vector:
+    """Bounds what `series` leaves out after term number `done`, whose unweighted box is `term`."""
+    total = exponential_tail(a, h, term, done)
+    for i in range(total.size):
+        total[i] *= _LARGEST_WEIGHT
+    return total
 
 
 @kernel

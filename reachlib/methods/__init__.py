@@ -8,6 +8,7 @@ from reachlib.methods.adaptive import AdaptiveLinearization, AdaptivePolynomiali
 from reachlib.methods.auto import Auto
 from reachlib.methods.boundary import Boundary
 from reachlib.methods.fixed import Linearization, Polynomialization
+from reachlib.methods.flowmap import FlowMap, FlowMapInner
 from reachlib.methods.options import describe_options
 from reachlib.methods.protocol import Method
 from reachlib.methods.run import Run, Segment
@@ -23,6 +24,8 @@ _ALL: tuple[type[Method], ...] = (
     AdaptiveLinearization,
     AdaptivePolynomialization,
     Boundary,
+    FlowMap,
+    FlowMapInner,
 )
 METHODS = {method.name: method for method in _ALL}
 

@@ -1,16 +1,23 @@
-"""The default method: a choice among the others."""
+"""The default method: a choice among the others, from the model's structure. See docs/choosing.md."""
 
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+
 from reachlib.methods.adaptive import AdaptiveLinearization, AdaptivePolynomialization
-from reachlib.methods.fixed import Linearization, Polynomialization
-from reachlib.methods.protocol import Method, kinds_of
+from reachlib.methods.driver import start_of
+from reachlib.methods.fixed import Linearization
+from reachlib.methods.flowmap import FlowMap
+from reachlib.methods.protocol import Method, furthest
 from reachlib.methods.run import Run
 from reachlib.methods.session import Session
 from reachlib.model import Problem, System
 
-LARGEST_POLYNOMIAL = 10  # states; beyond, too few monomials fit to pay for themselves
+LARGE = 30  # coordinates; beyond, zonotopes go first
+HUGE = 100  # and beyond this, only zonotopes of low order are affordable
+STIFF = 20_000  # fastest time scales in the run; beyond, the cheapest step goes first
+WORTH_NEAREST = 0.95  # how much narrower a set must be to be preferred to one with rigorous rounding
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -23,14 +30,39 @@ class Auto(Method):
     def candidates(self, problem: Problem) -> list[Method]:
         """The methods to try, the most promising first."""
         system = System(problem, problem.initial_mode)
-        if system.size > LARGEST_POLYNOMIAL or system.function.is_affine or "algebraic" in kinds_of(problem):
+        if any(mode.algebraic for mode in problem.modes.values()):
             return [AdaptiveLinearization(), Linearization()]
-        return [AdaptivePolynomialization(), Polynomialization(), Linearization()]
+        if system.size > HUGE:
+            return [Linearization(max_order=5), AdaptiveLinearization(zeta_z=0.005)]
+        duration = abs(problem.horizon - problem.start_time)
+        if not system.discrete and system.fastest_rate(start_of(system).center) * duration > STIFF:
+            return [Linearization(max_order=20), FlowMap()]
+        if system.size > LARGE and not system.function.is_affine:
+            return [AdaptiveLinearization(), FlowMap()]
+        if system.input_radius.any():
+            return [FlowMap(), AdaptiveLinearization(), AdaptivePolynomialization()]
+        return [FlowMap(), AdaptivePolynomialization(), AdaptiveLinearization()]
 
     def run(self, problem: Problem, session: Session) -> Run:
-        runs = []
+        best = None
         for method in self.candidates(problem):
-            runs.append(method.run(problem, session))
-            if runs[-1].status == "complete" or session.over:
+            run = method.run(problem, session)
+            both = best is not None and best.status == run.status == "complete"
+            best = _tighter(best, run) if best and both else furthest(best, run, session)
+            # The flow map carries the inputs' effect only linearly, so zonotopes get a turn too.
+            second_opinion = isinstance(method, FlowMap) and problem.input_box.width.any()
+            if session.over or (best.status == "complete" and not second_opinion):
                 break
-        return max(runs, key=lambda run: (run.status == "complete", run.reached_time * problem.direction))
+        assert best is not None
+        return best
+
+
+def _tighter(rigorous: Run, other: Run) -> Run:
+    """The one that decides more specifications, or else has the smaller final box."""
+    undecided = [list(run.specs.values()).count("unknown") for run in (rigorous, other)]
+    if undecided[0] != undecided[1]:
+        return rigorous if undecided[0] < undecided[1] else other
+    first, second = (run.final.bounding_box() for run in (rigorous, other))
+    floor = 1e-9 * np.abs(first.center) + 1e-200
+    ratio = np.exp(np.log((second.width + floor) / (first.width + floor)).mean())
+    return other if ratio < WORTH_NEAREST else rigorous

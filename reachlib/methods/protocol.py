@@ -1,8 +1,9 @@
 """What the driver asks of a method."""
 
+import dataclasses
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar
 
@@ -76,6 +77,15 @@ class Method(ABC):
         """Analyse a problem that passed `check`."""
 
 
+def furthest(best: Run | None, latest: Run, session: Session) -> Run:
+    """The run that got further, or else the earlier one. If the time ran out, its reason says that."""
+    if best is None or (latest.reached_time - best.reached_time) * best.problem.direction > 0:
+        return latest
+    if best.status == "stopped" and (stop := session.ending()):
+        return dataclasses.replace(best, reason=stop.reason(best.reached_time))
+    return best
+
+
 @dataclass(frozen=True, slots=True)
 class Step:
     """The sets of one step, over the system's coordinates."""
@@ -92,7 +102,18 @@ class Stepper(ABC):
 
     @abstractmethod
     def advance(self, now: float, until: float) -> Step:
-        """Take one step from `now` toward `until`, and not past it. Raises Stop if there is no way on."""
+        """Take one step from `now` toward `until`, and not past it. 
+
+        Raises Stop if there is no way on, and Split to go on in two pieces.
+        """
+
+
+class Split(Exception):
+    """A stepper asks to go on as two halves: those where the factor `factor` is below and above 0."""
+
+    def __init__(self, factor: int, halves: Sequence[tuple[Stepper, Set]]) -> None:
+        super().__init__()
+        self.factor, self.halves = factor, halves
 
 
 def next_time(now: float, until: float, length: float) -> float:

@@ -44,11 +44,17 @@ class Session:
         """Report progress, and raise Stop if the run must end."""
         if self.progress and fraction is not None:
             self.progress(fraction)
+        if stop := self.ending():
+            raise stop
+
+    def ending(self) -> Stop | None:
+        """Why the run must end now, if it must."""
         if self.interrupted:
-            raise Stop("the run was interrupted", "The tube up to there is kept.", final=True)
+            return Stop("the run was interrupted", "The tube up to there is kept.", final=True)
         if self.over:
             advice = "Allow more time, or ask for less accuracy or a shorter horizon."
-            raise Stop(f"the time limit of {self.time_limit:g} s ran out", advice, final=True)
+            return Stop(f"the time limit of {self.time_limit:g} s ran out", advice, final=True)
+        return None
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:

@@ -1,10 +1,13 @@
 """One mode of a problem, in the form that the methods integrate."""
 
+from functools import cached_property
+
 import numpy as np
 
 from reachlib.arrays import Vector
 from reachlib.model.function import Function
 from reachlib.model.problem import Problem
+from reachlib.model.recurrences import Lowered
 
 
 class System:
@@ -40,6 +43,11 @@ class System:
             rates += [graph.zero] * len(problem.uncertain) + [graph.one] * self.clock
             rates = [graph.neg(rate) for rate in rates] if problem.direction < 0 else rates
         self.function = Function(graph, rates + [scope.insert(e) for e in equations.equations], variables)
+
+    @cached_property
+    def lowered(self) -> Lowered:
+        """The function, ready for Taylor recurrences."""
+        return Lowered(self.function)
 
     def fastest_rate(self, point: Vector) -> float:
         """The spectral radius of ∂f/∂x at a point, with the inputs at their centers; 0 where undefined."""

@@ -1,0 +1,6 @@
+"""The flow-map methods: the solution as one polynomial in the initial factors. See docs/flowmap.md."""
+
+from reachlib.methods.flowmap.inner import FlowMapInner
+from reachlib.methods.flowmap.outer import FlowMap
+
+__all__ = ["FlowMap", "FlowMapInner"]

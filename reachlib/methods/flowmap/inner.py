@@ -1,0 +1,209 @@
+"""`flowmap-inner`: a polynomial image of the initial set, proved reachable by flowing it back."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from reachlib.arrays import Vector
+from reachlib.errors import InputError
+from reachlib.kernels.intervals import EPS
+from reachlib.methods.driver import domain_stop, start_of
+from reachlib.methods.flowmap.model import TaylorModel
+from reachlib.methods.flowmap.plan import WORK_PER_SECOND, Plan, highest_degree
+from reachlib.methods.flowmap.stepper import NOTHING, FlowStepper
+from reachlib.methods.options import option
+from reachlib.methods.protocol import Method
+from reachlib.methods.run import Guarantee, Rounding, Run, Segment
+from reachlib.methods.session import Session, Stop
+from reachlib.model import DomainError, Problem, System
+from reachlib.sets import Interval, PolyZonotope, Set, SetUnion
+
+FINEST_ACCURACY = 1e-13
+SPLITTING_WORK = 0.1 * WORK_PER_SECOND  # for each piece that `max_pieces` allows
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class FlowMapInner(Method):
+    """States that are certainly reached: a polynomial image that provably flows back into the initial set.
+
+    Attributes:
+        tolerance: The share of the initial set's width that may be given up. Smaller is tighter and slower.
+        max_pieces: The most pieces that the initial set is split into. It also bounds the time spent on them.
+    """
+
+    name: ClassVar[str] = "flowmap-inner"
+    guarantee: ClassVar[Guarantee] = "inner"
+    rounding: ClassVar[Rounding] = "rigorous"
+    takes: ClassVar[frozenset[str]] = frozenset({"inputs", "parameters"})
+
+    tolerance: float = option(0.01, above=0, most=0.5)
+    max_pieces: int = option(64, least=1, most=100_000)
+
+    def run(self, problem: Problem, session: Session) -> Run:
+        prover, reason, time = _Prover(problem, self, session), None, problem.horizon
+        try:
+            with np.errstate(all="ignore"):
+                parts = prover.cover()
+        except Stop as stop:
+            time, parts = problem.start_time, [prover.at_start()]
+            reason = stop.reason(time)
+        sets = [part.project(range(len(problem.states))) for part in parts]
+        final: Set = sets[0] if len(sets) == 1 else SetUnion(sets)
+        return Run(
+            problem=problem,
+            method=self.name,
+            options=dataclasses.asdict(self),
+            guarantee=self.guarantee,
+            rounding=self.rounding,
+            status="stopped" if reason else "complete",
+            reason=reason,
+            reached_time=time,
+            seconds=session.seconds,
+            segments=tuple(Segment(time, time, s, s, problem.initial_mode, index) for index, s in enumerate(sets)),
+            final=final,
+            specs={spec.name: "unknown" for spec in problem.specs},
+        )
+
+
+class _Part(NamedTuple):
+    """A part of the start set, what was proved from it, and the share of the whole width that this gave up."""
+
+    start: TaylorModel
+    loss: float
+    proved: PolyZonotope | None
+    accuracy: float
+    roughest: int
+
+
+class _Prover:
+    def __init__(self, problem: Problem, method: FlowMapInner, session: Session) -> None:
+        middles = {name: "(({}) + ({}))/2".format(*v) for name, v in problem.document().get("inputs", {}).items() if isinstance(v, list)}
+        steady = problem.replace(inputs=middles)  # one of the input signals
+        document = steady.document()
+        back = steady.replace(start_time=document["horizon"], horizon=document.get("start_time", 0))
+        self.forward, self.backward = (System(p, p.initial_mode) for p in (steady, back))
+        self.problem, self.method, self.session = problem, method, session
+        self.work, self.trouble = 0.0, ""
+        generators = problem.start_set.generators
+        units = np.abs(generators).sum(axis=1, keepdims=True)
+        if len(generators) != generators.shape[1] or not units.all() or np.linalg.cond(generators / units) > 1e9:
+            raise InputError(
+                f"the method '{method.name}' needs an initial box or parallelotope of full dimension. "
+                "Give every state a range, and as many independent generators as states."
+            )
+        self.inverse = np.linalg.inv(generators / units) / units.T
+        size = len(generators)
+        rounding = (size + 2) * EPS * np.abs(self.inverse) @ np.abs(generators)
+        residual = np.abs(np.eye(size) - self.inverse @ generators) + rounding
+        blur = problem.start_rounding + (size + 2) * EPS * np.abs(problem.start_set.center)
+        # A point whose coordinates inverse·(x - center) are within this lies in the exact start set.
+        self.room = 1 - 2 * float(residual.sum(axis=1).max() + (np.abs(self.inverse) @ blur).max()) - 8 * EPS
+        if self.room < 0.5:
+            raise InputError(f"the initial set is too thin, for its distance from 0, for the method '{method.name}'.")
+
+    def at_start(self) -> PolyZonotope:
+        start = start_of(self.forward)
+        return PolyZonotope(start.center, start.dependent * self.room**2, (), start.exponents)
+
+    def cover(self) -> list[PolyZonotope]:
+        """Prove the whole, then halve the part that lost most for as long as that is worth it."""
+        method, start = self.method, start_of(self.forward)
+        if self.problem.horizon == self.problem.start_time:
+            return [self.at_start()]
+        count = len(start.ids)
+        parts = [self.prove(TaylorModel.of(start, np.arange(count), min(2, highest_degree(count))), method.tolerance / 10)]
+        try:
+            while len(parts) < method.max_pieces and self.work < SPLITTING_WORK * method.max_pieces:
+                worst = max(parts, key=lambda part: part.loss)
+                if worst.loss <= 3 * method.tolerance:
+                    break
+                halves = [self.prove(worst.start.half(worst.roughest, side), worst.accuracy) for side in (-1.0, 1.0)]
+                parts = [part for part in parts if part is not worst] + halves
+        except Stop:
+            if all(part.proved is None for part in parts):
+                raise
+        if proved := [part.proved for part in parts if part.proved is not None]:
+            return proved
+        advice = "The flow may contract too strongly to be run backward. Try a shorter horizon."
+        raise Stop(f"no inner set at the horizon could be proved: {self.trouble}", advice)
+
+    def prove(self, start: TaylorModel, accuracy: float) -> _Part:
+        """Raise the accuracy until the loss is within the tolerance, or only splitting can help."""
+        tolerance = self.method.tolerance
+        best = _Part(start, math.inf, None, accuracy, int(np.abs(self._extent(start)).argmax()))
+        while True:
+            plan = Plan(accuracy=accuracy, tolerance=tolerance, give_up_above=1.0)
+            part = self.attempt(best, plan)
+            self.work += plan.work
+            best = part if part.loss <= best.loss else best
+            if best.loss <= tolerance or plan.saturated or accuracy <= FINEST_ACCURACY:
+                return best
+            accuracy = max(accuracy / min(max(5 * part.loss / tolerance, 10), 100), FINEST_ACCURACY)
+
+    def attempt(self, part: _Part, plan: Plan) -> _Part:
+        start, problem = part.start, self.problem
+        part = part._replace(loss=math.inf, proved=None, accuracy=plan.accuracy)
+        try:
+            image = self.flow(self.forward, start, plan)
+            part = part._replace(roughest=image.roughest_factor(image.size_from(1) + NOTHING))
+            polynomial = image.polynomial.copy()
+            if self.forward.clock:
+                polynomial[-1], polynomial[-1, 0] = 0.0, problem.horizon
+            # From here on the candidate is this polynomial itself, give or take the rounding of its scaling.
+            candidate = TaylorModel(polynomial, _rounding(polynomial, image.degree), image.ids, image.degree)
+            plan.widest = np.zeros(1)
+            returned = self.flow(self.backward, candidate, plan)
+        except (Stop, DomainError) as error:
+            stop = domain_stop(error) if isinstance(error, DomainError) else error
+            if stop.final:
+                raise
+            self.trouble = stop.cause
+            return part
+        scales, extent = np.ones(len(start.ids)), self._extent(start)
+        for _ in range(12):
+            overshoot = self.overshoot(_scaled(returned, scales))
+            if (overshoot <= 0).all():
+                shape = _scaled(candidate, scales).as_set()
+                proved = PolyZonotope(shape.center, shape.dependent, (), shape.exponents)
+                return part._replace(loss=float(((1 - scales) * extent).max()), proved=proved)
+            scales -= np.where(overshoot > 0, 1.02 * overshoot / extent + 1e-3 * plan.tolerance, 0.0)
+            if not scales.min() > 0.1:
+                break
+        self.trouble = "flowing the candidate back gave a set much larger than the initial one"
+        return part
+
+    def _extent(self, start: TaylorModel) -> Vector:
+        """A part's width along each factor, as a share of the whole."""
+        size = len(self.inverse)
+        return np.abs(np.diag(self.inverse @ start.polynomial[:size, 1 : 1 + size]))
+
+    def flow(self, system: System, model: TaylorModel, plan: Plan) -> TaylorModel:
+        stepper, now = FlowStepper(system, model, plan), system.problem.start_time
+        while now != system.problem.horizon:
+            self.session.tick((now - self.problem.start_time) / (self.problem.horizon - self.problem.start_time))
+            step = stepper.expand(now, system.problem.horizon)
+            stepper.move(step)
+            now = step.t_end
+            if plan.work > SPLITTING_WORK * max(self.method.max_pieces, 200):
+                raise Stop("the steps became too many", "")
+        return stepper.model
+
+    def overshoot(self, returned: TaylorModel) -> Vector:
+        """How far a set may reach beyond the start set, along each of its factors."""
+        shape, center = returned.as_set().project(range(len(self.inverse))), self.problem.start_set.center
+        reach = [max(shape.support(row) - row @ center, shape.support(-row) + row @ center) for row in self.inverse]
+        return np.array(reach) - self.room
+
+
+def _rounding(polynomial: np.ndarray, degree: int) -> np.ndarray:
+    """Generators that cover the rounding of `_scaled`."""
+    return np.diag((4 * degree + 8) * EPS * np.abs(polynomial).sum(axis=1))
+
+
+def _scaled(model: TaylorModel, scales: Vector) -> TaylorModel:
+    """Outer: the part where each factor is within ±its scale."""
+    polynomial = model.polynomial * np.prod(scales[:, None] ** model.monomials.exponents, axis=0)
+    return dataclasses.replace(model, polynomial=polynomial, errors=np.hstack([model.errors, _rounding(model.polynomial, model.degree)]))

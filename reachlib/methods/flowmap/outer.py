@@ -1,0 +1,85 @@
+"""`flowmap`: attempts of growing accuracy, until the errors are a small share of the final set."""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from reachlib.arrays import Matrix
+from reachlib.kernels.intervals import EPS
+from reachlib.methods.driver import Driver, start_of
+from reachlib.methods.flowmap.plan import WORK_PER_SECOND, Plan
+from reachlib.methods.flowmap.stepper import NOTHING, start_stepper
+from reachlib.methods.options import option
+from reachlib.methods.protocol import Method, furthest
+from reachlib.methods.run import Rounding, Run
+from reachlib.methods.session import Session
+from reachlib.model import Problem, System
+from reachlib.sets import PolyZonotope, SetUnion
+
+ATTEMPTS = 4
+MOST_REBASED = 6  # coordinates; beyond, a cross-section fits too loosely
+FIRST_SPLITS = 31  # a first attempt that needs more is better begun again
+SPLITTING_WORK = 0.008 * WORK_PER_SECOND  # for each piece that `max_pieces` allows
+CHEAP_WORK = 0.1 * WORK_PER_SECOND
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class FlowMap(Method):
+    """The solution as a polynomial in the initial factors, plus small errors. Rounding is enclosed.
+
+    Attributes:
+        tolerance: The share of the final set's width that errors should stay below. Smaller is tighter
+            and slower.
+        max_pieces: The most pieces that the initial set is split into. It also bounds the time spent on them.
+    """
+
+    name: ClassVar[str] = "flowmap"
+    rounding: ClassVar[Rounding] = "rigorous"
+    takes: ClassVar[frozenset[str]] = frozenset({"inputs", "parameters", "discrete", "timed"})
+
+    tolerance: float = option(0.01, above=0, most=1)
+    max_pieces: int = option(2048, least=1, most=100_000)
+
+    def run(self, problem: Problem, session: Session) -> Run:
+        system = System(problem, problem.initial_mode)
+        start = start_of(system, rigorous=True)
+        # From a point the errors are the whole set, and with inputs they hold the inputs' effect too.
+        refinable = len(start.ids) > 0 and not system.input_radius.any()
+        accuracy, rebasing, best, looseness = self.tolerance / 10, False, None, math.inf
+        for attempt in range(ATTEMPTS):
+            last = attempt == ATTEMPTS - 1 or not refinable
+            plan = Plan(
+                accuracy=accuracy,
+                tolerance=self.tolerance,
+                split_above=300 if rebasing else 1 if attempt else 30,
+                splits=min(self.max_pieces - 1, FIRST_SPLITS if attempt == 0 and not last else self.max_pieces),
+                rebasing=rebasing,
+                most_work=SPLITTING_WORK * self.max_pieces,
+                give_up_above=(100 if last else 1 if rebasing else 0.1) if refinable else math.inf,
+            )
+            run = Driver(system, self, functools.partial(start_stepper, plan), session, start).run()
+            before, best = looseness, furthest(best, run, session)
+            looseness = _looseness(run)
+            if looseness < before:
+                best = run
+            patience = min(max(plan.work / CHEAP_WORK, 1), 5)  # a dear attempt is not repeated for little
+            if last or session.over or looseness <= patience * self.tolerance or (rebasing and looseness < math.inf) or math.inf > before < 2 * looseness:
+                break
+            if run.status == "stopped" and (not plan.may_split or attempt > 0) and system.size <= MOST_REBASED:
+                rebasing = True
+            accuracy /= min(max(3 * looseness / self.tolerance, 4), 10)
+        assert best is not None
+        return best
+
+
+def _looseness(run: Run) -> float:
+    """The largest share of the final set's width that is error; infinite for a stopped run."""
+    if run.status == "stopped":
+        return math.inf
+    box = run.final.bounding_box(bounds="interval")
+    parts = run.final.parts if isinstance(run.final, SetUnion) else [run.final]
+    errors = np.max([np.abs(part.independent).sum(axis=1) for part in parts if isinstance(part, PolyZonotope)], axis=0)
+    return float((errors / (box.radius + 1e-9 * np.abs(box.center) + NOTHING)).max())
