@@ -79,7 +79,10 @@ def polynomial_box(polynomial: Matrix, even: np.ndarray, z: Vector, others: Vect
     lower, upper = np.empty(n + others.size), np.empty(n + others.size)
     for i in range(n):
         below, above = excursion(polynomial[i], even)
-        lower[i], upper[i] = down(polynomial[i, 0] - up(below + z[i])), up(polynomial[i, 0] + up(above + z[i]))
+        lower[i], upper[i] = (
+            down(polynomial[i, 0] - up(below + z[i])),
+            up(polynomial[i, 0] + up(above + z[i])),
+        )
     for j in range(others.size):
         lower[n + j] = upper[n + j] = others[j]
     return lower, upper

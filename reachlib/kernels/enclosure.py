@@ -49,13 +49,19 @@ class Enclosure(NamedTuple):
 
 
 @kernel
-def dense_jacobian(entries: IntMatrix, mid: Matrix, rad: Matrix, n: int, first: int, count: int) -> tuple[Matrix, Matrix, Matrix]:
+def dense_jacobian(
+    entries: IntMatrix, mid: Matrix, rad: Matrix, n: int, first: int, count: int
+) -> tuple[Matrix, Matrix, Matrix]:
     """Midpoints, radii and magnitudes of the derivatives in the variables from `first` on."""
     middle, half, size = np.zeros((n, count)), np.zeros((n, count)), np.zeros((n, count))
     for e in range(entries.shape[0]):
         row, i, j = entries[e, 0], entries[e, 1], entries[e, 2] - first
         if 0 <= j < count:
-            middle[i, j], half[i, j], size[i, j] = mid[row, 0], rad[row, 0], up(abs(mid[row, 0]) + rad[row, 0])
+            middle[i, j], half[i, j], size[i, j] = (
+                mid[row, 0],
+                rad[row, 0],
+                up(abs(mid[row, 0]) + rad[row, 0]),
+            )
     return middle, half, size
 
 
@@ -74,7 +80,9 @@ def _variations(entries: IntMatrix, mid: Matrix, rad: Matrix, h: float, z: Vecto
             for p in range(k + 1 if j < n else 0):
                 a, da = mid[row, p] * factor, rad[row, p] * factor
                 if a != 0 or da != 0:
-                    strain[k + 1, i] += padded((abs(a) + da) * strain[k - p, j] + (da + rounding * abs(a)) * size[k - p, j])
+                    strain[k + 1, i] += padded(
+                        (abs(a) + da) * strain[k - p, j] + (da + rounding * abs(a)) * size[k - p, j]
+                    )
                     target, source = np.uint64((k + 1) * n + i), np.uint64((k - p) * n + j)
                     for c in range(n):
                         v[target, c] += a * v[source, c]
@@ -104,7 +112,9 @@ def _variation_remainder(entries: IntMatrix, mid: Matrix, rad: Matrix, h: float,
 
 
 @kernel
-def _input_effect(program: Recurrences, mid: Matrix, rad: Matrix, inputs: Vector, h: float) -> tuple[Matrix, Vector, Vector]:
+def _input_effect(
+    program: Recurrences, mid: Matrix, rad: Matrix, inputs: Vector, h: float
+) -> tuple[Matrix, Vector, Vector]:
     """How far inputs within ±`inputs` of the constant ones move a solution, by Alekseev's formula."""
     n = program.outputs.size
     a, a_rad, a_size = dense_jacobian(program.jacobian, mid, rad, n, 0, n)
@@ -118,14 +128,25 @@ def _input_effect(program: Recurrences, mid: Matrix, rad: Matrix, inputs: Vector
         for j in range(inputs.size):
             pushed[i, j] = h * (b[i, j] + h / 2 * turned[i, j]) * inputs[j]
         second_order = wobble[i] / 4 + (bent[i] + carried[i]) / 2 + tail[i] / 3 + (n + 8) * EPS * first[i]
-        wobble[i] = padded(h * (doubt[i] + 8 * EPS * force[i] + h * second_order)) if force[i] + first[i] + tail[i] else 0.0
+        wobble[i] = (
+            padded(h * (doubt[i] + 8 * EPS * force[i] + h * second_order))
+            if force[i] + first[i] + tail[i]
+            else 0.0
+        )
         doubt[i] *= h
     return pushed, wobble, doubt
 
 
 @kernel
 def enclose_step(
-    program: Recurrences, lower: Vector, upper: Vector, z: Vector, inputs: Vector, h: float, order: int, tick: float
+    program: Recurrences,
+    lower: Vector,
+    upper: Vector,
+    z: Vector,
+    inputs: Vector,
+    h: float,
+    order: int,
+    tick: float,
 ) -> Enclosure:
     """Prove a step of length h ± `tick` from a box, by the high-order enclosure test.
 
@@ -159,7 +180,9 @@ def enclose_step(
         reach = radius(pushed)
         for i in range(n):
             blur[i] = tick * SLACK * (abs(any_mid[program.outputs[i], 0]) + any_rad[program.outputs[i], 0])
-            needed = (abs(over_mid[i, order]) + over_rad[i, order] + reach[i] + wobble[i] + 2 * blur[i]) * SLACK
+            needed = (
+                abs(over_mid[i, order]) + over_rad[i, order] + reach[i] + wobble[i] + 2 * blur[i]
+            ) * SLACK
             if not needed <= margin[i]:
                 status = TOO_LONG
             margin[i] = max(margin[i], 1.5 * needed) if needed < 1e100 else math.inf
@@ -189,5 +212,18 @@ def enclose_step(
             if not midway_strain[i] < 1e100:
                 status = TOO_LONG
     return Enclosure(
-        status, mid[:n], rad[:n], wide_lo[:n], wide_hi[:n], jacobian, strain, midway, midway_strain, first_strain, pushed, wobble, first_wobble, blur
+        status,
+        mid[:n],
+        rad[:n],
+        wide_lo[:n],
+        wide_hi[:n],
+        jacobian,
+        strain,
+        midway,
+        midway_strain,
+        first_strain,
+        pushed,
+        wobble,
+        first_wobble,
+        blur,
     )

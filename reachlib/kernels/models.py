@@ -37,7 +37,16 @@ def _measure(terms: np.ndarray, tails: np.ndarray, starts: np.ndarray, row: int,
 
 
 @summing_kernel
-def _convolve(models: Models, monomials: Basis, row: int, a: int, b: int, k: int | np.int64, chain: bool | np.bool_, line: Vector) -> None:
+def _convolve(
+    models: Models,
+    monomials: Basis,
+    row: int,
+    a: int,
+    b: int,
+    k: int | np.int64,
+    chain: bool | np.bool_,
+    line: Vector,
+) -> None:
     """Coefficient k of a·b; or with `chain`, of the integral of a'·b."""
     terms, error, tails = models
     starts, products = monomials.starts, monomials.products
@@ -63,7 +72,9 @@ def _convolve(models: Models, monomials: Basis, row: int, a: int, b: int, k: int
     for j in range(1 if chain else 0, k + 1):
         x, dx, y, dy = tails[a, j, 0], error[a, j], tails[b, k - j, 0], error[b, k - j]
         bound = x * dy + dx * (y + dy) + rounding * x * y
-        for g in range(1, degree + 1):  # by parts: the terms of b of degree g, times those of a that are too high
+        for g in range(
+            1, degree + 1
+        ):  # by parts: the terms of b of degree g, times those of a that are too high
             bound += (tails[b, k - j, g] - tails[b, k - j, g + 1]) * tails[a, j, degree + 1 - g]
         total += bound * j / k if chain else bound
         exact &= x + dx == 0 or y + dy == 0
@@ -154,7 +165,9 @@ def model_series(
 
 
 @kernel
-def curve_residual(monomials: Basis, points: Matrix, curve: Matrix, u: Vector, u_error: float) -> tuple[Matrix, Vector]:
+def curve_residual(
+    monomials: Basis, points: Matrix, curve: Matrix, u: Vector, u_error: float
+) -> tuple[Matrix, Vector]:
     """points - curve(u) for the model u ± `u_error`, where `curve` has the coefficients of 1, u, u², ... ; and its error."""
     (n, size), zero = points.shape, np.int64(0)
     terms, error = np.zeros((curve.shape[1], 1, size)), np.zeros((curve.shape[1], 1))
@@ -168,7 +181,16 @@ def curve_residual(monomials: Basis, points: Matrix, curve: Matrix, u: Vector, u
             for c in range(size):
                 terms[1, 0, c] = u[c]
         else:
-            _convolve(Models(terms, error, tails), monomials, power, power - 1, zero + 1, zero, np.bool_(False), line)
+            _convolve(
+                Models(terms, error, tails),
+                monomials,
+                power,
+                power - 1,
+                zero + 1,
+                zero,
+                np.bool_(False),
+                line,
+            )
         whole = _measure(terms, tails, monomials.starts, power, zero)
         for i in range(n):
             slack[i] += abs(curve[i, power]) * (error[power, 0] + EPS * whole)

@@ -12,7 +12,22 @@ from reachlib.arrays import IntMatrix, IntVector, Matrix, Vector
 from reachlib.kernels import intervals
 from reachlib.kernels.compiler import kernel
 from reachlib.kernels.intervals import EPS
-from reachlib.kernels.tapes import ADD, ATAN, CONSTANT, COS, EXP, LOG, MUL, NEG, SIN, SQRT, SUB, TAN, TANH, elementary
+from reachlib.kernels.tapes import (
+    ADD,
+    ATAN,
+    CONSTANT,
+    COS,
+    EXP,
+    LOG,
+    MUL,
+    NEG,
+    SIN,
+    SQRT,
+    SUB,
+    TAN,
+    TANH,
+    elementary,
+)
 
 SCALE, RECIPROCAL = ATAN + 1, ATAN + 2
 SLACK = 1 + 2.0**-30  # covers the rounding of any sum of fewer than a million nonnegative terms
@@ -128,7 +143,9 @@ def _values(program: Recurrences, lower: Vector, upper: Vector, mid: Matrix, rad
 
 
 @kernel
-def box_series(program: Recurrences, lower: Vector, upper: Vector, h: float, order: int | np.int64) -> tuple[int, Matrix, Matrix]:
+def box_series(
+    program: Recurrences, lower: Vector, upper: Vector, h: float, order: int | np.int64
+) -> tuple[int, Matrix, Matrix]:
     """The coefficients of every row along the solutions that start in a box, with constant inputs.
 
     The states get coefficients 0 to `order`, the other rows one fewer. Returns the first undefined row or

@@ -39,7 +39,9 @@ def start_of(system: System, rigorous: bool = False) -> PolyZonotope:
     problem, clock = system.problem, int(system.clock)
     center = np.append(problem.start_set.center, [problem.start_time] * clock)
     generators = np.pad(problem.start_set.generators, ((0, clock), (0, 0)))
-    rounding = np.diag(np.append(problem.start_rounding, [math.ulp(problem.start_time)] * clock)) if rigorous else ()
+    rounding = (
+        np.diag(np.append(problem.start_rounding, [math.ulp(problem.start_time)] * clock)) if rigorous else ()
+    )
     count = generators.shape[1]
     return PolyZonotope(center, generators, rounding, np.eye(count, dtype=np.int16), -1 - np.arange(count))
 
@@ -89,7 +91,12 @@ class Driver:
         session: Session,
         start: Set | None = None,
     ) -> None:
-        self.problem, self.method, self.make_stepper, self.session = system.problem, method, make_stepper, session
+        self.problem, self.method, self.make_stepper, self.session = (
+            system.problem,
+            method,
+            make_stepper,
+            session,
+        )
         self.systems = {system.mode: system}
         self.monitor = Monitor(self.problem)
         self.segments: list[Segment] = []
@@ -110,7 +117,9 @@ class Driver:
             reason = domain_stop(error).reason(piece.now)
         except Stop as stop:
             reason = _diagnosed(stop, piece).reason(piece.now)
-        ends = [_first(len(problem.states), p.current if p.now == piece.now else p.lately) for p in self.pieces]
+        ends = [
+            _first(len(problem.states), p.current if p.now == piece.now else p.lately) for p in self.pieces
+        ]
         return Run(
             problem=problem,
             method=self.method.name,
@@ -131,11 +140,15 @@ class Driver:
         start, horizon = self.problem.start_time, self.problem.horizon
         until, target = self.next_switch(piece) or (horizon, None)
         if piece.stepper is None and (piece.now == until or not piece.system.guess.size):
-            self.observe(piece, Step(piece.now, piece.current, piece.current))  # algebraic variables need a step
+            self.observe(
+                piece, Step(piece.now, piece.current, piece.current)
+            )  # algebraic variables need a step
         if piece.now == until:
             if target is None:
                 return []
-            piece.system = self.systems.get(target) or self.systems.setdefault(target, System(self.problem, target))
+            piece.system = self.systems.get(target) or self.systems.setdefault(
+                target, System(self.problem, target)
+            )
             piece.stepper = None
             return [piece]
         self.session.tick((piece.now - start) / (horizon - start))
@@ -167,7 +180,11 @@ class Driver:
         if not piece.system.discrete:
             return stepper.advance(piece.now, until)
         sample = self.problem.next_sample(piece.now)
-        return stepper.advance(piece.now, sample) if sample <= until else Step(until, piece.current, piece.current)
+        return (
+            stepper.advance(piece.now, sample)
+            if sample <= until
+            else Step(until, piece.current, piece.current)
+        )
 
     def divide(self, piece: Piece, split: Split) -> list[Piece]:
         twin = dataclasses.replace(piece, index=len(self.pieces))
@@ -192,7 +209,9 @@ class Driver:
             self.monitor.observe(mode, piece.now, math.nextafter(step.t_end, piece.now), held, held)
             self.monitor.observe(mode, step.t_end, step.t_end, end, end)
         else:
-            self.monitor.observe(mode, piece.now, step.t_end, _first(size, step.enclosure), end, step.algebraic)
+            self.monitor.observe(
+                mode, piece.now, step.t_end, _first(size, step.enclosure), end, step.algebraic
+            )
 
     def record(self, piece: Piece, step: Step) -> None:
         sets = self.stored(step.enclosure), self.stored(step.end)

@@ -65,6 +65,15 @@ class Method(ABC):
             raise InputError(f"the method '{self.name}' takes transitions in forward, continuous time only.")
         if problem.sample_time is not None and "algebraic" in kinds_of(problem):
             raise InputError(f"the method '{self.name}' takes algebraic equations in continuous time only.")
+        if (
+            self.guarantee == "inner"
+            and problem.modes[problem.initial_mode].invariant
+            and not problem.transitions
+        ):
+            raise InputError(
+                f"the method '{self.name}' cannot take the invariant of mode '{problem.initial_mode}', "
+                "because states beyond it are not reached. Remove the invariant if it always holds."
+            )
         missing = [KINDS[kind] for kind in KINDS if kind in kinds_of(problem) - self.takes]
         if missing:
             raise InputError(
@@ -102,7 +111,7 @@ class Stepper(ABC):
 
     @abstractmethod
     def advance(self, now: float, until: float) -> Step:
-        """Take one step from `now` toward `until`, and not past it. 
+        """Take one step from `now` toward `until`, and not past it.
 
         Raises Stop if there is no way on, and Split to go on in two pieces.
         """

@@ -32,7 +32,11 @@ class Lowered:
             if self._place in fixed:
                 rows.append(self._constant(*fixed[self._place]))
             else:
-                rows.append(first if op == VARIABLE else self._lower(op, rows[first], rows[second] if op <= DIV else second))
+                rows.append(
+                    first
+                    if op == VARIABLE
+                    else self._lower(op, rows[first], rows[second] if op <= DIV else second)
+                )
             if self._place < tape.levels[0, 2]:
                 plain = len(self._rows)
         entries = tape.entries[:, :3].copy()
@@ -40,7 +44,9 @@ class Lowered:
         count = len(function.outputs)
         code, constants = np.array(self._rows), np.array(self._constants).reshape(-1, 2)
         self.program = Recurrences(code, constants, entries[:count, 0].copy(), entries[count:], plain)
-        self.products = sum(op == MUL or (op >= tapes.SQRT and op != SCALE) for op, _, _ in self._rows[:plain])
+        self.products = sum(
+            op == MUL or (op >= tapes.SQRT and op != SCALE) for op, _, _ in self._rows[:plain]
+        )
 
     def error_at(self, row: int) -> DomainError:
         """The error for a row that could not be bounded."""
@@ -76,7 +82,9 @@ class Lowered:
     def _times(self, a: int, b: int) -> int:
         if self._rows[b][0] == CONSTANT:
             a, b = b, a
-        return self._row(SCALE, a, b) if self._rows[a][0] == CONSTANT else self._row(MUL, min(a, b), max(a, b))
+        return (
+            self._row(SCALE, a, b) if self._rows[a][0] == CONSTANT else self._row(MUL, min(a, b), max(a, b))
+        )
 
     def _lower(self, op: int, a: int, b: int) -> int:
         if op in (ADD, SUB, NEG):

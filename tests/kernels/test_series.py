@@ -18,7 +18,9 @@ from reachlib.model import System
 
 m = mpmath
 NAMES = ["sqrt", "exp", "log", "sin", "cos", "tan", "tanh", "atan"]
-FUNCTIONS = {getattr(tapes, name.upper()): getattr(mpmath, name) for name in NAMES} | {RECIPROCAL: lambda x: 1 / x}
+FUNCTIONS = {getattr(tapes, name.upper()): getattr(mpmath, name) for name in NAMES} | {
+    RECIPROCAL: lambda x: 1 / x
+}
 RATES = {
     "0.1*x*y - x^3": lambda x, y: m.mpf("0.1") * x * y - x**3,
     "sqrt(x)/(1 + y^2)": lambda x, y: m.sqrt(x) / (1 + y**2),
@@ -39,7 +41,9 @@ def precise():
 def test_taylor_coefficients_of_functions(op, a, b):
     bounds = function_series(op, a, b, 8)
     for x in (a, (a + b) / 2, b):
-        assert all(lo <= c <= hi for c, (lo, hi) in zip(m.taylor(FUNCTIONS[op], m.mpf(x), 8), bounds, strict=True))
+        assert all(
+            lo <= c <= hi for c, (lo, hi) in zip(m.taylor(FUNCTIONS[op], m.mpf(x), 8), bounds, strict=True)
+        )
     assert a != b or np.diff(bounds).max() < 1e-11
 
 
@@ -64,7 +68,9 @@ def test_series_hold_the_exact_coefficients(text, degree, width):
     assert failed == failed_on_box == -1
     for a, b in [(1, 1), (-1, 1), (-1, -1), (0.5, -0.25)]:
         powers = [m.mpf(a) ** int(i) * m.mpf(b) ** int(j) for i, j in monomials.exponents.T]
-        for k, exact in enumerate(exact_series(RATES[text], *(m.fdot(row.tolist(), powers) for row in start), 0.3)):
+        for k, exact in enumerate(
+            exact_series(RATES[text], *(m.fdot(row.tolist(), powers) for row in start), 0.3)
+        ):
             assert abs(m.fdot(terms[0, k].tolist(), powers) - exact) <= error[0, k]
             assert abs(mid[0, k] - exact) <= rad[0, k]
     assert error.max() < 30 * width ** (degree + 1) + 1e-12
@@ -74,24 +80,38 @@ def test_series_hold_the_exact_coefficients(text, degree, width):
 @settings(max_examples=20)
 def test_halving_is_the_substitution(seed, factors, degree, side):
     rng, monomials = np.random.default_rng(seed), basis(factors, degree)
-    polynomial, point = rng.normal(size=(1, monomials.starts[-1])), [Fraction(x) for x in rng.uniform(-1, 1, factors)]
+    polynomial, point = (
+        rng.normal(size=(1, monomials.starts[-1])),
+        [Fraction(x) for x in rng.uniform(-1, 1, factors)],
+    )
     half, error = halve(polynomial, monomials, 0, side)
 
     def value(row, at):
-        return sum(Fraction(c) * np.prod([x ** int(e) for x, e in zip(at, powers, strict=True)]) for c, powers in zip(row, monomials.exponents.T, strict=True))
+        return sum(
+            Fraction(c) * np.prod([x ** int(e) for x, e in zip(at, powers, strict=True)])
+            for c, powers in zip(row, monomials.exponents.T, strict=True)
+        )
 
-    assert abs(value(half[0], point) - value(polynomial[0], [(point[0] + int(side)) / 2, *point[1:]])) <= error[0]
+    assert (
+        abs(value(half[0], point) - value(polynomial[0], [(point[0] + int(side)) / 2, *point[1:]]))
+        <= error[0]
+    )
 
 
 @given(st.integers(0, 10**6), st.integers(1, 4), st.booleans())
 @settings(max_examples=20)
 def test_reductions_lose_nothing_to_rounding(seed, n, flat):
     rng = np.random.default_rng(seed)
-    errors = 10.0 ** rng.integers(-12, 3, (n, 1)) * (rng.normal(size=(n, 1)) * rng.normal(size=30) + 1e-9 * rng.normal(size=(n, 30)))
+    errors = 10.0 ** rng.integers(-12, 3, (n, 1)) * (
+        rng.normal(size=(n, 1)) * rng.normal(size=30) + 1e-9 * rng.normal(size=(n, 30))
+    )
     errors[0] *= not flat
 
     def support(generators, direction):
-        return sum(abs(sum(Fraction(x) * Fraction(d) for x, d in zip(g, direction, strict=True))) for g in generators.T)
+        return sum(
+            abs(sum(Fraction(x) * Fraction(d) for x, d in zip(g, direction, strict=True)))
+            for g in generators.T
+        )
 
     for reduced in (cascade(errors, ())[0], girard(errors, 2 * n)):
         assert reduced.shape[1] <= 2 * n and not (flat and reduced[0].any())

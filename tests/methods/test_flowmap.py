@@ -48,7 +48,10 @@ def test_closed_forms_with_no_slack(rate, ends, horizon):
         tube = segment.enclosure.bounding_box()
         times = m.linspace(segment.t_start, segment.t_end, 5)
         values = [SOLUTIONS[rate](d(x), t) for x in ends for t in times]
-        assert len({s.piece for s in result.segments}) > 1 or tube.lo[0] <= min(values) <= max(values) <= tube.hi[0]
+        assert (
+            len({s.piece for s in result.segments}) > 1
+            or tube.lo[0] <= min(values) <= max(values) <= tube.hi[0]
+        )
         assert tube.width[0] <= 1.03 * (max(values) - min(values))
 
 
@@ -61,7 +64,9 @@ def test_inner_sets_with_no_slack(rate):
 
 
 def test_a_verdict_is_never_won_by_rounding():
-    specs = [{"name": text, "safe": [text], "during": 1} for text in ("x > 0.3", "x < 0.3", "x < 0.300000000001")]
+    specs = [
+        {"name": text, "safe": [text], "during": 1} for text in ("x > 0.3", "x < 0.3", "x < 0.300000000001")
+    ]
     verdicts = reach(Problem({"x": 0.3}, {"x": 0}, 1, specs=specs), FlowMap()).specs
     assert [name for name, verdict in verdicts.items() if verdict == "verified"] == ["x < 0.300000000001"]
 
@@ -76,7 +81,9 @@ def test_a_discrete_map_keeps_its_exact_orbit():
 
 def test_a_smaller_tolerance_is_tighter():
     exact = np.array([1.53871 - 1.28284, 2.43369 - 2.01682])
-    loose, tight = (reach(load("van_der_pol"), FlowMap(tolerance=t)).final_box.width / exact for t in (0.1, 1e-4))
+    loose, tight = (
+        reach(load("van_der_pol"), FlowMap(tolerance=t)).final_box.width / exact for t in (0.1, 1e-4)
+    )
     assert (tight < loose).all() and tight == pytest.approx(1, abs=5e-4)
 
 
@@ -91,7 +98,9 @@ def test_splitting_follows_what_the_degree_cannot():
 def test_new_factors_hold_every_point_of_a_thread():
     u = np.array([0, 0.5, 0.3, 0, 0, 0])
     square = np.array([0, 0, 0, 0.25, 0.3, 0.09])
-    model = TaylorModel(np.array([u, 0.3 * square + [1, 0, 0.002, 0, 0, 0]]), 1e-4 * np.eye(2), np.array([1, 2]), 2).with_degree(8)
+    model = TaylorModel(
+        np.array([u, 0.3 * square + [1, 0, 0.002, 0, 0, 0]]), 1e-4 * np.eye(2), np.array([1, 2]), 2
+    ).with_degree(8)
     new = rebased(model, np.ones(2)).as_set()
     assert not set(new.ids) & {1, 2}
     slices = [new.substitute(new.ids[:1], [a]).enclosing_zonotope() for a in np.linspace(-1, 1, 801)]
@@ -99,7 +108,9 @@ def test_new_factors_hold_every_point_of_a_thread():
     thickness = np.abs(slices[0].generators).sum(axis=1).max()
     points = np.vstack([model.as_set().sample(300, 0), model.as_set().extreme_points()])
     assert thickness < 0.005
-    assert np.abs(points[:, None] - centers).max(axis=2).min(axis=1).max() <= thickness + 1.1e-3  # half a slice
+    assert (
+        np.abs(points[:, None] - centers).max(axis=2).min(axis=1).max() <= thickness + 1.1e-3
+    )  # half a slice
 
 
 def test_a_long_linear_run_does_not_wrap():
@@ -112,7 +123,12 @@ def test_a_long_linear_run_does_not_wrap():
     "problem",
     [
         load("rossler_inner"),
-        Problem({"x": "y", "y": "-sin(x)*t"}, {"center": [1, 0], "generators": [[0.2, 0.1], [0.2, -0.05]]}, 0, start_time=2),
+        Problem(
+            {"x": "y", "y": "-sin(x)*t"},
+            {"center": [1, 0], "generators": [[0.2, 0.1], [0.2, -0.05]]},
+            0,
+            start_time=2,
+        ),
         Problem({"x": "u - k*x^2"}, {"x": [1, 2]}, 1, parameters={"k": [1, 1.2]}, inputs={"u": [0, 0.1]}),
         Problem({"x": "x*cos(x)"}, {"x": [0.1, 2]}, 1.5),
     ],

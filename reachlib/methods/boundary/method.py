@@ -9,7 +9,6 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from reachlib.arrays import Matrix
-from reachlib.errors import InputError
 from reachlib.methods.boundary.pieces import Flow, independent_first, whitening
 from reachlib.methods.boundary.step import InnerStep, Settings
 from reachlib.methods.options import option
@@ -59,15 +58,6 @@ class Boundary(Method):
     regrow: bool = True
     evenness: int = option(0, least=0, most=4)
     margin: float = option(1e-6, least=1e-9, most=0.1)
-
-    def check(self, problem: Problem) -> None:
-        """Also refuse an invariant: a trajectory ends where it fails, so the flow's image is too large."""
-        Method.check(self, problem)
-        if problem.modes[problem.initial_mode].invariant:
-            raise InputError(
-                f"the method '{self.name}' cannot take the invariant of mode '{problem.initial_mode}', "
-                "because states beyond it are not reached. Remove the invariant if it always holds."
-            )
 
     def run(self, problem: Problem, session: Session) -> Run:
         start, now = problem.initial_set, problem.start_time

@@ -19,7 +19,7 @@ from reachlib.methods.protocol import Method
 from reachlib.methods.run import Guarantee, Rounding, Run, Segment
 from reachlib.methods.session import Session, Stop
 from reachlib.model import DomainError, Problem, System
-from reachlib.sets import Interval, PolyZonotope, Set, SetUnion
+from reachlib.sets import PolyZonotope, Set, SetUnion
 
 FINEST_ACCURACY = 1e-13
 SPLITTING_WORK = 0.1 * WORK_PER_SECOND  # for each piece that `max_pieces` allows
@@ -62,7 +62,9 @@ class FlowMapInner(Method):
             reason=reason,
             reached_time=time,
             seconds=session.seconds,
-            segments=tuple(Segment(time, time, s, s, problem.initial_mode, index) for index, s in enumerate(sets)),
+            segments=tuple(
+                Segment(time, time, s, s, problem.initial_mode, index) for index, s in enumerate(sets)
+            ),
             final=final,
             specs={spec.name: "unknown" for spec in problem.specs},
         )
@@ -80,7 +82,11 @@ class _Part(NamedTuple):
 
 class _Prover:
     def __init__(self, problem: Problem, method: FlowMapInner, session: Session) -> None:
-        middles = {name: "(({}) + ({}))/2".format(*v) for name, v in problem.document().get("inputs", {}).items() if isinstance(v, list)}
+        middles = {
+            name: "(({}) + ({}))/2".format(*v)
+            for name, v in problem.document().get("inputs", {}).items()
+            if isinstance(v, list)
+        }
         steady = problem.replace(inputs=middles)  # one of the input signals
         document = steady.document()
         back = steady.replace(start_time=document["horizon"], horizon=document.get("start_time", 0))
@@ -89,7 +95,11 @@ class _Prover:
         self.work, self.trouble = 0.0, ""
         generators = problem.start_set.generators
         units = np.abs(generators).sum(axis=1, keepdims=True)
-        if len(generators) != generators.shape[1] or not units.all() or np.linalg.cond(generators / units) > 1e9:
+        if (
+            len(generators) != generators.shape[1]
+            or not units.all()
+            or np.linalg.cond(generators / units) > 1e9
+        ):
             raise InputError(
                 f"the method '{method.name}' needs an initial box or parallelotope of full dimension. "
                 "Give every state a range, and as many independent generators as states."
@@ -102,7 +112,9 @@ class _Prover:
         # A point whose coordinates inverse·(x - center) are within this lies in the exact start set.
         self.room = 1 - 2 * float(residual.sum(axis=1).max() + (np.abs(self.inverse) @ blur).max()) - 8 * EPS
         if self.room < 0.5:
-            raise InputError(f"the initial set is too thin, for its distance from 0, for the method '{method.name}'.")
+            raise InputError(
+                f"the initial set is too thin, for its distance from 0, for the method '{method.name}'."
+            )
 
     def at_start(self) -> PolyZonotope:
         start = start_of(self.forward)
@@ -114,13 +126,19 @@ class _Prover:
         if self.problem.horizon == self.problem.start_time:
             return [self.at_start()]
         count = len(start.ids)
-        parts = [self.prove(TaylorModel.of(start, np.arange(count), min(2, highest_degree(count))), method.tolerance / 10)]
+        parts = [
+            self.prove(
+                TaylorModel.of(start, np.arange(count), min(2, highest_degree(count))), method.tolerance / 10
+            )
+        ]
         try:
             while len(parts) < method.max_pieces and self.work < SPLITTING_WORK * method.max_pieces:
                 worst = max(parts, key=lambda part: part.loss)
                 if worst.loss <= 3 * method.tolerance:
                     break
-                halves = [self.prove(worst.start.half(worst.roughest, side), worst.accuracy) for side in (-1.0, 1.0)]
+                halves = [
+                    self.prove(worst.start.half(worst.roughest, side), worst.accuracy) for side in (-1.0, 1.0)
+                ]
                 parts = [part for part in parts if part is not worst] + halves
         except Stop:
             if all(part.proved is None for part in parts):
@@ -183,7 +201,9 @@ class _Prover:
     def flow(self, system: System, model: TaylorModel, plan: Plan) -> TaylorModel:
         stepper, now = FlowStepper(system, model, plan), system.problem.start_time
         while now != system.problem.horizon:
-            self.session.tick((now - self.problem.start_time) / (self.problem.horizon - self.problem.start_time))
+            self.session.tick(
+                (now - self.problem.start_time) / (self.problem.horizon - self.problem.start_time)
+            )
             step = stepper.expand(now, system.problem.horizon)
             stepper.move(step)
             now = step.t_end
@@ -194,7 +214,9 @@ class _Prover:
     def overshoot(self, returned: TaylorModel) -> Vector:
         """How far a set may reach beyond the start set, along each of its factors."""
         shape, center = returned.as_set().project(range(len(self.inverse))), self.problem.start_set.center
-        reach = [max(shape.support(row) - row @ center, shape.support(-row) + row @ center) for row in self.inverse]
+        reach = [
+            max(shape.support(row) - row @ center, shape.support(-row) + row @ center) for row in self.inverse
+        ]
         return np.array(reach) - self.room
 
 
@@ -206,4 +228,8 @@ def _rounding(polynomial: np.ndarray, degree: int) -> np.ndarray:
 def _scaled(model: TaylorModel, scales: Vector) -> TaylorModel:
     """Outer: the part where each factor is within ±its scale."""
     polynomial = model.polynomial * np.prod(scales[:, None] ** model.monomials.exponents, axis=0)
-    return dataclasses.replace(model, polynomial=polynomial, errors=np.hstack([model.errors, _rounding(model.polynomial, model.degree)]))
+    return dataclasses.replace(
+        model,
+        polynomial=polynomial,
+        errors=np.hstack([model.errors, _rounding(model.polynomial, model.degree)]),
+    )

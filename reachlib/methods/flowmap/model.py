@@ -10,10 +10,8 @@ import numpy as np
 from reachlib.arrays import IntVector, Matrix, Vector
 from reachlib.kernels.basis import Basis, basis, halve
 from reachlib.kernels.generators import radius
-from reachlib.kernels.intervals import EPS
 from reachlib.kernels.series import SLACK
 from reachlib.sets import PolyZonotope
-from reachlib.sets.factors import fresh_ids
 
 NEGLIGIBLE = 1e-12  # a factor with less than this share of every coordinate is taken as an error
 

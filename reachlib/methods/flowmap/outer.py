@@ -7,8 +7,6 @@ from typing import ClassVar
 
 import numpy as np
 
-from reachlib.arrays import Matrix
-from reachlib.kernels.intervals import EPS
 from reachlib.methods.driver import Driver, start_of
 from reachlib.methods.flowmap.plan import WORK_PER_SECOND, Plan
 from reachlib.methods.flowmap.stepper import NOTHING, start_stepper
@@ -55,7 +53,9 @@ class FlowMap(Method):
                 accuracy=accuracy,
                 tolerance=self.tolerance,
                 split_above=300 if rebasing else 1 if attempt else 30,
-                splits=min(self.max_pieces - 1, FIRST_SPLITS if attempt == 0 and not last else self.max_pieces),
+                splits=min(
+                    self.max_pieces - 1, FIRST_SPLITS if attempt == 0 and not last else self.max_pieces
+                ),
                 rebasing=rebasing,
                 most_work=SPLITTING_WORK * self.max_pieces,
                 give_up_above=(100 if last else 1 if rebasing else 0.1) if refinable else math.inf,
@@ -66,9 +66,19 @@ class FlowMap(Method):
             if looseness < before:
                 best = run
             patience = min(max(plan.work / CHEAP_WORK, 1), 5)  # a dear attempt is not repeated for little
-            if last or session.over or looseness <= patience * self.tolerance or (rebasing and looseness < math.inf) or math.inf > before < 2 * looseness:
+            if (
+                last
+                or session.over
+                or looseness <= patience * self.tolerance
+                or (rebasing and looseness < math.inf)
+                or math.inf > before < 2 * looseness
+            ):
                 break
-            if run.status == "stopped" and (not plan.may_split or attempt > 0) and system.size <= MOST_REBASED:
+            if (
+                run.status == "stopped"
+                and (not plan.may_split or attempt > 0)
+                and system.size <= MOST_REBASED
+            ):
                 rebasing = True
             accuracy /= min(max(3 * looseness / self.tolerance, 4), 10)
         assert best is not None
@@ -81,5 +91,7 @@ def _looseness(run: Run) -> float:
         return math.inf
     box = run.final.bounding_box(bounds="interval")
     parts = run.final.parts if isinstance(run.final, SetUnion) else [run.final]
-    errors = np.max([np.abs(part.independent).sum(axis=1) for part in parts if isinstance(part, PolyZonotope)], axis=0)
+    errors = np.max(
+        [np.abs(part.independent).sum(axis=1) for part in parts if isinstance(part, PolyZonotope)], axis=0
+    )
     return float((errors / (box.radius + 1e-9 * np.abs(box.center) + NOTHING)).max())

@@ -52,8 +52,14 @@ def rebased(model: TaylorModel, units: Vector) -> TaylorModel:
     # An error e moves x - q(u) by (I - q'(u) along)·e.
     carried = np.eye(n) - np.outer(curve[:, 1], along)
     turning = np.abs(curve[:, 2:]) @ np.arange(2.0, degree + 1) + 4 * (n + 2) * EPS * np.abs(curve[:, 1])
-    slack = slack + turning * np.abs(along @ model.errors).sum() + 4 * (n + 2) * EPS * (z + (turning + np.abs(curve[:, 1])) * (np.abs(along) @ z))
-    across, rounding = parallelotope(np.hstack([residual[:, 1:], carried @ model.errors, np.diag(slack * SLACK)]))
+    slack = (
+        slack
+        + turning * np.abs(along @ model.errors).sum()
+        + 4 * (n + 2) * EPS * (z + (turning + np.abs(curve[:, 1])) * (np.abs(along) @ z))
+    )
+    across, rounding = parallelotope(
+        np.hstack([residual[:, 1:], carried @ model.errors, np.diag(slack * SLACK)])
+    )
     if not (np.abs(across).sum(axis=1) / units).max() < THICKEST * sizes[0]:
         return model
 
@@ -74,4 +80,6 @@ def absorbed(model: TaylorModel, units: Vector) -> TaylorModel:
         return thread
     sides, rounding = parallelotope(np.hstack([model.polynomial[:, 1:], model.errors]))
     polynomial = np.column_stack([model.polynomial[:, 0], sides])
-    return TaylorModel(np.ascontiguousarray(polynomial), np.ascontiguousarray(rounding), fresh_ids(sides.shape[1]), 1)
+    return TaylorModel(
+        np.ascontiguousarray(polynomial), np.ascontiguousarray(rounding), fresh_ids(sides.shape[1]), 1
+    )

@@ -13,10 +13,10 @@ from reachlib.kernels.generators import radius, spread
 from reachlib.kernels.intervals import EPS
 from reachlib.kernels.models import model_series
 from reachlib.kernels.series import SLACK, box_series
-from reachlib.methods.flowmap.model import TaylorModel, influential_factors
 from reachlib.methods.flowmap.errors import cascade, girard
-from reachlib.methods.flowmap.rebasing import absorbed, rebased
+from reachlib.methods.flowmap.model import TaylorModel, influential_factors
 from reachlib.methods.flowmap.plan import Plan, highest_degree, products
+from reachlib.methods.flowmap.rebasing import absorbed, rebased
 from reachlib.methods.protocol import Split, Step, Stepper, next_time
 from reachlib.methods.session import Stop
 from reachlib.model import System
@@ -82,7 +82,10 @@ class FlowStepper(Stepper):
         if self.plan.rebasing and self.plan.widest.any():
             model, units = self.model, self._units()
             length = (model.size_from(1) / units).max()
-            if length > SHORTEST_BENT and (model.size_from(min(2, model.degree + 1)) / units).max() > MOST_BEND * length:
+            if (
+                length > SHORTEST_BENT
+                and (model.size_from(min(2, model.degree + 1)) / units).max() > MOST_BEND * length
+            ):
                 self._split(units)
             if (model.error_radius / units).max() > MOST_ERROR:
                 self.model = absorbed(model, units)
@@ -114,11 +117,17 @@ class FlowStepper(Stepper):
         """The set during a step: a polynomial in the factors and in the time, which is the last factor."""
         proof, model = step.proof, self.model
         negligible = step.target.scale * self.plan.tolerance / (20 * step.terms.shape[2])
-        coefficients, monomials, powers, slack = polynomial_during(step.terms, step.error, proof.mid, proof.rad, negligible)
+        coefficients, monomials, powers, slack = polynomial_during(
+            step.terms, step.error, proof.mid, proof.rad, negligible
+        )
         box = slack + proof.midway_strain + proof.wobble + proof.blur
         errors = carry(proof.midway, model.errors, proof.pushed, box)
-        exponents = np.vstack([model.monomials.exponents.take(monomials[1:], axis=1), powers[1:].astype(np.int16)])
-        return PolyZonotope(coefficients[:, 0], coefficients[:, 1:], errors, exponents, np.append(model.ids, fresh_ids(1)))
+        exponents = np.vstack(
+            [model.monomials.exponents.take(monomials[1:], axis=1), powers[1:].astype(np.int16)]
+        )
+        return PolyZonotope(
+            coefficients[:, 0], coefficients[:, 1:], errors, exponents, np.append(model.ids, fresh_ids(1))
+        )
 
     def _units(self) -> Vector:
         """A length for each coordinate that does not depend on the piece."""
@@ -149,18 +158,24 @@ class FlowStepper(Stepper):
                 self._split((upper - lower)[: z.size] + NOTHING)
                 if proof.status >= 0:
                     raise self.system.lowered.error_at(proof.status)
-                raise Stop("no step could be proved", "The solution may blow up here, or the system be very stiff.")
+                raise Stop(
+                    "no step could be proved", "The solution may blow up here, or the system be very stiff."
+                )
 
     def _judge(self, proof: Enclosure, z: Vector, share: float) -> tuple[Target, float]:
         """The target of a step over this share of the run, and by what factor the step is too long."""
         plan, rad, pushed, size = self.plan, proof.rad, radius(proof.pushed), np.abs(proof.mid).sum(axis=1)
-        scale = np.where(rad[:, 0] < rad[:, 1], rad[:, :4].sum(axis=1), rad[:, 0])  # a flat side gains its width now
+        scale = np.where(
+            rad[:, 0] < rad[:, 1], rad[:, :4].sum(axis=1), rad[:, 0]
+        )  # a flat side gains its width now
         scale = scale + pushed + 1e-12 * size + NOTHING
         allowed = np.maximum(plan.accuracy * share * scale, EPS * size + plan.accuracy * pushed)
         late = float((rad[:, -1] / allowed).max())
         # The Jacobian's spread should be what the set's size forces, not what interval arithmetic adds to it.
         strain, forced, carried = (float((v / scale).max()) for v in (proof.strain, proof.first_strain, z))
-        strained = (strain - forced) / (forced + 0.01 * share * min(carried, plan.tolerance) + 1e-12 * carried + NOTHING)
+        strained = (strain - forced) / (
+            forced + 0.01 * share * min(carried, plan.tolerance) + 1e-12 * carried + NOTHING
+        )
         wobbly = 0.0
         if self.inputs.any():  # only the wobble that a shorter step would remove counts
             room = 3 * plan.tolerance * (float((pushed / scale).max()) + share)
@@ -172,7 +187,9 @@ class FlowStepper(Stepper):
         plan, (scale, allowed) = self.plan, target
         while True:
             model, monomials = self.model, self.model.monomials
-            failed, terms, error = model_series(self.program, monomials, model.polynomial, self.system.input_center, length, order)
+            failed, terms, error = model_series(
+                self.program, monomials, model.polynomial, self.system.input_center, length, order
+            )
             pairs = self.system.lowered.products * products(len(model.ids), model.degree)
             plan.work += order * (order * pairs / 2 + 8 * self.program.plain * terms.shape[2])
             if failed >= 0:
@@ -199,12 +216,17 @@ class FlowStepper(Stepper):
             halves = [model.half(factor, side) for side in (-1.0, 1.0)]
             if plan.rebasing:
                 halves = [rebased(half, self._units()) for half in halves]
-            raise Split(int(model.ids[factor]), [(FlowStepper(self.system, h, plan, length), h.as_set()) for h in halves])
+            raise Split(
+                int(model.ids[factor]),
+                [(FlowStepper(self.system, h, plan, length), h.as_set()) for h in halves],
+            )
 
     def _accept(self, polynomial: Matrix, errors: Matrix, target: Target) -> None:
         if not np.abs(polynomial).max() + np.abs(errors).max() < 1e100:
             raise Stop("the set grew without bound", "The solution may blow up. Try a shorter horizon.")
-        errors, levels = (girard(errors, self.generators), ()) if self.generators else cascade(errors, self.model.levels)
+        errors, levels = (
+            (girard(errors, self.generators), ()) if self.generators else cascade(errors, self.model.levels)
+        )
         model, plan = TaylorModel(polynomial, errors, self.model.ids, self.model.degree, levels), self.plan
         width, z, center = model.size_from(1), model.error_radius, np.abs(polynomial[:, 0])
         plan.widest = np.maximum(plan.widest, width)
@@ -213,7 +235,9 @@ class FlowStepper(Stepper):
                 "the errors outgrew the set",
                 "The solution may blow up here. If not, try a smaller tolerance or initial set, or more pieces.",
             )
-        spare = model.degree > 1 and self.excess < 0.1 and (model.size_from(model.degree) <= target.allowed).all()
+        spare = (
+            model.degree > 1 and self.excess < 0.1 and (model.size_from(model.degree) <= target.allowed).all()
+        )
         self.model = model.with_degree(model.degree - 1) if spare else model
 
     def _iterate(self, until: float) -> Step:
@@ -226,7 +250,9 @@ class FlowStepper(Stepper):
             self._split((upper - lower)[:n] + NOTHING)
             raise self.system.lowered.error_at(failed)
         scale = np.where(rad[:n, 0] > 0, rad[:n, 0], rad[:n, 1]) + 1e-12 * np.abs(mid[:n, 1]) + NOTHING
-        target = Target(scale, self.plan.accuracy * (self.system.problem.sample_time or 0) / self.duration * scale)
+        target = Target(
+            scale, self.plan.accuracy * (self.system.problem.sample_time or 0) / self.duration * scale
+        )
         terms, error = self._series(1.0, 1, target)
         slope, doubt, _ = dense_jacobian(self.program.jacobian, mid, rad, n, 0, len(lower))
         pushed = slope[:, n:] * self.inputs
