@@ -58,7 +58,7 @@ def basis(factors: int, degree: int) -> Basis:
     raised = np.zeros((starts[degree], factors), np.int64)
     products = np.zeros((starts[degree // 2 + 1], starts[-1]), np.uint32)
     _fill(starts, exponents, raised, products)
-    return Basis(exponents, starts, raised, products, ~(exponents & 1).any(axis=0))
+    return Basis(exponents, starts, raised, products, (exponents & 1).sum(axis=0) == 0)
 
 
 @kernel

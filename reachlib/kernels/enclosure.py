@@ -108,7 +108,8 @@ def _variation_remainder(entries: IntMatrix, mid: Matrix, rad: Matrix, h: float,
             for p in range(k + 1 if j < n else 0):
                 total += (abs(mid[row, p]) + rad[row, p]) * size[k - p, j]
             size[k + 1, i] += total * SLACK * h / (k + 1)
-    return size[order].copy()
+    last: Vector = size[order].copy()
+    return last
 
 
 @kernel

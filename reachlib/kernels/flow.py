@@ -11,7 +11,7 @@ from reachlib.kernels.series import padded
 
 @summing_kernel
 def polynomial_at_end(terms: np.ndarray, error: Matrix, mid: Matrix, rad: Matrix) -> tuple[Matrix, Vector]:
-    """The sum of the polynomial coefficients and of the higher ones that `mid` and `rad` bound; and its error."""
+    """The sum of the polynomial coefficients and the higher ones in `mid` and `rad`; and its error."""
     n, count, size = terms.shape
     result, slack = np.zeros((n, size)), np.zeros(n)
     for i in range(n):
@@ -43,37 +43,41 @@ def polynomial_during(
     Returns its coefficients with the constant one first, each one's monomial and power of τ, and the error.
     """
     n, count, size = terms.shape
-    shifted, slack = np.zeros((n, count * size)), np.zeros(n)
+    last = mid.shape[1] - 1
+    total = count * size + last - count  # the orders beyond the polynomial ones have a constant term only
+    shifted, slack = np.zeros((n, total)), np.zeros(n)
     for i in range(n):
-        moving = 0.0
-        for k in range(mid.shape[1] - 1, -1, -1):
-            if k >= count:
-                slack[i] += abs(mid[i, k]) + rad[i, k]
-                continue
-            slack[i] += error[i, k]
+        moving = slack[i] = abs(mid[i, last]) + rad[i, last]
+        for k in range(last - 1, -1, -1):
+            slack[i] += error[i, k] if k < count else rad[i, k]
             weight = 0.5**k  # times a binomial coefficient: exact
             for power in range(k + 1):
-                first = np.uint64(power * size)
-                for c in range(np.uint64(size)):
+                first = np.uint64(power * size if power < count else count * size + power - count)
+                if k >= count:
+                    shifted[i, first] += weight * mid[i, k]
+                for c in range(np.uint64(size if k < count else 0)):
                     shifted[i, first + c] += weight * terms[i, k, c]
                 weight = weight * (k - power) / (power + 1)
-            if k or moving:
+            if k >= count:
+                moving += abs(mid[i, k])
+            elif k or moving:
                 for c in range(size):
                     moving += abs(terms[i, k, c])
-        slack[i] += (count + 1) * EPS * moving
-    dropped = np.ones(count * size)
+        slack[i] += (last + 2) * EPS * moving
+    dropped = np.ones(total)
     for i in range(n):
-        for c in range(count * size):
+        for c in range(total):
             dropped[c] = 0.0 if abs(shifted[i, c]) > negligible[i] else dropped[c]
     dropped[0], kept = 0.0, 0
-    places = np.empty(count * size, np.int64)
-    for c in range(count * size):
+    places = np.empty(total, np.int64)
+    for c in range(total):
         places[kept] = c
         kept += dropped[c] == 0
     lost = spread(shifted, dropped)
     result, monomials, powers = np.empty((n, kept)), np.empty(kept, np.int64), np.empty(kept, np.int64)
     for c in range(kept):
-        powers[c], monomials[c] = divmod(places[c], size)
+        beyond = places[c] - count * size
+        powers[c], monomials[c] = divmod(places[c], size) if beyond < 0 else (count + beyond, 0)
         for i in range(n):
             result[i, c] = shifted[i, places[c]]
     for i in range(n):

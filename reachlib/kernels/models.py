@@ -42,7 +42,7 @@ def _convolve(
     monomials: Basis,
     row: int,
     a: int,
-    b: int,
+    b: int | np.int64,
     k: int | np.int64,
     chain: bool | np.bool_,
     line: Vector,
@@ -83,7 +83,7 @@ def _convolve(
 
 @kernel
 def _compose(models: Models, monomials: Basis, row: int, op: int, a: int, line: Vector) -> bool:
-    """f(a) for coefficient 0, from f's Taylor polynomial. The last two rows are scratch. False if undefined."""
+    """Coefficient 0 of f(a), by f's Taylor polynomial. Uses the last two rows. False if undefined."""
     terms, error, tails = models
     degree, offset, partial = monomials.starts.size - 2, terms.shape[0] - 2, terms.shape[0] - 1
     below, above = excursion(terms[a, 0], monomials.even)
@@ -168,7 +168,7 @@ def model_series(
 def curve_residual(
     monomials: Basis, points: Matrix, curve: Matrix, u: Vector, u_error: float
 ) -> tuple[Matrix, Vector]:
-    """points - curve(u) for the model u ± `u_error`, where `curve` has the coefficients of 1, u, u², ... ; and its error."""
+    """points - curve(u) for the model u ± `u_error`, and its error. `curve` is by powers of u."""
     (n, size), zero = points.shape, np.int64(0)
     terms, error = np.zeros((curve.shape[1], 1, size)), np.zeros((curve.shape[1], 1))
     tails, line = np.zeros((curve.shape[1], 1, monomials.starts.size)), np.empty(size)

@@ -214,9 +214,20 @@ class Driver:
             )
 
     def record(self, piece: Piece, step: Step) -> None:
-        sets = self.stored(step.enclosure), self.stored(step.end)
-        where = piece.system.mode, piece.index, piece.domain
-        self.segments.append(Segment(piece.now, step.t_end, *sets, *where, step.algebraic, step.stats))
+        enclosure, end = self.stored(step.enclosure), self.stored(step.end)
+        self.segments.append(
+            Segment(
+                piece.now,
+                step.t_end,
+                enclosure,
+                end,
+                piece.system.mode,
+                piece.index,
+                piece.domain,
+                step.algebraic,
+                step.stats,
+            )
+        )
 
     def stored(self, full: Set) -> Set:
         kept = _first(len(self.problem.states), full)

@@ -9,7 +9,7 @@ from reachlib.model.function import DomainError, Function
 
 
 class Lowered:
-    """Powers become products and quotients reciprocals. Each function gets its derivative as a second operand.
+    """Powers become products, quotients reciprocals, and each function's derivative its second operand.
 
     Attributes:
         program: The result, for the kernels.
@@ -55,7 +55,7 @@ class Lowered:
     def _fixed_values(self, tape: tapes.Tape) -> dict[int, tuple[float, float]]:
         """Bounds on the values that depend on no variable."""
         fixed: set[int] = set()
-        code = np.zeros_like(tape.code) + [VARIABLE, 0, 0]
+        code = np.tile(np.array([VARIABLE, 0, 0], np.int64), (len(tape.code), 1))
         for place, (op, first, second) in enumerate(tape.code.tolist()):
             if op == CONSTANT or (op != VARIABLE and first in fixed and (op > DIV or second in fixed)):
                 fixed.add(place)

@@ -51,7 +51,7 @@ def exact_series(rate, x, y, h):
     """Coefficients 0 to 3 of x, for x' = rate(x, y) and y' = -x, by Picard iteration."""
     xs, ys = [x], [y]
     for k in range(3):
-        along = m.taylor(lambda t: rate(m.polyval(xs[::-1], t), m.polyval(ys[::-1], t)), 0, k)  # noqa: B023
+        along = m.taylor(lambda t: rate(*(sum(c * t**j for j, c in enumerate(cs)) for cs in (xs, ys))), 0, k)  # noqa: B023
         xs, ys = [*xs, along[k] / (k + 1)], [*ys, -xs[k] / (k + 1)]
     return [c * m.mpf(h) ** k for k, c in enumerate(xs)]
 

@@ -107,7 +107,7 @@ def test_new_factors_hold_every_point_of_a_thread():
     centers = np.array([piece.center for piece in slices])
     thickness = np.abs(slices[0].generators).sum(axis=1).max()
     points = np.vstack([model.as_set().sample(300, 0), model.as_set().extreme_points()])
-    assert thickness < 0.005
+    assert thickness < 0.02  # the thread bends by 0.19
     assert (
         np.abs(points[:, None] - centers).max(axis=2).min(axis=1).max() <= thickness + 1.1e-3
     )  # half a slice

@@ -17,7 +17,7 @@ def parallelotope(generators: Matrix) -> tuple[Matrix, Matrix]:
     units = np.exp2(np.ceil(np.log2(box[live])))[:, None]  # powers of two, so that scaling is exact
     block = generators[live] / units
     axes, n = np.linalg.eigh(block @ block.T)[1], len(block)
-    # Each row of the block sums to at most 1, which bounds the rounding and what `axes` lacks of orthogonality.
+    # Each row of the block sums to at most 1, which bounds the rounding and the axes' skew.
     sides = np.abs(axes.T @ block).sum(axis=1) * SLACK + n * (n + 2) * EPS
     if not np.log(sides).sum() < np.log(box[live] / units[:, 0]).sum():
         return np.diag(box), generators[:, :0]
@@ -28,7 +28,7 @@ def parallelotope(generators: Matrix) -> tuple[Matrix, Matrix]:
 
 
 def cascade(errors: Matrix, levels: tuple[int, ...]) -> tuple[Matrix, tuple[int, ...]]:
-    """Merge generators of like age, as a counter carries its digits [Kühn 1998].
+    """Merge generators of like age, as a counter carries its digits (Kühn's cascade).
 
     Each is then enclosed a logarithmic number of times. `levels` counts the leading generators that were
     merged once, twice and so on; the most merged stand first, and the fresh ones last.
@@ -47,7 +47,7 @@ def cascade(errors: Matrix, levels: tuple[int, ...]) -> tuple[Matrix, tuple[int,
 
 
 def girard(errors: Matrix, count: int) -> Matrix:
-    """Box those that lose least by it, in units of each coordinate's width. Best where inputs fill the set."""
+    """Box those that lose least by it, in units of each coordinate's width."""
     widths = radius(errors)
     rounding = np.diag(errors.shape[1] * EPS * widths)
     return weighted_girard(np.hstack([errors, rounding]), count, 1 / np.maximum(widths, 1e-200))

@@ -71,7 +71,7 @@ class FlowMapInner(Method):
 
 
 class _Part(NamedTuple):
-    """A part of the start set, what was proved from it, and the share of the whole width that this gave up."""
+    """A part of the start set, what was proved from it, and the share of the whole that this gave up."""
 
     start: TaylorModel
     loss: float
@@ -196,7 +196,7 @@ class _Prover:
     def _extent(self, start: TaylorModel) -> Vector:
         """A part's width along each factor, as a share of the whole."""
         size = len(self.inverse)
-        return np.abs(np.diag(self.inverse @ start.polynomial[:size, 1 : 1 + size]))
+        return np.asarray(np.abs(np.diag(self.inverse @ start.polynomial[:size, 1 : 1 + size])))
 
     def flow(self, system: System, model: TaylorModel, plan: Plan) -> TaylorModel:
         stepper, now = FlowStepper(system, model, plan), system.problem.start_time
@@ -217,7 +217,7 @@ class _Prover:
         reach = [
             max(shape.support(row) - row @ center, shape.support(-row) + row @ center) for row in self.inverse
         ]
-        return np.array(reach) - self.room
+        return np.asarray(np.array(reach) - self.room)
 
 
 def _rounding(polynomial: np.ndarray, degree: int) -> np.ndarray:

@@ -34,7 +34,7 @@ class TaylorModel:
 
     @classmethod
     def of(cls, start: PolyZonotope, factors: IntVector, degree: int) -> TaylorModel:
-        """Outer: a set's monomials in the given rows of its factors, up to a degree. The rest become errors."""
+        """Outer: a set's monomials in the given rows of its factors, up to a degree; the rest as errors."""
         exponents, monomials = start.exponents[factors], basis(len(factors), degree)
         total = start.exponents.sum(axis=0)
         kept = (total <= degree) & (exponents.sum(axis=0) == total) & (total > 0)
@@ -94,4 +94,4 @@ def influential_factors(start: PolyZonotope) -> IntVector:
     shares = sizes / np.maximum(sizes.sum(axis=1, keepdims=True), 1e-300)
     influence = (start.exponents > 0) @ shares.sum(axis=0)
     ranked = np.argsort(-influence, kind="stable")
-    return ranked[influence[ranked] > NEGLIGIBLE]
+    return ranked.compress(influence[ranked] > NEGLIGIBLE)

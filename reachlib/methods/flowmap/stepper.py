@@ -40,7 +40,7 @@ class Target(NamedTuple):
 
 
 class Expansion(NamedTuple):
-    """A proved step: Taylor models by coordinate and order in time, their errors, and the rest of the proof."""
+    """A proved step: Taylor models by coordinate and order in time, their errors, and the proof."""
 
     t_end: float
     terms: np.ndarray
@@ -233,7 +233,7 @@ class FlowStepper(Stepper):
         if (z > plan.give_up_above * (plan.widest + 1e-6 * center + NOTHING))[plan.widest > 0].any():
             raise Stop(
                 "the errors outgrew the set",
-                "The solution may blow up here. If not, try a smaller tolerance or initial set, or more pieces.",
+                "The solution may blow up here. If not, try a smaller tolerance or initial set.",
             )
         spare = (
             model.degree > 1 and self.excess < 0.1 and (model.size_from(model.degree) <= target.allowed).all()
