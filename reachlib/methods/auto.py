@@ -14,8 +14,7 @@ from reachlib.methods.run import Run
 from reachlib.methods.session import Session
 from reachlib.model import Problem, System
 
-LARGE = 30  # coordinates; beyond, zonotopes go first
-HUGE = 100  # and beyond this, only zonotopes of low order are affordable
+LARGE = 100  # coordinates; beyond, only zonotopes of low order are affordable
 STIFF = 20_000  # fastest time scales in the run; beyond, the cheapest step goes first
 WORTH_NEAREST = 0.95  # how much narrower a set must be to be preferred to one with rigorous rounding
 
@@ -32,13 +31,11 @@ class Auto(Method):
         system = System(problem, problem.initial_mode)
         if any(mode.algebraic for mode in problem.modes.values()):
             return [AdaptiveLinearization(), Linearization()]
-        if system.size > HUGE:
+        if system.size > LARGE:
             return [Linearization(max_order=5), AdaptiveLinearization(zeta_z=0.005)]
         duration = abs(problem.horizon - problem.start_time)
         if not system.discrete and system.fastest_rate(start_of(system).center) * duration > STIFF:
             return [Linearization(max_order=20), FlowMap()]
-        if system.size > LARGE and not system.function.is_affine:
-            return [AdaptiveLinearization(), FlowMap()]
         if system.input_radius.any():
             return [FlowMap(), AdaptiveLinearization(), AdaptivePolynomialization()]
         return [FlowMap(), AdaptivePolynomialization(), AdaptiveLinearization()]
@@ -46,14 +43,22 @@ class Auto(Method):
     def run(self, problem: Problem, session: Session) -> Run:
         best = None
         for method in self.candidates(problem):
-            run = method.run(problem, session)
-            both = best is not None and best.status == run.status == "complete"
-            best = _tighter(best, run) if best and both else furthest(best, run, session)
-            # The flow map carries the inputs' effect only linearly, so zonotopes get a turn too.
-            second_opinion = isinstance(method, FlowMap) and problem.input_box.width.any()
-            if session.over or (best.status == "complete" and not second_opinion):
+            best = furthest(best, method.run(problem, session), session)
+            if session.over or best.status == "complete":
                 break
         assert best is not None
+        if (
+            best.method == FlowMap.name
+            and best.status == "complete"
+            and best.segments
+            and problem.input_box.width.any()
+        ):
+            # The flow map carries the inputs' effect only linearly, so zonotopes get a turn at a like cost.
+            step = abs(problem.horizon - problem.start_time) / len(best.segments)
+            other = Linearization(step=step, max_order=max(5, min(20, 250 // len(problem.states)))).run(
+                problem, session
+            )
+            return _tighter(best, other) if other.status == "complete" else best
         return best
 
 

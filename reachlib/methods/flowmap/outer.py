@@ -47,6 +47,8 @@ class FlowMap(Method):
         # From a point the errors are the whole set, and with inputs they hold the inputs' effect too.
         refinable = len(start.ids) > 0 and not system.input_radius.any()
         accuracy, rebasing, best, looseness = self.tolerance / 10, False, None, math.inf
+        if not system.lowered.products:
+            accuracy /= 100  # a linear system pays for accuracy with a few more steps only
         for attempt in range(ATTEMPTS):
             last = attempt == ATTEMPTS - 1 or not refinable
             plan = Plan(
