@@ -13,8 +13,8 @@ from reachlib.kernels import tapes
 from reachlib.kernels.basis import basis, halve
 from reachlib.kernels.models import model_series
 from reachlib.kernels.series import RECIPROCAL, box_series, function_series
-from reachlib.methods.flowmap.errors import cascade, girard
 from reachlib.model import System
+from reachlib.sets.wrapping import cascade, girard
 
 m = mpmath
 NAMES = ["sqrt", "exp", "log", "sin", "cos", "tan", "tanh", "atan"]

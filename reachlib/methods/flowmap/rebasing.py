@@ -12,11 +12,11 @@ from reachlib.kernels.basis import basis
 from reachlib.kernels.intervals import EPS
 from reachlib.kernels.models import curve_residual
 from reachlib.kernels.series import SLACK
-from reachlib.methods.flowmap.errors import parallelotope
 from reachlib.methods.flowmap.model import TaylorModel
 from reachlib.methods.flowmap.plan import highest_degree
 from reachlib.sets import PolyZonotope
 from reachlib.sets.factors import fresh_ids
+from reachlib.sets.wrapping import parallelotope
 
 CURVE_DEGREE = 5
 THICKEST = 0.07  # share of its length

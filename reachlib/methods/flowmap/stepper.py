@@ -13,7 +13,6 @@ from reachlib.kernels.generators import radius, spread
 from reachlib.kernels.intervals import EPS
 from reachlib.kernels.models import model_series
 from reachlib.kernels.series import SLACK, box_series
-from reachlib.methods.flowmap.errors import cascade, girard
 from reachlib.methods.flowmap.model import TaylorModel, influential_factors
 from reachlib.methods.flowmap.plan import Plan, highest_degree, products
 from reachlib.methods.flowmap.rebasing import absorbed, rebased
@@ -22,6 +21,7 @@ from reachlib.methods.session import Stop
 from reachlib.model import System
 from reachlib.sets import PolyZonotope, Set, SetUnion
 from reachlib.sets.factors import fresh_ids
+from reachlib.sets.wrapping import cascade, girard
 
 ORDER = 14  # of the remainder in time; the polynomial's own order is the lowest that will do
 SHORTEST_STEP = 1e-9  # of the run

@@ -1,0 +1,133 @@
+"""One solution, proved step by step: an interval Taylor series, with Lohner's treatment of the errors."""
+
+import math
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from reachlib.arrays import Matrix, Vector
+from reachlib.kernels.enclosure import PROVED, Enclosure, enclose_step
+from reachlib.kernels.flow import carry, polynomial_at_end
+from reachlib.kernels.generators import radius
+from reachlib.kernels.intervals import EPS
+from reachlib.kernels.series import SLACK, box_series
+from reachlib.model.recurrences import Lowered
+from reachlib.sets.wrapping import cascade
+from reachlib.simulation.validated_series import series_box
+
+ORDER = 18  # of the remainder
+NOTHING = 1e-200  # keeps the scale of a coordinate that is exactly 0 from being 0
+SHORTEST_STEP = 1e-11  # of the time that has passed
+MOST_TRIES = 80  # for one step
+NEVER_MERGED = 30  # a level that the cascade does not reach
+
+
+class Unproved(ArithmeticError):
+    """No further step can be proved. The trajectory stays valid where it is."""
+
+
+class Dynamics(Protocol):
+    """What a trajectory needs of a `System`."""
+
+    input_center: Vector
+
+    @property
+    def lowered(self) -> Lowered: ...
+
+
+class ValidatedTrajectory:
+    """The solutions of a continuous system from a point or a small box, with constant inputs.
+
+    Times are the exact floats. A system runs forward, so a step toward an earlier time is right only for one
+    that has been negated, as `System` does. The tolerances choose the steps, and cannot affect soundness.
+
+    Attributes:
+        center: With `radius`, a box that holds the solutions at `now`.
+        series: Midpoints and radii of coefficients whose sum holds the solutions during the last step, as a
+            polynomial in the share of it that has passed.
+    """
+
+    def __init__(
+        self,
+        system: Dynamics,
+        now: float,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        inputs: ArrayLike | None = None,
+        rtol: float = 1e-12,
+        atol: float = 0.0,
+    ) -> None:
+        lo, hi = np.array(lower, dtype=float), np.array(upper, dtype=float)
+        self.now = self._start = float(now)
+        self.center: Vector = np.where(lo == hi, lo, lo / 2 + hi / 2)
+        self.radius: Vector = np.maximum(hi - self.center, self.center - lo) * (1 + 2 * EPS)
+        self.series: tuple[Matrix, Matrix] = self.center[:, None], self.radius[:, None]
+        self._lowered, self._rtol, self._atol = system.lowered, max(rtol, EPS), atol + NOTHING
+        self._inputs = np.array(system.input_center if inputs is None else inputs, dtype=float)
+        self._errors = np.ascontiguousarray(np.diag(self.radius)[:, self.radius > 0])
+        self._levels: tuple[int, ...] = (0,) * NEVER_MERGED + (self._errors.shape[1],)
+        self._length = math.inf
+        self._no_inputs, self._no_columns = np.zeros(0), np.zeros((len(lo), 0))
+        self._no_error = np.zeros((len(lo), 1))
+
+    def box(self) -> tuple[Vector, Vector]:
+        """center ± radius, rounded outward."""
+        reach = self.radius + np.sign(self.radius) * EPS * (np.abs(self.center) + 2 * self.radius)
+        return self.center - reach, self.center + reach
+
+    def advance(self, until: float) -> tuple[float, Vector, Vector]:
+        """Take one step toward `until`, and not past it. Returns its end, and a box over all of it."""
+        if until == self.now:
+            return until, *self.box()
+        t_end, proof = self._prove(float(until))
+        n, point = len(self.center), np.concatenate((self.center, self._inputs))
+        failed, mid, rad = box_series(self._lowered.program, point, point, abs(t_end - self.now), ORDER)
+        mid, rad = mid[:n], rad[:n]
+        mid[:, ORDER], rad[:, ORDER] = proof.mid[:, ORDER], proof.rad[:, ORDER]
+        center, slack = polynomial_at_end(self.center.reshape(n, 1, 1), self._no_error, mid, rad)
+        errors = carry(proof.jacobian, self._errors, self._no_columns, slack + proof.strain + proof.blur)
+        if failed >= 0 or not np.abs(center).max() + np.abs(errors).max() < 1e100:
+            raise Unproved("the enclosure grew without bound")
+        self._errors, self._levels = cascade(errors, self._levels)
+        self.now, self.center, self.radius = t_end, center.reshape(n), radius(self._errors) * SLACK
+        proof.rad[:, 0] += proof.blur
+        self.series = proof.mid, proof.rad
+        return t_end, *series_box(proof.mid, radius(proof.rad))
+
+    def _prove(self, until: float) -> tuple[float, Enclosure]:
+        """The longest step that is proved and accurate."""
+        now, (lower, upper), status = self.now, self.box(), PROVED
+        if self._inputs.size:
+            lower, upper = np.concatenate((lower, self._inputs)), np.concatenate((upper, self._inputs))
+        shortest = max(SHORTEST_STEP * abs(now - self._start), 4 * math.ulp(now))
+        for _ in range(MOST_TRIES):
+            arrives = abs(until - now) <= self._length * 1.001
+            if not arrives and self._length < shortest:
+                break
+            t_end = until if arrives else now + math.copysign(self._length, until - now)
+            tick = abs(math.fsum((t_end, -now, now - t_end)))  # the rounding of the length, exactly
+            length = abs(t_end - now)
+            proof = enclose_step(
+                self._lowered.program, lower, upper, self.radius, self._no_inputs, length, ORDER, tick
+            )
+            status, too_long = proof.status, 3.0
+            if status == PROVED:
+                too_long = self._excess(proof)
+                if too_long <= 1.1:
+                    kept = self._length if arrives and self._length < math.inf else 0.0
+                    self._length = max(length * 0.9 / max(too_long, 0.4), kept)
+                    return t_end, proof
+            self._length = length * 0.9 / min(too_long, 5.0)
+        if status >= 0:
+            raise Unproved(str(self._lowered.error_at(status)))
+        raise Unproved("no step could be proved")
+
+    def _excess(self, proof: Enclosure) -> float:
+        """By what factor a proved step is too long."""
+        size = radius(proof.mid)
+        allowed = self._rtol * (size + 1e-6 * size.max()) + 1e-4 * self.radius + self._atol
+        late = float((proof.rad[:, ORDER] / allowed).max())
+        # The Jacobian's spread should be what the box forces, not what interval arithmetic adds to it.
+        strained = float((proof.strain / (2 * proof.first_strain + 10 * allowed)).max())
+        return float(max(late ** (1 / ORDER), strained**0.25))
