@@ -24,14 +24,21 @@ anchors:
   regulator: &regulator
     method: polynomialization
     options: {step: 0.1, max_order: 10, enlargement: 0.1, max_volume_ratio: 1, max_factors: 50}
+  # Not the paper's method. It has its default options, and stands beside the paper's SPZ.
+  flowmap: &flowmap {method: flowmap, time_limit: 60}
 
 tables:
   IV-A:
     title: "Sec. IV-A: the Van der Pol oscillator with three set representations"
     metrics: [time_s, gamma_min, final_width_x, final_width_y, returns_to_initial_box]
+    note: >-
+      A 0 under returns means not proved. The test needs two whole steps above the line, and those of flowmap are too
+      long for that.
+    runs: [*flowmap]
   "3":
     title: "Table 3: the transcriptional regulator network"
     metrics: [time_s, peak_memory_mb]
+    runs: [*flowmap]
 
 figures: [figure_2, figure_3, figure_4, figure_5, figure_6, figure_7, figure_9]
 

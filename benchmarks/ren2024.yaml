@@ -11,8 +11,10 @@ anchors:
   boundary: &boundary {method: boundary, save: final, time_limit: 300}
   fine: &fine {<<: *boundary, options: {tolerance: 0.002}}
   even: &even {<<: *boundary, options: {evenness: 2}}
+  # Not the paper's method. It has its default options, and stands beside the paper's BdryReach.
+  flowmap: &flowmap {method: flowmap-inner, save: final, time_limit: 60}
   # The figures draw this run's set around the inner ones. The tables leave it out.
-  outer: &outer {method: adaptive-polynomialization, variant: outer, label: outer set, tool: null, save: final}
+  outer: &outer {method: flowmap, variant: outer, label: outer set, tool: null, save: final}
   metrics: &metrics [time_s, gamma_min]
   big_electro_osc: &big_electro_osc
     {x1: [-0.5, 0.5], x2: [2.5, 3.5]}
@@ -38,7 +40,7 @@ tables:
   "3":
     title: "Table 3: inner sets of the seven systems"
     metrics: *metrics
-    runs: [*outer]
+    runs: [*flowmap, *outer]
     note: >-
       The verdicts compare with the paper's BdryReach. The rerun is the authors' program (commit 72f0bc3, -O2, the
       faster of two runs), timed once outside this workflow on a shared AMD EPYC. It is far faster than the paper
@@ -46,12 +48,12 @@ tables:
   "4":
     title: "Table 4: longer horizons"
     metrics: *metrics
-    runs: [*outer]
+    runs: [*flowmap, *outer]
     note: &verdicts The verdicts compare with BdryReach. Where CORA fails, the paper reports that it finds no inner set.
   "5":
     title: "Table 5: big initial sets"
     metrics: *metrics
-    runs: [*outer]
+    runs: [*flowmap, *outer]
     note: *verdicts
   totals:
     title: Tables 3 to 5 together

@@ -7,7 +7,9 @@ tool: Alg. 2
 anchors:
   linear: &linear {method: adaptive-linearization, time_limit: 300}
   polynomial: &polynomial {method: adaptive-polynomialization, time_limit: 300}
-  both: &both [*linear, *polynomial]
+  # Not the paper's method. It stands beside the paper's Alg. 2, and takes no algebraic equations.
+  flowmap: &flowmap {method: flowmap, time_limit: 60}
+  all: &all [*linear, *polynomial, *flowmap]
   four_dimensional: &four_dimensional
     final_box_volume_4d:
       from: final_box_volume
@@ -20,6 +22,7 @@ tables:
   "2":
     title: "Table 2: PRDE20, the volume of the box around the final set"
     metrics: [time_s, final_box_volume, floor_volume, final_box_volume_4d, floor_volume_4d]
+    runs: [*flowmap]
     note: >-
       The volume is over (x1, x2, x3); the 4-D volume is that times the width of the parameter a. A floor is the
       same measure of 1000 simulations, made in this run: no sound result is smaller. The quoted volumes mix both
@@ -27,6 +30,7 @@ tables:
   "3":
     title: "Table 3: LALO20, the width of x4 in the final set"
     metrics: [time_s, final_width_x4, floor_width_x4, specs_verified]
+    runs: [*flowmap]
     note: >-
       The floor is the width of 1000 simulations, made in this run: no sound result is smaller. The specification
       is x4 < 4.5, and x4 < 5 for W = 0.1. JuliaReach's program has 1.6 in place of 1.5 in the equation of x7.
@@ -93,18 +97,18 @@ cases:
     runs: [*polynomial, {<<: *linear, tool: null}]
 
   # The twelve systems. The paper has no polynomialization for DAEs.
-  - {table: "5", model: jet_engine, runs: *both}
-  - {table: "5", model: van_der_pol, problem: {initial: {x: [1.3, 1.5], y: [2.35, 2.45]}}, runs: *both}
-  - {table: "5", model: brusselator, runs: *both}
-  - {table: "5", model: roessler, runs: *both}
+  - {table: "5", model: jet_engine, runs: *all}
+  - {table: "5", model: van_der_pol, problem: {initial: {x: [1.3, 1.5], y: [2.35, 2.45]}}, runs: *all}
+  - {table: "5", model: brusselator, runs: *all}
+  - {table: "5", model: roessler, runs: *all}
   - table: "5"
     model: lorenz
     note: r = 8/3 and b = 28 as in the authors' code, which is not chaotic
-    runs: *both
-  - {table: "5", model: spring_pendulum, runs: *both}
-  - {table: "5", model: lotka_volterra_5, runs: *both}
-  - {table: "5", model: biological_model, note: the first equation is that of the authors' code, runs: *both}
-  - {table: "5", model: genetic_model, note: "half-width 0.04, from the authors' example", runs: *both}
+    runs: *all
+  - {table: "5", model: spring_pendulum, runs: *all}
+  - {table: "5", model: lotka_volterra_5, runs: *all}
+  - {table: "5", model: biological_model, note: the first equation is that of the authors' code, runs: *all}
+  - {table: "5", model: genetic_model, note: "half-width 0.04, from the authors' example", runs: *all}
   - {table: "5", model: three_bus, runs: [*linear]}
   - table: "5"
     model: smib
@@ -113,7 +117,7 @@ cases:
   - table: "5"
     model: tank_dt
     note: the second tank lacks its outflow constant, as in the authors' code
-    runs: *both
+    runs: *all
 
   # Variants, where the paper, the authors' code and the cited sources disagree.
   - table: "5"
@@ -121,33 +125,33 @@ cases:
     case: code
     note: the initial set of the authors' example
     problem: {initial: {x: [1.26, 1.54], y: [2.35, 2.45]}}
-    runs: *both
+    runs: *all
   - table: "5"
     model: lorenz
     case: chaotic
     note: r = 28 and b = 8/3, the system that the paper cites
     problem: {parameters: {r: 28.0, b: 2.6666666666666665}}
-    runs: *both
+    runs: *all
   - table: "5"
     model: biological_model
     case: usual
     note: the usual first equation, x1' = -0.4 x1 + 5 x3 x4
     problem: {parameters: {c16: 0.0, c34: 5.0}}
-    runs: *both
+    runs: *all
   - table: "5"
     model: genetic_model
     case: W=0.02
     problem:
       initial: {x1: [0.98, 1.02], x2: [1.28, 1.32], x3: [0.08, 0.12], x4: [0.08, 0.12], x5: [0.08, 0.12],
                 x6: [1.28, 1.32], x7: [2.48, 2.52], x8: [0.58, 0.62], x9: [1.28, 1.32]}
-    runs: *both
+    runs: *all
   - table: "5"
     model: genetic_model
     case: W=0.01
     problem:
       initial: {x1: [0.99, 1.01], x2: [1.29, 1.31], x3: [0.09, 0.11], x4: [0.09, 0.11], x5: [0.09, 0.11],
                 x6: [1.29, 1.31], x7: [2.49, 2.51], x8: [0.59, 0.61], x9: [1.29, 1.31]}
-    runs: *both
+    runs: *all
   - table: "5"
     model: smib
     case: code
@@ -160,11 +164,11 @@ cases:
     note: omega = 0.008, as printed
     problem: {initial: {omega: 0.008}}
     runs: [*linear]
-  - {table: "5", model: tank_dt, case: T=40, note: the horizon of the authors' example, problem: {horizon: 40.0}, runs: *both}
-  - {table: "5", model: tank_dt, case: T=100, note: the 2000 steps of the paper's text, problem: {horizon: 100.0}, runs: *both}
+  - {table: "5", model: tank_dt, case: T=40, note: the horizon of the authors' example, problem: {horizon: 40.0}, runs: *all}
+  - {table: "5", model: tank_dt, case: T=100, note: the 2000 steps of the paper's text, problem: {horizon: 100.0}, runs: *all}
   - table: "5"
     model: tank_dt
     case: cited
     note: the second tank has its outflow constant, as in the cited system
     problem: {parameters: {k_tank2: 0.015}}
-    runs: *both
+    runs: *all

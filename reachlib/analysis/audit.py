@@ -267,10 +267,11 @@ def _slack(fine: NDArray[np.float64], coarse: NDArray[np.float64], atol: Matrix)
 
     The second term follows errors that the dynamics amplify. NaN where either solve lost the trajectory.
     """
-    change = np.abs(fine - coarse)
-    slack = change.copy()
-    np.fmax(slack[:, 1:], change[:, :-1], out=slack[:, 1:])
-    np.fmax(slack[:, :-1], change[:, 1:], out=slack[:, :-1])
-    slack += _TOLERANCE_FACTOR * (RTOL * np.abs(fine) + atol)
-    slack[np.isnan(change)] = np.nan
-    return slack
+    slacks = np.empty(fine.shape)
+    for slack, values, looser in zip(slacks, fine, coarse, strict=True):  # one at a time, to spare memory
+        slack[:] = change = np.abs(values - looser)
+        np.fmax(slack[1:], change[:-1], out=slack[1:])
+        np.fmax(slack[:-1], change[1:], out=slack[:-1])
+        slack += _TOLERANCE_FACTOR * (RTOL * np.abs(values) + atol)
+        slack[np.isnan(change)] = np.nan
+    return slacks

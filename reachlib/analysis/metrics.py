@@ -25,23 +25,30 @@ def simulated_box(problem: Problem, count: int = 1000) -> Interval:
     return Interval(ends.min(axis=0), ends.max(axis=0))
 
 
+def reference_count(run: Run) -> int:
+    """How many trajectories to measure a run against: 1000, or for an inner run enough for every corner.
+
+    A box that is too small flatters an inner set. The corners are at most 4096 [Ren et al. 2024].
+    """
+    if run.guarantee == "outer":
+        return 1000
+    corners: int = min(2 ** run.problem.start_set.generators.shape[1], _MAX_CORNERS)
+    return max(1000, 2 * corners)  # up to half of the trajectories start at corners
+
+
 def gamma_min(run: Run, box: Interval | None = None) -> float:
     """The least ratio of widths along an axis: simulated to computed if outer, and the inverse if inner.
 
     1 is perfect. Coordinates that are flat in both boxes are left out; if all are, the ratio is 1.
     A stopped run has no set at the horizon, so its ratio is NaN.
-    Without `box`, 1000 trajectories are simulated. A box that is too small flatters an inner set, so there
-    they are as many more as it takes to start from every corner, up to 4096 corners [Ren et al. 2024].
+    Without `box`, `reference_count(run)` trajectories are simulated.
     """
     if run.status != "complete":
         return float("nan")
+    box = box or simulated_box(run.problem, reference_count(run))
     if run.guarantee == "outer":
-        box = box or simulated_box(run.problem)
         computed = run.final.bounding_box()
     else:
-        if box is None:
-            corners = min(2 ** run.problem.start_set.generators.shape[1], _MAX_CORNERS)
-            box = simulated_box(run.problem, max(1000, 2 * corners))  # up to half of them are corners
         extremes = run.final.extreme_points()
         computed = Interval(extremes.min(axis=0), extremes.max(axis=0))
     size = np.abs([box.lo, box.hi, computed.lo, computed.hi]).max(axis=0)

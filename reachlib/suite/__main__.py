@@ -1,21 +1,26 @@
 """The commands that the workflow's rules run. Each imports only what it needs, as there are hundreds."""
 
+import gc
 import glob
 import json
+import shutil
 import sys
 from collections.abc import Callable
 from pathlib import Path
 
 from reachlib.errors import InputError
+from reachlib.suite import paths
 from reachlib.suite.cases import load_paper, load_papers
+from reachlib.suite.fingerprint import library_fingerprint
 from reachlib.suite.formats import write_text
 from reachlib.suite.records import Record
 
 
 def warm_up() -> None:
-    from reachlib.suite import job
+    from reachlib.suite.warming import compile_kernels
 
-    job.warm_up()
+    shutil.rmtree(paths.REFERENCES, ignore_errors=True)
+    compile_kernels()
 
 
 def time_yardstick(output: str) -> None:
@@ -25,9 +30,14 @@ def time_yardstick(output: str) -> None:
 
 
 def solve(cases: str, name: str, yardstick: str, output: str) -> None:
+    gc.disable()  # imports make many objects and no garbage
     from reachlib.suite.job import run_job
+    from reachlib.suite.references import REFERENCES
 
-    paper = load_paper(Path(cases, f"{name.partition('/')[0]}.yaml"))
+    gc.freeze()
+    gc.enable()
+    REFERENCES.folder = Path(paths.REFERENCES, library_fingerprint())
+    paper = load_paper(Path(cases, f"{name.partition('/')[0]}.yaml"), validate=False)
     job = next((job for job in paper.jobs if job.name == name), None)
     if job is None:
         raise InputError(f"{paper.path}: no job named {name}")
@@ -40,6 +50,7 @@ def solve(cases: str, name: str, yardstick: str, output: str) -> None:
     if result is not None:
         result.save(path.with_suffix(".npz"))
     record.write(path)
+    gc.freeze()  # spares the collection at exit
 
 
 def tables(case_list: str, *records: str) -> None:
@@ -64,8 +75,14 @@ def summary(cases: str) -> None:
     merge_summaries(load_papers(Path(cases)).values())
 
 
-def check(*paths: str) -> None:
-    records = (Record.read(Path(path)) for path in paths)
+def headline(cases: str) -> None:
+    from reachlib.suite.headline import write_headline
+
+    write_headline([load_paper(Path(cases, f"{name}.yaml")) for name in paths.HEADLINE_PAPERS])
+
+
+def check(*files: str) -> None:
+    records = (Record.read(Path(path)) for path in files)
     failures = [f"audit failed: {r.job}: {r.audit['message']}" for r in records if not r.audit["passed"]]
     if failures:
         sys.exit("\n".join(failures))
@@ -86,6 +103,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "tables": tables,
     "figures": figures,
     "summary": summary,
+    "headline": headline,
     "check": check,
 }
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-import jsonschema
 import yaml
 
 from reachlib.errors import InputError, suggestion
@@ -81,10 +80,13 @@ def load_papers(folder: Path) -> dict[str, Paper]:
     return {path.stem: load_paper(path) for path in files}
 
 
-def load_paper(path: Path) -> Paper:
+def load_paper(path: Path, *, validate: bool = True) -> Paper:
+    """The workflow validates each list once, so that its hundreds of jobs need not."""
     if not re.fullmatch(r"[a-z][a-z0-9_]*", path.stem) or path.stem in ("all", "summary"):
         raise InputError(f"{path}: a case list's name is its target: use a-z, 0-9 and _, not all or summary")
     document = _read(path)
+    if validate:
+        _validate(document, path)
     jobs: dict[str, Job] = {}
     for index, case in enumerate(document["cases"]):
         place = f"{path}: cases[{index}]"
@@ -170,6 +172,10 @@ def _read(path: Path) -> dict[str, Any]:
         document: dict[str, Any] = yaml.load(path.read_text(encoding="utf-8"), _Loader)
     except (OSError, UnicodeDecodeError, yaml.YAMLError) as error:
         raise InputError(f"{path}: {error}") from None
+    return document
+
+
+def _validate(document: dict[str, Any], path: Path) -> None:
     # A misspelt key is also a missing one, and the misspelling is the better message.
     errors = sorted(_validator().iter_errors(document), key=lambda e: e.validator != "additionalProperties")
     if errors:
@@ -180,11 +186,12 @@ def _read(path: Path) -> dict[str, Any]:
             key = next(key for key in first.instance if key not in known)
             message = f"unknown key {key!r}. {suggestion(str(key), known)}"
         raise InputError(f"{path}: {first.json_path.removeprefix('$').lstrip('.') or 'top level'}: {message}")
-    return document
 
 
 @functools.cache
 def _validator() -> Any:
+    import jsonschema
+
     schema = data_root() / "workflow" / "schemas" / "cases.schema.yaml"
     return jsonschema.Draft202012Validator(yaml.safe_load(schema.read_text(encoding="utf-8")))
 

@@ -25,15 +25,22 @@ BLUE, ORANGE, GREEN, RED = sns.color_palette("colorblind", 4)
 def write_figures(paper: Paper, outcomes: list[Outcome]) -> None:
     """Call, for each figure in the case list, the function of that name in the paper's figures.py."""
     functions = paper_names(paper.name, "figures")
-    sns.set_theme(context="paper", style="ticks", palette="colorblind", rc={"text.parse_math": False})
+    use_theme()
     for name, path in zip(paper.figures, map(Path, paths.figures(paper)), strict=True):
         if name not in functions:
             raise InputError(
                 f"{paper.path}: figures: no function {name} in {paper_folder(paper.name)}/figures.py"
             )
-        figure = functions[name](outcomes)
-        with atomic_write(path) as temporary:
-            figure.savefig(temporary, format="png", dpi=120, metadata={"Software": None})
+        save(functions[name](outcomes), path)
+
+
+def use_theme() -> None:
+    sns.set_theme(context="paper", style="ticks", palette="colorblind", rc={"text.parse_math": False})
+
+
+def save(figure: Figure, path: Path) -> None:
+    with atomic_write(path) as temporary:
+        figure.savefig(temporary, format="png", dpi=120, metadata={"Software": None})
 
 
 def panels(

@@ -5,7 +5,6 @@ import math
 
 import reachlib.methods
 from reachlib.analysis.audit import audit
-from reachlib.analysis.metrics import gamma_min, simulated_box
 from reachlib.analysis.result import Result, reach
 from reachlib.methods.run import Run
 from reachlib.model import load
@@ -13,16 +12,6 @@ from reachlib.suite import machine
 from reachlib.suite.cases import Job
 from reachlib.suite.metrics import Metric, find_metric
 from reachlib.suite.records import Record
-
-
-def warm_up() -> None:
-    """Compile what jobs need, so that parallel jobs do not each compile it."""
-    reachlib.methods.warm_up()
-    problem = load("van_der_pol").replace(horizon=0.05)
-    for method in ("linearization", "polynomialization"):
-        result = reach(problem, reachlib.methods.make_method(method, {"step": 0.01}))
-        audit(result)
-        gamma_min(result, simulated_box(problem, count=10))
 
 
 def run_job(job: Job, yardstick_seconds: float) -> tuple[Record, Result | None]:

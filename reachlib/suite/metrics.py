@@ -4,11 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from reachlib.analysis.metrics import box_volume, d_max, gamma_min
+from reachlib.analysis.metrics import box_volume, d_max, gamma_min, reference_count
 from reachlib.errors import InputError
 from reachlib.methods.run import Run
 from reachlib.suite.machine import peak_memory_mb
 from reachlib.suite.papers import paper_names
+from reachlib.suite.references import REFERENCES
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,15 +29,22 @@ class Metric:
     needs_completion: bool = True
 
 
+def _verified(run: Run) -> bool | None:
+    return all(answer == "verified" for answer in run.specs.values()) if run.specs else None
+
+
 _SHARED = {
     "time_s": Metric("time [s]", lambda run: run.seconds, "lower", needs_completion=False),
     "peak_memory_mb": Metric("memory [MB]", lambda _: peak_memory_mb(), "lower", needs_completion=False),
     "steps": Metric("steps", lambda run: len(run.segments), None, needs_completion=False),
     "d_max": Metric("d_max", d_max, "lower"),
     "final_box_volume": Metric("volume", box_volume, "lower"),
-    "gamma_min": Metric("gamma_min", gamma_min, "higher"),
+    "gamma_min": Metric(
+        "gamma_min", lambda run: gamma_min(run, REFERENCES.box(run.problem, reference_count(run))), "higher"
+    ),
+    "specs_verified": Metric("specification (1 = verified)", _verified, "higher"),
 }
-_WIDTH = "final_width_"
+_WIDTH, _FLOOR = "final_width_", "floor_width_"
 
 
 def find_metric(paper: str, name: str) -> Metric:
@@ -47,11 +55,23 @@ def find_metric(paper: str, name: str) -> Metric:
     if name.startswith(_WIDTH):
         state = name.removeprefix(_WIDTH)
         return Metric(f"width of {state}", lambda run: _final_width(run, state), "lower")
-    raise InputError(f"unknown metric {name!r}; choose from {', '.join(known)}, {_WIDTH}<state>")
+    if name.startswith(_FLOOR):
+        state = name.removeprefix(_FLOOR)
+        return Metric("width floor", lambda run: _floor_width(run, state), None, needs_completion=False)
+    choices = ", ".join([*known, f"{_WIDTH}<state>", f"{_FLOOR}<state>"])
+    raise InputError(f"unknown metric {name!r}; choose from {choices}")
 
 
 def _final_width(run: Run, state: str) -> float:
+    return float(run.final.project([_index(run, _WIDTH, state)]).bounding_box().width[0])
+
+
+def _floor_width(run: Run, state: str) -> float:
+    return float(REFERENCES.box(run.problem).width[_index(run, _FLOOR, state)])
+
+
+def _index(run: Run, prefix: str, state: str) -> int:
     states = list(run.problem.states)
     if state not in states:
-        raise InputError(f"metric {_WIDTH}{state}: the states are {', '.join(states)}")
-    return float(run.final.project([states.index(state)]).bounding_box().width[0])
+        raise InputError(f"metric {prefix}{state}: the states are {', '.join(states)}")
+    return states.index(state)

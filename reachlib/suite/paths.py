@@ -4,6 +4,9 @@ from reachlib.suite.cases import Job, Paper
 from reachlib.suite.fingerprint import fingerprint
 
 SUMMARY = "paper_tables/summary.csv"
+HEADLINE = "paper_tables/tightness_against_time.png"
+HEADLINE_PAPERS = ("kochdumper2020", "peers", "ren2024", "wetzlinger2022")
+REFERENCES = "results/simulated-boxes"  # no case list can have this name
 TABLE_SUFFIXES = (".csv", ".md", ".tex")
 
 

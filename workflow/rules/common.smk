@@ -17,6 +17,7 @@ try:
     PAPERS = load_papers(CASES)
 except InputError as error:
     raise WorkflowError(str(error)) from None
+HAS_HEADLINE = set(paths.HEADLINE_PAPERS) <= set(PAPERS)
 
 # Matrices are small, so Snakemake supplies all the parallelism. Jobs are shell commands because a `run` or
 # `script` job starts a second Snakemake, which costs more than most methods do.
@@ -46,7 +47,9 @@ def products(target):
     files = records_of(target)
     for paper in papers_of(target):
         files += paths.tables(paper) + paths.figures(paper)
-    return [*files, paths.SUMMARY] if target == "all" else files
+    if target == "all":
+        files += [paths.SUMMARY, paths.HEADLINE] if HAS_HEADLINE else [paths.SUMMARY]
+    return files
 
 
 wildcard_constraints:

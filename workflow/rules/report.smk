@@ -41,6 +41,18 @@ rule summary:
         "{SUITE} summary {CASES:q}"
 
 
+if HAS_HEADLINE:
+
+    rule headline_figure:
+        input:
+            [report_sources(PAPERS[name]) for name in paths.HEADLINE_PAPERS],
+            [paths.summary(PAPERS[name]) for name in paths.HEADLINE_PAPERS],
+        output:
+            paths.HEADLINE,
+        shell:
+            "{SUITE} headline {CASES:q}"
+
+
 rule check_audits:
     """Bring summary.csv up to date with the target's rows, then fail if any of its audits did."""
     input:

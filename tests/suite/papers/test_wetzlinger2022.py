@@ -9,6 +9,7 @@ from reachlib.files import data_root
 from reachlib.methods import make_method
 from reachlib.model import Problem
 from reachlib.suite.cases import load_paper
+from reachlib.suite.metrics import find_metric
 from reachlib.suite.outcomes import Outcome
 from reachlib.suite.papers.wetzlinger2022.bounds import mean_bounds
 from reachlib.suite.papers.wetzlinger2022.claims import check_claims
@@ -43,14 +44,14 @@ def test_no_run_is_tuned_and_table_5_has_twelve_systems():
 def test_metrics_match_a_closed_form():
     problem = Problem(horizon=1, dynamics={"x": "a - x"}, initial={"x": [1, 2]}, parameters={"a": [0, 0.5]})
     run = reach(problem, make_method("linearization", {"step": 0.3}))
-    measured = {name: metric.measure(run) for name, metric in METRICS.items() if name != "floor_width_x4"}
+    measured = {name: metric.measure(run) for name, metric in METRICS.items()}
     width = 1 / math.e + 0.5 * (1 - 1 / math.e)
     assert measured["floor_volume"] == pytest.approx(width)
     assert measured["floor_volume_4d"] == pytest.approx(0.5 * width)
     assert measured["final_box_volume_4d"] == pytest.approx(0.5 * width, rel=1e-2)
     first = run.segments[0].t_end
     assert (measured["dt_min"], measured["dt_max"]) == pytest.approx((first, first))
-    assert measured["specs_verified"] is None
+    assert find_metric("wetzlinger2022", "specs_verified").measure(run) is None
 
 
 def test_the_mean_radius_bound_matches_the_mean_length_in_a_square():

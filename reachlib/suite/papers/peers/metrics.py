@@ -1,10 +1,11 @@
 """The peers' numbers were taken against 300 random points and the corners, so ours are too."""
 
-from reachlib.analysis.metrics import gamma_min, simulated_box
+from reachlib.analysis.metrics import gamma_min
 from reachlib.suite.metrics import Metric
+from reachlib.suite.references import REFERENCES
 
 METRICS = {
     "gamma_min": Metric(
-        "gamma_min", lambda run: gamma_min(run, simulated_box(run.problem, count=300)), "higher"
+        "gamma_min", lambda run: gamma_min(run, REFERENCES.box(run.problem, count=300)), "higher"
     )
 }

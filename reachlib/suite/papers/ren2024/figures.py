@@ -127,7 +127,7 @@ def _case(ax: Axes, outcomes: list[Outcome], colors: dict[str, Any]) -> None:
         shadow = outcome.result().final.project(_PLANE)
         if record.guarantee == "inner":
             draw(shadow, ax, facecolor=(colors[label], 0.3), edgecolor=colors[label], linewidth=1.2, zorder=3)
-            remarks.append(f"{label}: γ_min = {record.metrics['gamma_min']:.2f}")
+            remarks.append(f"{label}: γ_min = {record.metrics['gamma_min']:.3f}")
         else:
             draw(shadow, ax, facecolor="none", edgecolor=GREEN, linewidth=1.2)
         if not record.audit["passed"]:

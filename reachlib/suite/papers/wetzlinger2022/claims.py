@@ -24,7 +24,7 @@ class Claim:
 
 def check_claims(outcomes: list[Outcome]) -> list[list[str]]:
     """A row of text per statement. Only the main runs of the paper's two approaches take part."""
-    main = select(outcomes, variant="")
+    main = [o for o in select(outcomes, variant="") if o.job.method in (LINEAR, POLYNOMIAL)]
     linear, polynomial = (
         {o.job.model: o for o in select(main, table="5", case="default", method=method)}
         for method in (LINEAR, POLYNOMIAL)

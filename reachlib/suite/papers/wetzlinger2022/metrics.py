@@ -1,15 +1,13 @@
 """The paper's measures of a run, and the simulated floors that no sound result can go below."""
 
-import functools
 import itertools
 import math
 
-from reachlib.analysis.metrics import box_volume, simulated_box
+from reachlib.analysis.metrics import box_volume
 from reachlib.methods.run import Run
 from reachlib.model import Problem
 from reachlib.suite.metrics import Metric
-
-_floor = functools.lru_cache(maxsize=1)(simulated_box)
+from reachlib.suite.references import REFERENCES
 
 
 def chosen_steps(run: Run) -> list[float]:
@@ -32,26 +30,18 @@ def _with_parameters(volume: float, problem: Problem) -> float | None:
 
 
 def _floor_volume(run: Run) -> float:
-    return float(_floor(run.problem).width.prod())
-
-
-def _verified(run: Run) -> bool | None:
-    return all(answer == "verified" for answer in run.specs.values()) if run.specs else None
+    return float(REFERENCES.box(run.problem).width.prod())
 
 
 METRICS = {
     "dt_min": Metric("dt_min", lambda run: min(chosen_steps(run), default=None), None, False),
     "dt_max": Metric("dt_max", lambda run: max(chosen_steps(run), default=None), None, False),
     "rho_max": Metric("rho_max", _largest_order, None, False),
-    "specs_verified": Metric("specification (1 = verified)", _verified, "higher"),
     "final_box_volume_4d": Metric(
         "4-D volume", lambda run: _with_parameters(box_volume(run), run.problem), "lower"
     ),
     "floor_volume": Metric("volume floor", _floor_volume, None, False),
     "floor_volume_4d": Metric(
         "4-D volume floor", lambda run: _with_parameters(_floor_volume(run), run.problem), None, False
-    ),
-    "floor_width_x4": Metric(
-        "width floor", lambda run: _floor(run.problem).width[run.problem.states.index("x4")], None, False
     ),
 }
