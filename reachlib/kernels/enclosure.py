@@ -4,6 +4,7 @@ Every result encloses its rounding errors. The proofs are in docs/flowmap.md.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -139,56 +140,58 @@ def _input_effect(
 
 
 @kernel
-def enclose_step(
-    program: Recurrences,
-    lower: Vector,
-    upper: Vector,
-    z: Vector,
-    inputs: Vector,
-    h: float,
-    order: int,
-    tick: float,
-) -> Enclosure:
-    """Prove a step of length h ± `tick` from a box, by the high-order enclosure test.
-
-    The box goes on with the constant inputs, from which the real ones may stray by `inputs`.
-    """
-    n, m = z.size, inputs.size
-    status, mid, rad = box_series(program, lower, upper, h, order)
+def _swept(mid: Matrix, rad: Matrix, lower: Vector, upper: Vector, n: int, haste: float) -> tuple[Vector, Vector, Vector]:
+    """The box that the Taylor polynomials sweep in a step, and a guess of the margin that the rest needs."""
+    order = mid.shape[1] - 1
     low, high, margin = lower.copy(), upper.copy(), np.zeros(n)
     for i in range(n):
         for k in range(1, order):
             low[i] = down(low[i] + min(down(mid[i, k] - rad[i, k]), 0.0))
             high[i] = up(high[i] + max(up(mid[i, k] + rad[i, k]), 0.0))
         moved = (lower[i] - low[i]) + (high[i] - upper[i])
-        margin[i] = 2 * (abs(mid[i, order]) + rad[i, order]) + (1e-3 + 4 * tick / h) * moved
-    wide_lo, wide_hi, blur = low.copy(), high.copy(), np.zeros(n)
-    over_mid, over_rad, pushed, wobble = mid, rad, np.zeros((n, m)), np.zeros(n)
-    first_wobble = np.zeros(n)
-    for _ in range(4 + 2 * (m > 0) if status == PROVED else 0):
-        for i in range(n):  # strictly wider than what has to fit inside
-            wide_lo[i], wide_hi[i] = down(low[i] - padded(margin[i])), up(high[i] + padded(margin[i]))
-        status, over_mid, over_rad = box_series(program, wide_lo, wide_hi, h, order)
-        any_mid, any_rad = over_mid, over_rad
-        if m and status == PROVED:
-            any_lo, any_hi = wide_lo.copy(), wide_hi.copy()
-            for j in range(m):
-                any_lo[n + j], any_hi[n + j] = down(lower[n + j] - inputs[j]), up(upper[n + j] + inputs[j])
-            status, any_mid, any_rad = box_series(program, any_lo, any_hi, h, np.int64(0))
-            pushed, wobble, first_wobble = _input_effect(program, any_mid, any_rad, inputs, h)
-        if status != PROVED:
-            break
-        reach = radius(pushed)
-        for i in range(n):
-            blur[i] = tick * SLACK * (abs(any_mid[program.outputs[i], 0]) + any_rad[program.outputs[i], 0])
-            needed = (
-                abs(over_mid[i, order]) + over_rad[i, order] + reach[i] + wobble[i] + 2 * blur[i]
-            ) * SLACK
-            if not needed <= margin[i]:
-                status = TOO_LONG
-            margin[i] = max(margin[i], 1.5 * needed) if needed < 1e100 else math.inf
-        if status == PROVED:
-            break
+        margin[i] = 2 * (abs(mid[i, order]) + rad[i, order]) + (1e-3 + 4 * haste) * moved
+    return low, high, margin
+
+
+@kernel
+def _widened(low: Vector, high: Vector, margin: Vector) -> tuple[Vector, Vector]:
+    """Strictly wider than the box plus the margin."""
+    lower, upper = low.copy(), high.copy()
+    for i in range(margin.size):
+        lower[i], upper[i] = down(low[i] - padded(margin[i])), up(high[i] + padded(margin[i]))
+    return lower, upper
+
+
+@kernel
+def _conclude(
+    program: Recurrences,
+    near: tuple[Matrix, Matrix],
+    far: tuple[Matrix, Matrix],
+    wide: tuple[Vector, Vector],
+    margin: Vector,
+    z: Vector,
+    inputs: Vector,
+    h: float,
+    tick: float,
+) -> Enclosure:
+    """The test, from the series on the start box (`near`) and on `wide` (`far`). Enlarges `margin` if it fails."""
+    (mid, rad), (over_mid, over_rad), (wide_lo, wide_hi) = near, far, wide
+    n, m, order = z.size, inputs.size, mid.shape[1] - 1
+    status, any_mid, any_rad = PROVED, over_mid, over_rad
+    pushed, wobble, first_wobble, blur = np.zeros((n, m)), np.zeros(n), np.zeros(n), np.zeros(n)
+    if m:
+        any_lo, any_hi = wide_lo.copy(), wide_hi.copy()
+        for j in range(m):
+            any_lo[n + j], any_hi[n + j] = down(wide_lo[n + j] - inputs[j]), up(wide_hi[n + j] + inputs[j])
+        status, any_mid, any_rad = box_series(program, any_lo, any_hi, h, np.int64(0))
+        pushed, wobble, first_wobble = _input_effect(program, any_mid, any_rad, inputs, h)
+    reach = radius(pushed)
+    for i in range(n if status == PROVED else 0):
+        blur[i] = tick * SLACK * (abs(any_mid[program.outputs[i], 0]) + any_rad[program.outputs[i], 0])
+        needed = (abs(over_mid[i, order]) + over_rad[i, order] + reach[i] + wobble[i] + 2 * blur[i]) * SLACK
+        if not needed <= margin[i]:
+            status = TOO_LONG
+        margin[i] = max(margin[i], 1.5 * needed) if needed < 1e100 else math.inf
 
     jacobian, midway = np.zeros((n, n)), np.zeros((n, n))
     strain, midway_strain, first_strain = np.zeros(n), np.zeros(n), np.zeros(n)
@@ -211,7 +214,7 @@ def enclose_step(
             midway_strain[i] = (midway_strain[i] + strain[i]) * SLACK
             mid[i, order], rad[i, order] = over_mid[i, order], over_rad[i, order]
             if not midway_strain[i] < 1e100:
-                status = TOO_LONG
+                status, margin[i] = TOO_LONG, math.inf
     return Enclosure(
         status,
         mid[:n],
@@ -228,3 +231,35 @@ def enclose_step(
         first_wobble,
         blur,
     )
+
+
+def enclose_step(
+    program: Recurrences,
+    lower: Vector,
+    upper: Vector,
+    z: Vector,
+    inputs: Vector,
+    h: float,
+    order: int,
+    tick: float,
+    series: Callable[[Recurrences, Vector, Vector, float, int], tuple[int, Matrix, Matrix]] = box_series,
+) -> Enclosure:
+    """Prove a step of length h ± `tick` from a box, by the high-order enclosure test.
+
+    The box goes on with the constant inputs, from which the real ones may stray by `inputs`. Only the
+    status of the result means anything unless that is PROVED.
+    """
+    status, mid, rad = series(program, lower, upper, h, order)
+    low, high, margin = _swept(mid, rad, lower, upper, z.size, tick / h)
+    for _ in range(4 + 2 * (inputs.size > 0) if status == PROVED else 0):
+        wide = _widened(low, high, margin)
+        status, over_mid, over_rad = series(program, *wide, h, order)
+        if status != PROVED:
+            break
+        proof = _conclude(program, (mid, rad), (over_mid, over_rad), wide, margin, z, inputs, h, tick)
+        if proof.status != TOO_LONG:
+            return proof
+        status = TOO_LONG
+        if not margin.max() < math.inf:
+            break
+    return Enclosure._make([status] + [z] * (len(Enclosure._fields) - 1))

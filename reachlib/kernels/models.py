@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from reachlib.arrays import Matrix, Vector
-from reachlib.kernels.basis import Basis, excursion
+from reachlib.kernels.basis import Basis, basis, excursion
 from reachlib.kernels.compiler import kernel, summing_kernel
 from reachlib.kernels.intervals import EPS, down, raised, up
-from reachlib.kernels.series import RECIPROCAL, SCALE, SLACK, Recurrences, centered, function_series, padded
+from reachlib.kernels.series import RECIPROCAL, SCALE, SLACK, Recurrences, box_series, centered, function_series, padded
 from reachlib.kernels.tapes import ADD, CONSTANT, LOG, MUL, NEG, SQRT, SUB
 
 
@@ -111,6 +111,11 @@ def _compose(models: Models, monomials: Basis, row: int, op: int, a: int, line: 
         terms[row, 0, 0] += value
         error[row, 0] = padded(error[row, 0] + doubt + EPS * abs(terms[row, 0, 0]))
     error[row, 0] = padded(error[row, 0] + rest * raised(reach, order + 1))
+    value, doubt = centered(between[0, 0], between[0, 1])
+    if not error[row, 0] <= doubt:  # on a wide argument, plain bounds are better
+        for c in range(line.size):
+            terms[row, 0, c] = 0.0
+        terms[row, 0, 0], error[row, 0] = value, doubt
     return bool(error[row, 0] + abs(terms[row, 0, 0]) + between[0, 1] - between[0, 0] < math.inf)
 
 
@@ -118,9 +123,10 @@ def _compose(models: Models, monomials: Basis, row: int, op: int, a: int, line: 
 def model_series(
     program: Recurrences, monomials: Basis, start: Matrix, inputs: Vector, h: float, order: int
 ) -> tuple[int, np.ndarray, Matrix]:
-    """The states' coefficients 0 to `order` from the polynomials in `start`, with constant inputs.
+    """The coefficients of the plain rows from the polynomials in `start`, with constant inputs.
 
-    Returns the first undefined row or -1, the polynomials by state and order, and their errors.
+    The states get coefficients 0 to `order`, the other rows one fewer. Returns the first undefined row or
+    -1, the polynomials by row and order, and their errors.
     """
     code, outputs, starts = program.code, program.outputs, monomials.starts
     (n, size), rows, variables = start.shape, program.plain + 2, start.shape[0] + inputs.size
@@ -152,7 +158,7 @@ def model_series(
             elif op == MUL or (k > 0 and i >= variables):
                 _convolve(models, monomials, i, a, b, k, op != MUL, line)
             elif i >= variables and not _compose(models, monomials, i, op, a, line):
-                return i, terms[:n], error[:n]
+                return i, terms[:-2], error[:-2]
             _measure(terms, tails, starts, i, k)
         factor = h / (k + 1)
         for i in range(n):
@@ -161,7 +167,7 @@ def model_series(
                 terms[i, k + 1, c] = factor * terms[source, k, c]
             if tails[source, k, 0] + error[source, k] != 0:
                 error[i, k + 1] = padded(factor * (error[source, k] + 2 * EPS * tails[source, k, 0]))
-    return -1, terms[:n], error[:n]
+    return -1, terms[:-2], error[:-2]
 
 
 @kernel
@@ -198,3 +204,18 @@ def curve_residual(
                 residual[i, c] -= curve[i, power] * terms[power, 0, c]
                 slack[i] += EPS * abs(residual[i, c])
     return residual, slack
+
+
+def sharp_series(program: Recurrences, lower: Vector, upper: Vector, h: float, order: int) -> tuple[int, Matrix, Matrix]:
+    """`box_series` by Taylor models over the box: dearer, but terms that cancel do not widen the result."""
+    n = program.outputs.size
+    monomials = basis(n, max(2, 7 - n))
+    start = np.zeros((n, monomials.starts[-1]))
+    start[:, 0] = center = lower[:n] / 2 + upper[:n] / 2
+    start[:, 1 : n + 1] = np.diag(np.maximum(upper[:n] - center, center - lower[:n]) * (1 + 2 * EPS))
+    whole = program._replace(plain=len(program.code))
+    failed, terms, error = model_series(whole, monomials, start, lower[n:].copy(), h, order)
+    rad = (np.abs(terms[:, :, 1:]).sum(axis=2) + error) * SLACK
+    if failed >= 0 or not np.isfinite(rad).all():
+        return box_series(program, lower, upper, h, order)
+    return failed, terms[:, :, 0].copy(), rad

@@ -117,7 +117,9 @@ class Monitor:
     ) -> float | None:
         """None if the specification holds on the set; else the margin by which the proof fails."""
         inputs = self._problem.input_box
-        lows, highs = [box.lo, np.array(times[:1]), inputs.lo], [box.hi, np.array(times[1:]), inputs.hi]
+        # A float stands for a decimal instant, which may lie on either side of it.
+        lows = [box.lo, np.nextafter(times[:1], -np.inf), inputs.lo]
+        highs = [box.hi, np.nextafter(times[1:], np.inf), inputs.hi]
         others: list[Set] = []
         if check.needs_algebraic:
             if algebraic is None:

@@ -23,7 +23,7 @@ class Transition:
     """A change of mode where `guard` is 0 and all `conditions` hold.
 
     Attributes:
-        time: The instant, if the guard is `t == number`.
+        instant: The exact time, if the guard is `t == number`.
         reset: New values for some states; the others keep theirs.
     """
 
@@ -31,8 +31,13 @@ class Transition:
     target: str
     guard: Expression | None
     conditions: tuple[Constraint, ...]
-    time: float | None
+    instant: Number | None
     reset: Mapping[str, Expression]
+
+    @property
+    def time(self) -> float | None:
+        """The nearest float to `instant`."""
+        return None if self.instant is None else float(self.instant)
 
 
 @dataclass(frozen=True, slots=True)

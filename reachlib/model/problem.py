@@ -1,6 +1,7 @@
 """`Problem`: what is to be analysed, apart from how."""
 
 import copy
+import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
@@ -14,7 +15,7 @@ from reachlib.model import sections
 from reachlib.model.expressions import Expression
 from reachlib.model.fields import Scope, at, is_list, plain, sequence, table, text
 from reachlib.model.function import Function
-from reachlib.model.numbers import Range, round_down, round_up
+from reachlib.model.numbers import Number, Range, round_down, round_up
 from reachlib.model.parts import ExactZonotope, Mode, Spec, Transition
 from reachlib.sets import Interval, Zonotope
 
@@ -66,6 +67,7 @@ class Problem:
         constants = Scope(self._constants)
         self._read_times(document, constants)
         self._read_modes(document, mode_sections, constants)
+        self._check_instants()
         self._read_initial(document, constants)
         self._read_specs(document, constants)
         self._document: dict[str, Any] = plain(document)
@@ -145,6 +147,16 @@ class Problem:
                 )
         self.transitions: tuple[Transition, ...] = tuple(transitions)
 
+    def _check_instants(self) -> None:
+        """Times are floats inside, so different instants must be different floats."""
+        instants = [self.exact_times["start_time"], self.exact_times["horizon"]]
+        seen: dict[float, Number] = {}
+        for instant in instants + [move.instant for move in self.transitions if move.instant]:
+            if seen.setdefault(float(instant), instant) != instant:
+                raise InputError(f"two instants near {float(instant)!r} are too close to tell apart. Shift the time toward 0.")
+        if self.sample_time and self.sample_time <= 16 * max(math.ulp(self.start_time), math.ulp(self.horizon)):
+            raise InputError("sample_time: it is too short to tell the samples apart. Shift the time toward 0.")
+
     def _read_initial(self, document: dict[str, Any], constants: Scope) -> None:
         initial = document.get("initial", {})
         if isinstance(initial, Interval | Zonotope) and initial.dim != len(self.states):
@@ -210,7 +222,7 @@ class Problem:
         """In discrete time, the instant after the sample at `now`. One that rounds to the horizon is that."""
         start, period = self.exact_times["start_time"].lo, self.exact_times["sample_time"].lo
         sample = float(start + (round((Fraction(now) - start) / period) + 1) * period)
-        return self.horizon if abs(sample - self.horizon) <= 1e-9 * period else sample
+        return self.horizon if abs(sample - self.horizon) <= 4 * math.ulp(sample) else sample
 
     def variables(self, mode: str) -> tuple[str, ...]:
         """Everything that a formula in this mode may depend on."""

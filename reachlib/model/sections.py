@@ -6,7 +6,7 @@ from typing import Any
 from reachlib.errors import InputError, suggestion
 from reachlib.model.expressions import Constraint, Expression
 from reachlib.model.fields import Scope, at, sequence, table, text
-from reachlib.model.numbers import Range
+from reachlib.model.numbers import Number, Range
 from reachlib.model.parts import ExactZonotope, Mode, Spec, Transition
 
 ScopeWith = Callable[[Sequence[str]], Scope]  # the scope of a mode that has these algebraic variables
@@ -123,14 +123,14 @@ def read_transition(
     return Transition(source, target, guard, conditions, _instant(guard, scope) if guard else None, reset)
 
 
-def _instant(guard: Expression, scope: Scope) -> float | None:
+def _instant(guard: Expression, scope: Scope) -> Number | None:
     """The time at which a guard that is affine in t, and reads nothing else, is 0."""
     graph = scope.graph
     partials = graph.gradient(scope.insert(guard))
     if list(partials) != [scope.variables.index("t")] or graph.gradient(*partials.values()):
         return None
     offset = graph.insert(guard, {**scope.nodes, "t": graph.zero})
-    return float(scope.value(graph.neg(graph.div(offset, *partials.values()))))
+    return scope.value(graph.neg(graph.div(offset, *partials.values())))
 
 
 def read_spec(

@@ -144,3 +144,27 @@ def test_inner_sets_refuse_or_stop_where_nothing_can_be_proved():
     result = reach(Problem({"x": "60*(1 - x)"}, {"x": [0, 0.5]}, 1), FlowMapInner(max_pieces=2))
     assert result.status == "stopped" and result.reached_time == 0 and "shorter horizon" in result.reason
     assert result.final_box.lo[0] >= 0 and result.final_box.hi[0] <= 0.5
+
+
+@pytest.mark.parametrize("start", [0, [1e-300, 2e-300]])
+def test_a_start_at_the_origin(start):
+    result = reach(Problem({"x": "-x + x^2"}, {"x": start}, 1), FlowMap())
+    assert result.status == "complete" and result.final_box.width[0] < 1e-100
+
+
+def test_decimal_instants_are_not_taken_for_their_floats():
+    specs = [{"safe": ["t - 1000 < 0.3"]}]
+    assert "verified" not in reach(Problem({"x": 1}, {"x": 0}, "1000.3", start_time=1000, specs=specs), FlowMap()).specs.values()
+    assert reach(Problem({"x": "x + 1"}, {"x": 0}, "0.9999999999", sample_time=1), FlowMap()).final_box.hi[0] < 1e-9
+    with pytest.raises(InputError, match="too close"):
+        Problem({"x": 1}, {"x": 0}, "1700000000.0000001", start_time=1700000000)
+
+
+def test_a_wide_argument_gets_the_functions_range():
+    box = reach(Problem({"x": "sin(x)"}, {"x": [-20, 20]}, 1, sample_time=1), FlowMap(max_pieces=1)).final_box
+    assert (box.lo[0], box.hi[0]) == pytest.approx((-1, 1), abs=1e-6)
+
+
+def test_terms_that_cancel_do_not_inflate_the_jacobian():
+    result = reach(load("diode_oscillator").replace(horizon=3), FlowMap())
+    assert len(result.segments) < 500 and audit(result, count=24).passed

@@ -11,7 +11,7 @@ from reachlib.kernels.enclosure import PROVED, Enclosure, dense_jacobian, enclos
 from reachlib.kernels.flow import carry, polynomial_at_end, polynomial_during
 from reachlib.kernels.generators import radius, spread
 from reachlib.kernels.intervals import EPS
-from reachlib.kernels.models import model_series
+from reachlib.kernels.models import model_series, sharp_series
 from reachlib.kernels.series import SLACK, box_series
 from reachlib.methods.flowmap.model import TaylorModel, influential_factors
 from reachlib.methods.flowmap.plan import Plan, highest_degree, products
@@ -28,6 +28,8 @@ SHORTEST_STEP = 1e-9  # of the run
 MOST_BEND = 0.3  # of a piece's length, when pieces may get new factors
 MOST_ERROR = 0.01  # likewise; larger errors become factors
 SHORTEST_BENT = 0.05  # of the widest set so far; a shorter piece may bend more
+MOST_SHARP = 8  # coordinates, for bounds by Taylor models where terms cancel
+MOST_FORCED = 100
 STEP_WORK = 6e5  # what a step costs besides its arithmetic
 NOTHING = 1e-200  # keeps the scale of a coordinate that is exactly 0 from being 0
 
@@ -69,7 +71,21 @@ class FlowStepper(Stepper):
         self.inputs = np.maximum(box.hi - system.input_center, system.input_center - box.lo) * (1 + 2 * EPS)
         self.highest = highest_degree(len(model.ids))
         self.generators = self._generator_limit()
+        self.series = sharp_series if self._cancels() else box_series
+        self.forced = 0  # steps that were taken although inaccurate, because they were so short
         self.excess = 0.0  # the last truncation error, over the one allowed
+
+    def _cancels(self) -> bool:
+        """Whether interval arithmetic bounds the Jacobian near the set far worse than Taylor models do."""
+        if self.system.size > MOST_SHARP or self.system.discrete or not self.system.lowered.products:
+            return False
+        lower, upper, _ = self._box()
+        extra = 1e-3 * np.abs(lower) * (np.arange(len(lower)) < self.system.size)
+        plain, sharp = (
+            series(self.program, lower - extra, upper + extra, 0.0, 1)[2][self.program.jacobian[:, 0], 0].sum()
+            for series in (box_series, sharp_series)
+        )
+        return bool(plain > 5 * sharp)
 
     def _generator_limit(self) -> int | None:
         """For Girard's reduction; or None for the cascade, which pays where old errors dominate and shear."""
@@ -145,12 +161,14 @@ class FlowStepper(Stepper):
         while True:
             t_end = next_time(now, until, self.length)
             length, tick = abs(t_end - now), 2 * math.ulp(max(abs(now), abs(t_end)))
-            proof = enclose_step(self.program, lower, upper, z, self.inputs, length, ORDER, tick)
+            proof = enclose_step(self.program, lower, upper, z, self.inputs, length, ORDER, tick, self.series)
             self.plan.work += STEP_WORK + 300 * len(self.program.code) * (1 + z.size / 10)
             too_long = 2.0
             if proof.status == PROVED:
                 target, too_long = self._judge(proof, z, length / self.duration)
-                if too_long <= 1.2 or length < 100 * SHORTEST_STEP * self.duration:
+                forced = too_long > 1.2 and length < 100 * SHORTEST_STEP * self.duration
+                self.forced += forced
+                if too_long <= 1.2 or (forced and self.forced < MOST_FORCED):
                     self.length = max(length * 0.9 / max(too_long, 0.45), self.length * (t_end == until))
                     return t_end, proof, target
             self.length = length * 0.9 / min(too_long, 5)
@@ -174,7 +192,7 @@ class FlowStepper(Stepper):
         # The Jacobian's spread should be what the set's size forces, not what interval arithmetic adds to it.
         strain, forced, carried = (float((v / scale).max()) for v in (proof.strain, proof.first_strain, z))
         strained = (strain - forced) / (
-            forced + 0.01 * share * min(carried, plan.tolerance) + 1e-12 * carried + NOTHING
+            forced + 0.01 * share * min(carried, plan.tolerance) + 1e-12 * carried + 1e-30
         )
         wobbly = 0.0
         if self.inputs.any():  # only the wobble that a shorter step would remove counts
@@ -190,6 +208,7 @@ class FlowStepper(Stepper):
             failed, terms, error = model_series(
                 self.program, monomials, model.polynomial, self.system.input_center, length, order
             )
+            terms, error = terms[: scale.size], error[: scale.size]
             pairs = self.system.lowered.products * products(len(model.ids), model.degree)
             plan.work += order * (order * pairs / 2 + 8 * self.program.plain * terms.shape[2])
             if failed >= 0:
