@@ -140,7 +140,9 @@ def _input_effect(
 
 
 @kernel
-def _swept(mid: Matrix, rad: Matrix, lower: Vector, upper: Vector, n: int, haste: float) -> tuple[Vector, Vector, Vector]:
+def _swept(
+    mid: Matrix, rad: Matrix, lower: Vector, upper: Vector, n: int, haste: float
+) -> tuple[Vector, Vector, Vector]:
     """The box that the Taylor polynomials sweep in a step, and a guess of the margin that the rest needs."""
     order = mid.shape[1] - 1
     low, high, margin = lower.copy(), upper.copy(), np.zeros(n)

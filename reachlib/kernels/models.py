@@ -12,7 +12,16 @@ from reachlib.arrays import Matrix, Vector
 from reachlib.kernels.basis import Basis, basis, excursion
 from reachlib.kernels.compiler import kernel, summing_kernel
 from reachlib.kernels.intervals import EPS, down, raised, up
-from reachlib.kernels.series import RECIPROCAL, SCALE, SLACK, Recurrences, box_series, centered, function_series, padded
+from reachlib.kernels.series import (
+    RECIPROCAL,
+    SCALE,
+    SLACK,
+    Recurrences,
+    box_series,
+    centered,
+    function_series,
+    padded,
+)
 from reachlib.kernels.tapes import ADD, CONSTANT, LOG, MUL, NEG, SQRT, SUB
 
 
@@ -206,7 +215,9 @@ def curve_residual(
     return residual, slack
 
 
-def sharp_series(program: Recurrences, lower: Vector, upper: Vector, h: float, order: int) -> tuple[int, Matrix, Matrix]:
+def sharp_series(
+    program: Recurrences, lower: Vector, upper: Vector, h: float, order: int
+) -> tuple[int, Matrix, Matrix]:
     """`box_series` by Taylor models over the box: dearer, but terms that cancel do not widen the result."""
     n = program.outputs.size
     monomials = basis(n, max(2, 7 - n))

@@ -7,7 +7,7 @@ from typing import ClassVar, Literal
 from reachlib.errors import InputError
 from reachlib.kernels.abstraction import Accuracy
 from reachlib.methods.abstraction import AbstractionStepper, Timing
-from reachlib.methods.driver import OuterMethod
+from reachlib.methods.driver import HybridMethod
 from reachlib.methods.fixed import as_polynomial, restructured
 from reachlib.methods.options import option
 from reachlib.methods.protocol import Stepper
@@ -21,7 +21,7 @@ MOST_ORDER = 100  # bounds time and memory, whatever the tolerance asks for
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class _AdaptiveMethod(OuterMethod):
+class _AdaptiveMethod(HybridMethod):
     """What the two methods share.
 
     Attributes:
@@ -45,7 +45,7 @@ class _AdaptiveMethod(OuterMethod):
     bound: Literal["max", "rad", "cut", "rad,cut"] = "max"
 
     def __post_init__(self) -> None:
-        OuterMethod.__post_init__(self)
+        HybridMethod.__post_init__(self)
         for order, wanted in self._thresholds().items():
             if wanted >= self.zeta_delta ** (order + 1):
                 raise InputError(
@@ -77,7 +77,9 @@ class AdaptiveLinearization(_AdaptiveMethod):
     """
 
     name: ClassVar[str] = "adaptive-linearization"
-    takes: ClassVar[frozenset[str]] = frozenset({"inputs", "parameters", "algebraic", "discrete", "timed"})
+    takes: ClassVar[frozenset[str]] = frozenset(
+        {"inputs", "parameters", "algebraic", "discrete", "timed", "hybrid"}
+    )
 
     zeta_k: float = option(0.9, least=0, most=1)
 

@@ -1,25 +1,29 @@
-"""The one loop of every outer method: the horizon, progress, budgets, early stops and specifications."""
+"""The one loop of every outer method: the horizon, progress, budgets, early stops, splits and changes of mode."""
 
 import dataclasses
 import heapq
+import itertools
 import math
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
-from reachlib.methods.monitor import Monitor
-from reachlib.methods.protocol import Method, Split, Step, Stepper
-from reachlib.methods.run import Run, Segment
+from reachlib.methods.hybrid.crossing import Crossings
+from reachlib.methods.options import option
+from reachlib.methods.pieces import Piece, Tube, first_coordinates
+from reachlib.methods.protocol import Method, Split, Step, Stepper, next_time
+from reachlib.methods.run import Run
 from reachlib.methods.session import Session, Stop
 from reachlib.model import DomainError, Problem, System
 from reachlib.sets import Interval, PolyZonotope, Set, SetUnion
 
 MAX_STEPS = 200_000
-FULL_DETAIL_BYTES = 200_000_000  # past this, the tube's sets are stored with few generators
-COARSE_DETAIL_BYTES = 400_000_000  # and past this, as boxes
+MAX_BRANCHES = 1000  # pieces that come from transitions
 _NEAR_EDGE = "Shorten the horizon or, if the true states stay clear of that, the step or the initial set."
+_ZENO = "The jumps may pile up here (Zeno behaviour). End the horizon before, or raise max_jumps."
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -34,6 +38,22 @@ class OuterMethod(Method):
         return Driver(System(problem, problem.initial_mode), self, self.stepper, session).run()
 
 
+@dataclass(frozen=True, slots=True, kw_only=True)
+class HybridMethod(OuterMethod):
+    """An outer method that takes transitions which depend on the state.
+
+    Attributes:
+        crossing: How a guard is crossed. "scaling" flattens the set onto it wherever that is possible, and
+            intersects otherwise.
+        max_jumps: The most transitions along one trajectory.
+        max_splits: How often the initial set may be halved to decide a specification.
+    """
+
+    crossing: Literal["scaling", "intersection"] = "scaling"
+    max_jumps: int = option(100, least=0)
+    max_splits: int = option(0, least=0, most=100_000)
+
+
 def start_of(system: System, rigorous: bool = False) -> PolyZonotope:
     """The start set over the system's coordinates, with the identifiers that `Segment` promises."""
     problem, clock = system.problem, int(system.clock)
@@ -46,10 +66,6 @@ def start_of(system: System, rigorous: bool = False) -> PolyZonotope:
     return PolyZonotope(center, generators, rounding, np.eye(count, dtype=np.int16), -1 - np.arange(count))
 
 
-def _first(count: int, full: Set) -> Set:
-    return full if full.dim == count else full.project(range(count))
-
-
 def domain_stop(error: DomainError) -> Stop:
     if error.overflow:
         return Stop(
@@ -58,30 +74,8 @@ def domain_stop(error: DomainError) -> Stop:
     return Stop(str(error), _NEAR_EDGE)
 
 
-@dataclass(slots=True)
-class Piece:
-    """A part of the reachable set on its way.
-
-    Attributes:
-        lately: Holds its states from the start of its last step up to `now`.
-        domain: The box of the start set's factors that it carries; None for all.
-    """
-
-    system: System
-    now: float
-    current: Set
-    lately: Set
-    index: int = 0
-    domain: Interval | None = None
-    stepper: Stepper | None = None
-
-
 class Driver:
-    """Always advances the piece that is furthest behind, so that the tube is whole up to there.
-
-    Attributes:
-        pieces: All that are alive or have arrived.
-    """
+    """Always advances the piece that is furthest behind, so that the tube is whole up to there."""
 
     def __init__(
         self,
@@ -97,83 +91,102 @@ class Driver:
             make_stepper,
             session,
         )
-        self.systems = {system.mode: system}
-        self.monitor = Monitor(self.problem)
-        self.segments: list[Segment] = []
-        self.stored_bytes = 0
-        start = start or start_of(system, method.rounding == "rigorous")
-        self.pieces = [Piece(system, self.problem.start_time, start, start)]
+        rigorous = method.rounding == "rigorous"
+        self.tube = Tube(self.problem, rigorous)
+        scaling, self.max_jumps = (
+            (method.crossing == "scaling", method.max_jumps)
+            if isinstance(method, HybridMethod)
+            else (False, math.inf)
+        )
+        self.crossings = Crossings(system, self.tube, make_stepper, session, scaling)
+        self.waiting = [(0.0, 0, Piece(system, self.problem.start_time, start or start_of(system, rigorous)))]
+        self.tickets, self.indices, self.branches = itertools.count(1), itertools.count(1), 0
 
     def run(self) -> Run:
-        problem, piece, reason = self.problem, self.pieces[0], None
-        waiting = [(0.0, 0)]
+        problem, piece, stop = self.problem, self.waiting[0][2], None
         try:
             with np.errstate(all="ignore"):
-                while waiting:
-                    piece = self.pieces[heapq.heappop(waiting)[1]]
-                    for going in self.advance(piece):
-                        heapq.heappush(waiting, (problem.direction * going.now, going.index))
+                while self.waiting:
+                    piece = self.waiting[0][2]
+                    going = self.advance(piece)
+                    heapq.heappop(self.waiting)
+                    for new in going:
+                        self.branches += new.index < 0
+                        new.index = next(self.indices) if new.index < 0 else new.index
+                        heapq.heappush(self.waiting, (problem.direction * new.now, next(self.tickets), new))
         except DomainError as error:
-            reason = domain_stop(error).reason(piece.now)
-        except Stop as stop:
-            reason = _diagnosed(stop, piece).reason(piece.now)
-        ends = [
-            _first(len(problem.states), p.current if p.now == piece.now else p.lately) for p in self.pieces
-        ]
+            stop = domain_stop(error)
+        except Stop as error:
+            stop = _diagnosed(error, piece)
+        reached, ends = (
+            self.furthest_whole() if stop else (problem.horizon, [p.current for p in self.crossings.arrived])
+        )
+        specs = self.tube.monitor.verdicts(reached, everything=not ends)
+        if not ends:
+            stop = Stop(
+                "every trajectory has left its invariant with no transition to take", "No state exists later."
+            )
+            reached = max([problem.start_time, *(segment.t_end for segment in self.tube.segments)])
+            ends = [piece.current, *(s.enclosure for s in self.tube.segments if s.t_end == reached)]
+        ends = [first_coordinates(len(problem.states), end) for end in ends]
         return Run(
             problem=problem,
             method=self.method.name,
             options=dataclasses.asdict(self.method),
             guarantee="outer",
-            rounding=self.method.rounding,
-            status="stopped" if reason else "complete",
-            reason=reason,
-            reached_time=piece.now,
-            segments=tuple(self.segments),
+            rounding=self.method.rounding if self.crossings.exact else "nearest",
+            status="stopped" if stop else "complete",
+            reason=stop.reason(reached) if stop else None,
+            reached_time=reached,
+            segments=tuple(self.tube.segments),
             final=ends[0] if len(ends) == 1 else SetUnion(ends),
-            specs=self.monitor.verdicts(piece.now),
+            specs=specs,
             seconds=self.session.seconds,
+            margins=self.tube.monitor.failures,
         )
+
+    def furthest_whole(self) -> tuple[float, list[Set]]:
+        """After a stop: up to when the tube is whole, and sets that hold the states then."""
+        pieces, problem = [piece for _, _, piece in self.waiting], self.problem
+        time = min((piece.whole_until for piece in pieces), key=lambda t: problem.direction * t)
+        time = float(np.clip(time, *sorted((problem.start_time, problem.horizon))))
+        there = [piece for piece in pieces if piece.now == time]
+        covering = [
+            segment.enclosure
+            for segment in self.tube.segments
+            if min(segment.t_start, segment.t_end) <= time <= max(segment.t_start, segment.t_end)
+            if problem.is_hybrid or segment.t_end != time
+        ]
+        return time, [piece.current for piece in there] + covering or [pieces[0].current]
 
     def advance(self, piece: Piece) -> list[Piece]:
         """Do one thing with a piece, and return those that go on from it."""
         start, horizon = self.problem.start_time, self.problem.horizon
-        until, target = self.next_switch(piece) or (horizon, None)
-        if piece.stepper is None and (piece.now == until or not piece.system.guess.size):
-            self.observe(
-                piece, Step(piece.now, piece.current, piece.current)
-            )  # algebraic variables need a step
-        if piece.now == until:
-            if target is None:
-                return []
-            piece.system = self.systems.get(target) or self.systems.setdefault(
-                target, System(self.problem, target)
+        if piece.jumps > self.max_jumps:
+            raise Stop(f"a trajectory may have made more than {self.max_jumps} jumps", _ZENO, final=True)
+        if self.branches > MAX_BRANCHES:
+            raise Stop(
+                f"the transitions have split the set into over {MAX_BRANCHES} branches", _ZENO, final=True
             )
-            piece.stepper = None
-            return [piece]
-        self.session.tick((piece.now - start) / (horizon - start))
-        if len(self.segments) >= MAX_STEPS:
+        if piece.sides is None:
+            return self.crossings.enter(piece)
+        until = self.crossings.next_instant(piece) if piece.in_step else piece.now + (horizon - start)
+        if piece.now == until and piece.in_step:
+            return self.crossings.at_instant(piece)
+        self.session.tick(min((piece.now - start) / (horizon - start), 1.0))
+        if len(self.tube.segments) >= MAX_STEPS:
             advice = "The system may be stiff. Try a longer step or a shorter horizon."
             raise Stop(f"the limit of {MAX_STEPS} steps was reached", advice)
         piece.stepper = piece.stepper or self.make_stepper(piece.system, piece.current)
         try:
-            step = self.next_step(piece, piece.stepper, until)
+            step = self.next_step(piece, piece.stepper, next_time(piece.now, until, piece.longest))
         except Split as split:
             return self.divide(piece, split)
-        self.observe(piece, step)
-        self.record(piece, step)
-        piece.now, piece.current, piece.lately = step.t_end, step.end, step.enclosure
+        if self.problem.is_hybrid:
+            return self.crossings.after_step(piece, step)
+        self.tube.add(piece, step)
+        piece.now, piece.current = step.t_end, step.end
         return [piece]
-
-    def next_switch(self, piece: Piece) -> tuple[float, str] | None:
-        """The time and the target of the next change of mode."""
-        ahead = [
-            (move.time, move.target)
-            for move in self.problem.transitions
-            if move.source == piece.system.mode and move.time is not None
-            if piece.now <= move.time <= self.problem.horizon
-        ]
-        return min(ahead, default=None)
 
     def next_step(self, piece: Piece, stepper: Stepper, until: float) -> Step:
         """In discrete time a step goes to the next sample, and the state is held after the last one."""
@@ -187,55 +200,22 @@ class Driver:
         )
 
     def divide(self, piece: Piece, split: Split) -> list[Piece]:
-        twin = dataclasses.replace(piece, index=len(self.pieces))
-        self.pieces.append(twin)
+        """The halves of a piece, and what has met a gate so far."""
+        twin = dataclasses.replace(piece, index=next(self.indices), contacts={})
+        released = self.crossings.flush(piece, list(piece.contacts))
         for side, half, (stepper, current) in zip((-1, 1), (piece, twin), split.halves, strict=True):
             half.stepper, half.current = stepper, current
             if split.factor < 0:
                 ones = np.ones(self.problem.start_set.generators.shape[1])
-                whole = half.domain or Interval(-ones, ones)
-                lo, hi = whole.lo.copy(), whole.hi.copy()
-                (hi if side < 0 else lo)[-1 - split.factor] = whole.center[-1 - split.factor]
-                half.domain = Interval(lo, hi)
-        return [piece, twin]
+                half.domain = halved(half.domain or Interval(-ones, ones), -1 - split.factor, side)
+        return [*released, piece, twin]
 
-    def observe(self, piece: Piece, step: Step) -> None:
-        if not self.problem.specs:
-            return
-        size, mode = piece.system.size - piece.system.clock, piece.system.mode
-        end = _first(size, step.end)
-        if piece.system.discrete and step.t_end != piece.now:
-            held = _first(size, piece.current)
-            self.monitor.observe(mode, piece.now, math.nextafter(step.t_end, piece.now), held, held)
-            self.monitor.observe(mode, step.t_end, step.t_end, end, end)
-        else:
-            self.monitor.observe(
-                mode, piece.now, step.t_end, _first(size, step.enclosure), end, step.algebraic
-            )
 
-    def record(self, piece: Piece, step: Step) -> None:
-        enclosure, end = self.stored(step.enclosure), self.stored(step.end)
-        self.segments.append(
-            Segment(
-                piece.now,
-                step.t_end,
-                enclosure,
-                end,
-                piece.system.mode,
-                piece.index,
-                piece.domain,
-                step.algebraic,
-                step.stats,
-            )
-        )
-
-    def stored(self, full: Set) -> Set:
-        kept = _first(len(self.problem.states), full)
-        if self.stored_bytes > FULL_DETAIL_BYTES:
-            boxes = self.stored_bytes > COARSE_DETAIL_BYTES or self.method.rounding == "rigorous"
-            kept = kept.bounding_box() if boxes else kept.enclosing_zonotope().reduce(3)
-        self.stored_bytes += kept.nbytes
-        return kept
+def halved(domain: Interval, axis: int, side: int) -> Interval:
+    """The lower (-1) or upper (1) half of a box."""
+    lo, hi = domain.lo.copy(), domain.hi.copy()
+    (hi if side < 0 else lo)[axis] = domain.center[axis]
+    return Interval(lo, hi)
 
 
 def _diagnosed(stop: Stop, piece: Piece) -> Stop:

@@ -6,14 +6,15 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
+from reachlib.errors import InputError, suggestion
 from reachlib.kernels.abstraction import Abstraction, Accuracy
 from reachlib.methods.abstraction import AbstractionStepper
-from reachlib.methods.driver import OuterMethod
+from reachlib.methods.driver import HybridMethod
 from reachlib.methods.expansion import Expansion
 from reachlib.methods.options import option
 from reachlib.methods.protocol import Stepper, next_time
 from reachlib.methods.session import Stop
-from reachlib.model import DomainError, System
+from reachlib.model import DomainError, Problem, System
 from reachlib.sets import PolyZonotope, Set, Zonotope
 
 FEWEST_STEPS, MOST_STEPS = 500, 20_000  # over the horizon, when no step is given
@@ -56,23 +57,45 @@ def default_step(system: System, start: Set) -> float:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class _FixedMethod(OuterMethod):
+class _FixedMethod(HybridMethod):
     """What the two methods share.
 
     Attributes:
         step: The time step; the last one is shortened to end on the horizon. Smaller is tighter and slower.
             Without it, one is chosen from the horizon and the dynamics, and shortened where it fails.
+        mode_steps: Other steps for some modes, as in "attempt=0.05, aborting=0.1".
         max_order: Generators kept per dimension. More is tighter and slower.
         taylor_terms: Terms of the matrix exponential's series that keep the set's shape.
         enlargement: The share by which the guess of the abstraction error is enlarged in each round.
     """
 
-    takes: ClassVar[frozenset[str]] = frozenset({"inputs", "parameters", "discrete", "timed"})
+    takes: ClassVar[frozenset[str]] = frozenset({"inputs", "parameters", "discrete", "timed", "hybrid"})
 
     step: float | None = option(None, above=0)
+    mode_steps: str = ""
     max_order: float = option(50, least=1, most=10_000)
     taylor_terms: int = option(4, least=1, most=50)
     enlargement: float = option(0.1, above=0, most=10)
+
+    def _mode_steps(self) -> dict[str, float]:
+        try:
+            pairs = (item.rpartition("=") for item in self.mode_steps.split(",") if item.strip())
+            steps = {mode.strip(): float(step) for mode, _, step in pairs}
+            if all(0 < step < math.inf for step in steps.values()):
+                return steps
+        except ValueError:
+            pass
+        raise InputError(
+            f"the option 'mode_steps' must look like 'on=0.1, off=0.05', got {self.mode_steps!r}."
+        )
+
+    def check(self, problem: Problem) -> None:
+        HybridMethod.check(self, problem)
+        for mode in self._mode_steps():
+            if mode not in problem.modes:
+                raise InputError(
+                    f"the option 'mode_steps' names no mode with '{mode}'. {suggestion(mode, problem.modes)}"
+                )
 
     def _timing(
         self, system: System, start: Set, remainder_order: int, pairs_per_generator: float
@@ -83,7 +106,7 @@ class _FixedMethod(OuterMethod):
         accuracy = Accuracy(
             remainder_order, self.taylor_terms, 0.0, 0.0, self.enlargement, columns, 1e-6, pairs
         )
-        return FixedTiming(system, start, self.step, accuracy)
+        return FixedTiming(system, start, self._mode_steps().get(system.mode, self.step), accuracy)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -3,29 +3,15 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
 from reachlib.arrays import Vector
 from reachlib.methods.exclusion import Inequality, intrusion, product
+from reachlib.methods.run import Failure
 from reachlib.model import DomainError, Problem, Spec
 from reachlib.sets import Interval, Set, SetUnion
-
-
-@dataclass(frozen=True, slots=True)
-class Failure:
-    """Where the proof of a specification first broke down.
-
-    Attributes:
-        time: The first instant of the offending step that lies in the specification's window.
-        margin: How far the set may reach into the forbidden region, in the units of the constraints.
-            Infinite if they are undefined on the set.
-    """
-
-    time: float
-    margin: float
 
 
 class _Check:
@@ -34,12 +20,14 @@ class _Check:
     def __init__(self, problem: Problem, spec: Spec, mode: str) -> None:
         constraints = spec.safe or spec.unsafe
         variables = problem.variables(mode)
-        used = {"t"}.union(*(constraint.expression.names for constraint in constraints))
+        limits = problem.modes[mode].invariant if problem.is_hybrid else ()
+        used = {"t"}.union(*(constraint.expression.names for constraint in (*constraints, *limits)))
         self.columns = np.array([k for k, name in enumerate(variables) if name in used])
         names = tuple(variables[k] for k in self.columns)
         self.needs_algebraic = not used.isdisjoint(problem.modes[mode].algebraic)
         self.safe = bool(spec.safe)
         self.function = problem.function(tuple(c.expression for c in constraints), names)
+        self.invariant = [Inequality(problem.function((c.expression,), names), False, False) for c in limits]
         # The negation of g <= 0 is -g < 0, and that of g < 0 is -g <= 0.
         self.inequalities = [
             Inequality(problem.function((c.expression,), names), self.safe, c.strict != self.safe)
@@ -103,10 +91,17 @@ class Monitor:
         if self._windows and not self._problem.transitions:  # after a jump, a step starts elsewhere
             self._ends.add(t_end)
 
-    def verdicts(self, reached_time: float) -> dict[str, Literal["verified", "unknown"]]:
-        """A specification is verified if the run covered its whole window and no step failed."""
+    def verdicts(
+        self, reached_time: float, everything: bool = False
+    ) -> dict[str, Literal["verified", "unknown"]]:
+        """A specification is verified if the run covered its whole window and no step failed.
+
+        With `everything`, no trajectory goes on beyond the steps that were shown.
+        """
         early, late = sorted((self._problem.start_time, reached_time))
         early, late = max(early, self._earliest), min(late, self._latest)
+        if everything:
+            early, late = -math.inf, math.inf
         return {
             name: "verified" if early <= lo and hi <= late and name not in self.failures else "unknown"
             for name, (lo, hi) in self._windows.items()
@@ -135,7 +130,12 @@ class Monitor:
         known = slice(states.dim, states.dim + 1 + inputs.dim)
         others.insert(0, Interval(lo[known], hi[known]))
         margins = [
-            intrusion(product(part, others, check.columns), lo[check.columns], hi[check.columns], region)
+            intrusion(
+                product(part, others, check.columns),
+                lo[check.columns],
+                hi[check.columns],
+                [*region, *check.invariant],
+            )
             for part in (states.parts if isinstance(states, SetUnion) else (states,))
             for region in regions
         ]

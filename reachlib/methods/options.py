@@ -28,6 +28,8 @@ def _choices(annotation: Any) -> list[Any]:
 def _convert(value: Any, choice: Any) -> Any:
     """`value` as that choice. Raises ValueError if it is not one."""
     word = str(value).strip().lower()
+    if choice is str and isinstance(value, str):
+        return value
     if choice is bool:
         return ["false", "true"].index(word) == 1
     if choice in (int, float):
@@ -51,7 +53,13 @@ def _checked(field: dataclasses.Field[Any], value: Any) -> Any:
         except (ValueError, OverflowError):
             continue
     else:
-        words = {int: "a whole number", float: "a finite number", bool: "true or false", None: "none"}
+        words = {
+            int: "a whole number",
+            float: "a finite number",
+            bool: "true or false",
+            str: "text",
+            None: "none",
+        }
         hint = " Decimals take a point, as in 0.5." if re.fullmatch(r"\d+,\d+", str(value)) else ""
         raise InputError(
             f"must be {' or '.join(words.get(c, repr(c)) for c in choices)}, got {value!r}.{hint}"

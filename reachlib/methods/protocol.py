@@ -24,15 +24,6 @@ KINDS = {
 }
 
 
-def _is_scheduled(problem: Problem) -> bool:
-    """Whether the modes follow one another at fixed times, with no choice and no jump in the state."""
-    leaving = [(transition.source, transition.time) for transition in problem.transitions]
-    return len(set(leaving)) == len(leaving) and not any(
-        move.time is None or move.conditions or move.reset or (move.target, move.time) in leaving
-        for move in problem.transitions
-    )
-
-
 def kinds_of(problem: Problem) -> set[str]:
     """Which of KINDS a problem has."""
     modes = problem.modes.values()
@@ -42,7 +33,7 @@ def kinds_of(problem: Problem) -> set[str]:
         "inputs": bool(problem.inputs),
         "parameters": bool(problem.uncertain),
         "timed": any(transition.time is not None for transition in problem.transitions),
-        "hybrid": not _is_scheduled(problem),
+        "hybrid": problem.is_hybrid,
     }
     return {kind for kind, found in present.items() if found}
 
@@ -63,6 +54,10 @@ class Method(ABC):
         """Refuse a kind of problem that this method cannot take."""
         if problem.transitions and (problem.direction < 0 or problem.sample_time is not None):
             raise InputError(f"the method '{self.name}' takes transitions in forward, continuous time only.")
+        if {"hybrid", "algebraic"} <= kinds_of(problem):
+            raise InputError(
+                f"the method '{self.name}' takes algebraic equations with timed transitions only."
+            )
         if problem.sample_time is not None and "algebraic" in kinds_of(problem):
             raise InputError(f"the method '{self.name}' takes algebraic equations in continuous time only.")
         if (

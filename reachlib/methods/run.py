@@ -20,7 +20,7 @@ class Segment:
 
     Attributes:
         enclosure: The states at all times from `t_start` to `t_end`.
-        end: The states at `t_end`.
+        end: The states at `t_end`; while a guard is crossed at an uncertain time, the enclosure again.
         piece: Which part of a split set this is.
         domain: The box of the start set's factors that the piece carries; None for all.
         algebraic: The algebraic variables at all times of the step.
@@ -38,6 +38,20 @@ class Segment:
     stats: Mapping[str, float] = field(default_factory=dict)
 
 
+@dataclass(frozen=True, slots=True)
+class Failure:
+    """Where the proof of a specification first broke down.
+
+    Attributes:
+        time: The first instant of the offending step that lies in the specification's window.
+        margin: How far the set may reach into the forbidden region, in the units of the constraints.
+            Infinite if they are undefined on the set.
+    """
+
+    time: float
+    margin: float
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Run:
     """The outcome of one method on one problem.
@@ -52,6 +66,7 @@ class Run:
         seconds: CPU time, without imports and the compilation of kernels.
         final: The set at `reached_time`.
         specs: "verified", "violated" or "unknown", by the specification's name.
+        margins: For a specification whose proof failed, when and by how much.
     """
 
     problem: Problem
@@ -66,3 +81,4 @@ class Run:
     segments: tuple[Segment, ...]
     final: Set
     specs: Mapping[str, str]
+    margins: Mapping[str, Failure] = field(default_factory=dict)

@@ -153,9 +153,15 @@ class Problem:
         seen: dict[float, Number] = {}
         for instant in instants + [move.instant for move in self.transitions if move.instant]:
             if seen.setdefault(float(instant), instant) != instant:
-                raise InputError(f"two instants near {float(instant)!r} are too close to tell apart. Shift the time toward 0.")
-        if self.sample_time and self.sample_time <= 16 * max(math.ulp(self.start_time), math.ulp(self.horizon)):
-            raise InputError("sample_time: it is too short to tell the samples apart. Shift the time toward 0.")
+                raise InputError(
+                    f"two instants near {float(instant)!r} are too close to tell apart. Shift the time toward 0."
+                )
+        if self.sample_time and self.sample_time <= 16 * max(
+            math.ulp(self.start_time), math.ulp(self.horizon)
+        ):
+            raise InputError(
+                "sample_time: it is too short to tell the samples apart. Shift the time toward 0."
+            )
 
     def _read_initial(self, document: dict[str, Any], constants: Scope) -> None:
         initial = document.get("initial", {})
@@ -217,6 +223,30 @@ class Problem:
         return Interval(
             np.array([round_down(r.lo.lo) for r in ranges]), np.array([round_up(r.hi.hi) for r in ranges])
         )
+
+    @cached_property
+    def is_hybrid(self) -> bool:
+        """False if the modes follow one another at fixed times, with no choice and no jump in the state."""
+        leaving = [(move.source, move.time) for move in self.transitions]
+        return len(set(leaving)) < len(leaving) or any(
+            move.time is None or move.conditions or move.reset or (move.target, move.time) in leaving
+            for move in self.transitions
+        )
+
+    def half(self, factor: int, side: int) -> "Problem":
+        """For the methods: the problem in which a factor of the start set is below (-1) or above (1) zero."""
+        part = copy.copy(self)
+        for cached in ("start_set", "start_rounding", "initial_set"):
+            vars(part).pop(cached, None)
+        center, generators = list(self.exact_start.center), list(self.exact_start.generators)
+        generators[factor] = {
+            i: Number(entry.lo / 2, entry.hi / 2) for i, entry in generators[factor].items()
+        }
+        for i, entry in generators[factor].items():
+            lo, hi = sorted((side * entry.lo, side * entry.hi))
+            center[i] = Number(center[i].lo + lo, center[i].hi + hi)
+        part.exact_start = ExactZonotope(tuple(center), tuple(generators))
+        return part
 
     def next_sample(self, now: float) -> float:
         """In discrete time, the instant after the sample at `now`. One that rounds to the horizon is that."""

@@ -1,39 +1,50 @@
 """One mode of a problem, in the form that the methods integrate."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from reachlib.arrays import Vector
+from reachlib.model.expressions import Expression
 from reachlib.model.function import Function
+from reachlib.model.gates import Gate, gates_of
 from reachlib.model.problem import Problem
 from reachlib.model.recurrences import Lowered
+
+PACE = "(pace)"  # no model can use this name
 
 
 class System:
     """x' = f(x, u, y), 0 = g(x, u, y), or x⁺ = f(x, u): autonomous, and running forward.
 
     x holds the states, the uncertain parameters, and the time if `clock` is set. Backward time negates f.
+    With `paced_by`, x has one more constant coordinate, and f is scaled so that this formula changes at
+    that rate: the trajectories are the same curves, run at another speed.
 
     Attributes:
         size: The length of x.
+        variables: The names of (x, u, y).
         function: (f, g) as a function of (x, u, y).
         guess: Roughly y at the start.
     """
 
-    def __init__(self, problem: Problem, mode: str) -> None:
-        self.problem, self.mode = problem, mode
-        self.clock = any("t" in e.names for m in problem.modes.values() for e in (*m.dynamics, *m.equations))
+    def __init__(self, problem: Problem, mode: str, paced_by: Expression | None = None) -> None:
+        self.problem, self.mode, self.paced = problem, mode, paced_by is not None
+        formulas = [e for m in problem.modes.values() for e in (*m.dynamics, *m.equations)]
+        self.clock = problem.is_hybrid or any("t" in e.names for e in formulas)
         self.discrete = problem.sample_time is not None
-        self.size = len(problem.states) + len(problem.uncertain) + self.clock
         self.input_center = np.array(problem.input_box.center)
         self.input_radius = np.array(problem.input_box.radius)
         equations = problem.modes[mode]
         self.guess = np.array(equations.guess, dtype=float)
-        variables = [name for name in problem.variables(mode) if name != "t" or self.clock]
-        scope = problem.scope(variables)
+        coordinates = (*problem.states, *problem.uncertain, *["t"] * self.clock, *[PACE] * self.paced)
+        self.size, self.variables = len(coordinates), (*coordinates, *problem.inputs, *equations.algebraic)
+        self._scope = scope = problem.scope(self.variables)
         graph = scope.graph
-        rates = [scope.insert(expression) for expression in equations.dynamics]
+        self._rates = rates = [scope.insert(expression) for expression in equations.dynamics]
         if self.discrete:
             rates += [scope.nodes[name] for name in problem.uncertain]
             if self.clock:
@@ -42,7 +53,38 @@ class System:
         else:
             rates += [graph.zero] * len(problem.uncertain) + [graph.one] * self.clock
             rates = [graph.neg(rate) for rate in rates] if problem.direction < 0 else rates
-        self.function = Function(graph, rates + [scope.insert(e) for e in equations.equations], variables)
+        if paced_by is not None:
+            speed = graph.div(scope.nodes[PACE], self._rate_of(scope.insert(paced_by)))
+            rates = [*(graph.mul(speed, rate) for rate in rates), graph.zero]
+        self.function = Function(
+            graph, rates + [scope.insert(e) for e in equations.equations], self.variables
+        )
+
+    def _rate_of(self, node: int) -> int:
+        graph = self._scope.graph
+        return graph.total(
+            [graph.mul(partial, self._rates[j]) for j, partial in graph.gradient(node).items()]
+        )
+
+    def compile(self, expressions: Sequence[Expression]) -> Function:
+        """Formulas as a function of this system's variables."""
+        return Function(self._scope.graph, [self._scope.insert(e) for e in expressions], self.variables)
+
+    def with_rate(self, expression: Expression, differentiable: bool) -> Function:
+        """A formula and its rate of change along the flow; or 0 in place of that."""
+        node, graph = self._scope.insert(expression), self._scope.graph
+        return Function(graph, [node, self._rate_of(node) if differentiable else graph.zero], self.variables)
+
+    @cached_property
+    def gates(self) -> tuple[Gate, ...]:
+        """The mode's transitions, and then the horizon."""
+        return gates_of(self)
+
+    @cached_property
+    def invariant(self) -> Function:
+        """Must all be at most 0. Empty unless the problem is hybrid: ignoring it then loses no state."""
+        limits = self.problem.modes[self.mode].invariant if self.problem.is_hybrid else ()
+        return self.compile([limit.expression for limit in limits])
 
     @cached_property
     def lowered(self) -> Lowered:

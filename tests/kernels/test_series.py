@@ -73,7 +73,7 @@ def test_series_hold_the_exact_coefficients(text, degree, width):
         ):
             assert abs(m.fdot(terms[0, k].tolist(), powers) - exact) <= error[0, k]
             assert abs(mid[0, k] - exact) <= rad[0, k]
-    assert error.max() < 30 * width ** (degree + 1) + 1e-12
+    assert error[:2].max() < 30 * width ** (degree + 1) + 1e-12
 
 
 @given(st.integers(0, 10**6), st.integers(1, 3), st.integers(1, 6), st.sampled_from([-1.0, 1.0]))

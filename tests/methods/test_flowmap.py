@@ -154,8 +154,16 @@ def test_a_start_at_the_origin(start):
 
 def test_decimal_instants_are_not_taken_for_their_floats():
     specs = [{"safe": ["t - 1000 < 0.3"]}]
-    assert "verified" not in reach(Problem({"x": 1}, {"x": 0}, "1000.3", start_time=1000, specs=specs), FlowMap()).specs.values()
-    assert reach(Problem({"x": "x + 1"}, {"x": 0}, "0.9999999999", sample_time=1), FlowMap()).final_box.hi[0] < 1e-9
+    assert (
+        "verified"
+        not in reach(
+            Problem({"x": 1}, {"x": 0}, "1000.3", start_time=1000, specs=specs), FlowMap()
+        ).specs.values()
+    )
+    assert (
+        reach(Problem({"x": "x + 1"}, {"x": 0}, "0.9999999999", sample_time=1), FlowMap()).final_box.hi[0]
+        < 1e-9
+    )
     with pytest.raises(InputError, match="too close"):
         Problem({"x": 1}, {"x": 0}, "1700000000.0000001", start_time=1700000000)
 

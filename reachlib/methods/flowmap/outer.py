@@ -7,15 +7,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from reachlib.methods.driver import Driver, start_of
+from reachlib.methods.driver import Driver, HybridMethod, start_of
 from reachlib.methods.flowmap.plan import WORK_PER_SECOND, Plan
 from reachlib.methods.flowmap.stepper import NOTHING, start_stepper
 from reachlib.methods.options import option
-from reachlib.methods.protocol import Method, furthest
+from reachlib.methods.protocol import Stepper, furthest
 from reachlib.methods.run import Rounding, Run
 from reachlib.methods.session import Session
 from reachlib.model import Problem, System
-from reachlib.sets import PolyZonotope, SetUnion
+from reachlib.sets import PolyZonotope, Set, SetUnion
 
 ATTEMPTS = 4
 MOST_REBASED = 6  # coordinates; beyond, a cross-section fits too loosely
@@ -25,7 +25,7 @@ CHEAP_WORK = 0.1 * WORK_PER_SECOND
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class FlowMap(Method):
+class FlowMap(HybridMethod):
     """The solution as a polynomial in the initial factors, plus small errors. Rounding is enclosed.
 
     Attributes:
@@ -36,10 +36,14 @@ class FlowMap(Method):
 
     name: ClassVar[str] = "flowmap"
     rounding: ClassVar[Rounding] = "rigorous"
-    takes: ClassVar[frozenset[str]] = frozenset({"inputs", "parameters", "discrete", "timed"})
+    takes: ClassVar[frozenset[str]] = frozenset({"inputs", "parameters", "discrete", "timed", "hybrid"})
 
     tolerance: float = option(0.01, above=0, most=1)
     max_pieces: int = option(2048, least=1, most=100_000)
+
+    def stepper(self, system: System, start: Set) -> Stepper:
+        """One with no budget for splitting."""
+        return start_stepper(Plan(accuracy=self.tolerance / 10, tolerance=self.tolerance), system, start)
 
     def run(self, problem: Problem, session: Session) -> Run:
         system = System(problem, problem.initial_mode)
@@ -50,7 +54,7 @@ class FlowMap(Method):
         if not system.lowered.products:
             accuracy /= 100  # a linear system pays for accuracy with a few more steps only
         for attempt in range(ATTEMPTS):
-            last = attempt == ATTEMPTS - 1 or not refinable
+            last = attempt == (1 if problem.is_hybrid else ATTEMPTS - 1) or not refinable
             plan = Plan(
                 accuracy=accuracy,
                 tolerance=self.tolerance,
@@ -81,7 +85,7 @@ class FlowMap(Method):
                 and (not plan.may_split or attempt > 0)
                 and system.size <= MOST_REBASED
             ):
-                rebasing = True
+                rebasing = not problem.is_hybrid
             accuracy /= min(max(3 * looseness / self.tolerance, 4), 10)
         assert best is not None
         return best

@@ -52,6 +52,8 @@ class Expansion(NamedTuple):
 
 
 def start_stepper(plan: Plan, system: System, start: Set) -> "FlowStepper":
+    if system.paced:  # a short detour with one more coordinate
+        plan = Plan(accuracy=plan.accuracy, tolerance=plan.tolerance)
     if not isinstance(start, PolyZonotope):
         start = PolyZonotope.from_zonotope(start.enclosing_zonotope())
     factors = np.sort(influential_factors(start))
@@ -82,7 +84,9 @@ class FlowStepper(Stepper):
         lower, upper, _ = self._box()
         extra = 1e-3 * np.abs(lower) * (np.arange(len(lower)) < self.system.size)
         plain, sharp = (
-            series(self.program, lower - extra, upper + extra, 0.0, 1)[2][self.program.jacobian[:, 0], 0].sum()
+            series(self.program, lower - extra, upper + extra, 0.0, 1)[2][
+                self.program.jacobian[:, 0], 0
+            ].sum()
             for series in (box_series, sharp_series)
         )
         return bool(plain > 5 * sharp)

@@ -1,0 +1,124 @@
+"""A part of the reachable set on its way, and the record that the pieces leave."""
+
+import math
+from dataclasses import dataclass, field
+
+from reachlib.methods.hybrid.slices import Slice
+from reachlib.methods.monitor import Monitor
+from reachlib.methods.protocol import Step, Stepper
+from reachlib.methods.run import Segment
+from reachlib.model import Problem, System
+from reachlib.model.gates import Gate
+from reachlib.sets import Interval, Set
+
+FULL_DETAIL_BYTES = 200_000_000  # past this, the tube's sets are stored with few generators
+COARSE_DETAIL_BYTES = 400_000_000  # and past this, as boxes
+
+
+@dataclass(slots=True)
+class Contact:
+    """Where a piece has met a gate since the time `since`, and has not yet been followed through it."""
+
+    since: float
+    slices: list[Slice] = field(default_factory=list)
+
+
+@dataclass(slots=True)
+class Piece:
+    """A set in one mode.
+
+    Attributes:
+        now: The time of its states; if they are not `in_step`, the earliest, and their clock has the rest.
+        domain: The box of the start set's factors that it carries; None for all.
+        jumps: How many transitions led here.
+        spent: The timed transitions that it has had its chance to take, by their identity.
+        sides: For each gate that must be taken on reaching it, the sign of its surface's g until then.
+        longest: A limit on its steps, near a guard.
+    """
+
+    system: System
+    now: float
+    current: Set
+    index: int = 0
+    domain: Interval | None = None
+    stepper: Stepper | None = None
+    in_step: bool = True
+    jumps: int = 0
+    spent: frozenset[int] = frozenset()
+    sides: dict[Gate, int] | None = None
+    contacts: dict[Gate, Contact] = field(default_factory=dict)
+    longest: float = math.inf
+
+    @property
+    def whole_until(self) -> float:
+        """Up to when all that comes from this piece has been followed."""
+        return min(
+            [self.now, *(math.nextafter(contact.since, -math.inf) for contact in self.contacts.values())]
+        )
+
+
+def first_coordinates(count: int, full: Set) -> Set:
+    return full if full.dim == count else full.project(range(count))
+
+
+class Tube:
+    """Stores the steps, and shows them to the monitor of the specifications."""
+
+    def __init__(self, problem: Problem, rigorous: bool) -> None:
+        self.problem, self.rigorous = problem, rigorous
+        self.monitor = Monitor(problem)
+        self.segments: list[Segment] = []
+        self.stored_bytes = 0
+
+    def add(self, piece: Piece, step: Step) -> None:
+        """A step that starts at the piece's time."""
+        if piece.system.discrete:
+            self.observe(
+                piece, piece.now, math.nextafter(step.t_end, piece.now), piece.current, piece.current
+            )
+            self.observe(piece, step.t_end, step.t_end, step.end, step.end)
+        else:
+            self.observe(piece, piece.now, step.t_end, step.enclosure, step.end, step.algebraic)
+        self._record(piece, piece.now, step)
+
+    def add_spread(self, piece: Piece, enclosure: Set, step: Step | None = None) -> None:
+        """States at different times, which their clock tells."""
+        clock = enclosure.project([piece.system.size - 1]).bounding_box()
+        first = max(float(clock.lo[0]), self.problem.start_time)
+        last = min(float(clock.hi[0]), self.problem.horizon)
+        if first <= last:
+            self.observe(piece, first, last, enclosure, enclosure)
+            self._record(piece, first, Step(last, enclosure, enclosure, None, step.stats if step else {}))
+
+    def observe(
+        self, piece: Piece, start: float, end: float, enclosure: Set, last: Set, algebraic: Set | None = None
+    ) -> None:
+        if self.problem.specs:
+            size = len(self.problem.states) + len(self.problem.uncertain)
+            sets = first_coordinates(size, enclosure), first_coordinates(size, last)
+            self.monitor.observe(piece.system.mode, start, end, *sets, algebraic)
+
+    def _record(self, piece: Piece, start: float, step: Step) -> None:
+        enclosure = self._stored(step.enclosure)
+        end = enclosure if step.end is step.enclosure else self._stored(step.end)
+        self.segments.append(
+            Segment(
+                start,
+                step.t_end,
+                enclosure,
+                end,
+                piece.system.mode,
+                piece.index,
+                piece.domain,
+                step.algebraic,
+                step.stats,
+            )
+        )
+
+    def _stored(self, full: Set) -> Set:
+        kept = first_coordinates(len(self.problem.states), full)
+        if self.stored_bytes > FULL_DETAIL_BYTES:
+            boxes = self.stored_bytes > COARSE_DETAIL_BYTES or self.rigorous
+            kept = kept.bounding_box() if boxes else kept.enclosing_zonotope().reduce(3)
+        self.stored_bytes += kept.nbytes
+        return kept
