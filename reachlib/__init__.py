@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from reachlib.analysis.result import Result as Result
     from reachlib.analysis.result import reach as reach
+    from reachlib.analysis.validated import solve_ivp_validated as solve_ivp_validated
     from reachlib.errors import InputError as InputError
     from reachlib.methods.adaptive import AdaptiveLinearization as AdaptiveLinearization
     from reachlib.methods.adaptive import AdaptivePolynomialization as AdaptivePolynomialization
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from reachlib.methods.flowmap import FlowMapInner as FlowMapInner
     from reachlib.model import Problem as Problem
     from reachlib.model import load as load
+    from reachlib.sets import Ellipsoid as Ellipsoid
     from reachlib.sets import Interval as Interval
     from reachlib.sets import PolyZonotope as PolyZonotope
     from reachlib.sets import SetUnion as SetUnion
@@ -35,6 +37,7 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "analysis.result": ("Result", "reach"),
+    "analysis.validated": ("solve_ivp_validated",),
     "errors": ("InputError",),
     "methods.adaptive": ("AdaptiveLinearization", "AdaptivePolynomialization"),
     "methods.auto": ("Auto",),
@@ -42,7 +45,7 @@ _HOMES = {
     "methods.fixed": ("Linearization", "Polynomialization"),
     "methods.flowmap": ("FlowMap", "FlowMapInner"),
     "model": ("Problem", "load"),
-    "sets": ("Interval", "PolyZonotope", "SetUnion", "Zonotope"),
+    "sets": ("Ellipsoid", "Interval", "PolyZonotope", "SetUnion", "Zonotope"),
 }
 __all__ = sorted(name for names in _HOMES.values() for name in names)
 

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -71,6 +71,21 @@ class Problem:
         self._read_initial(document, constants)
         self._read_specs(document, constants)
         self._document: dict[str, Any] = plain(document)
+
+    @classmethod
+    def from_function(
+        cls, fun: Callable[..., Any], initial: Any, horizon: float | str, *, args: Any = (), **others: Any
+    ) -> "Problem":
+        """The problem y' = fun(t, y, *args), by tracing. `parameters` and `inputs` reach `fun` as keywords.
+
+        `initial` names the states in their order; for a set or a list of ranges they are y0, y1, ...
+
+        >>> Problem.from_function(lambda t, y, k: -k * y, {"x": [1, 2]}, 3, parameters={"k": [1, 2]}).states
+        ('x',)
+        """
+        from reachlib.model.tracing import traced_problem
+
+        return traced_problem(fun, initial, horizon, args, others)
 
     @staticmethod
     def _declare(names: Sequence[str], role: str, roles: dict[str, str]) -> None:

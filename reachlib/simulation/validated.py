@@ -12,14 +12,16 @@ from reachlib.kernels.flow import carry, polynomial_at_end
 from reachlib.kernels.generators import radius
 from reachlib.kernels.intervals import EPS
 from reachlib.kernels.series import SLACK, box_series
+from reachlib.kernels.trajectory import outer_box, step_excess
 from reachlib.model.recurrences import Lowered
 from reachlib.sets.wrapping import cascade
 from reachlib.simulation.validated_series import series_box
 
-ORDER = 18  # of the remainder
+ORDER = 20  # of the remainder
 NOTHING = 1e-200  # keeps the scale of a coordinate that is exactly 0 from being 0
 SHORTEST_STEP = 1e-11  # of the time that has passed
 MOST_TRIES = 80  # for one step
+FRESH = 16  # generators per coordinate that gather before they are merged
 NEVER_MERGED = 30  # a level that the cascade does not reach
 
 
@@ -63,7 +65,7 @@ class ValidatedTrajectory:
         self.center: Vector = np.where(lo == hi, lo, lo / 2 + hi / 2)
         self.radius: Vector = np.maximum(hi - self.center, self.center - lo) * (1 + 2 * EPS)
         self.series: tuple[Matrix, Matrix] = self.center[:, None], self.radius[:, None]
-        self._lowered, self._rtol, self._atol = system.lowered, max(rtol, EPS), atol + NOTHING
+        self._lowered, self._rtol, self._atol = system.lowered, float(max(rtol, EPS)), atol + NOTHING
         self._inputs = np.array(system.input_center if inputs is None else inputs, dtype=float)
         self._errors = np.ascontiguousarray(np.diag(self.radius)[:, self.radius > 0])
         self._levels: tuple[int, ...] = (0,) * NEVER_MERGED + (self._errors.shape[1],)
@@ -73,8 +75,7 @@ class ValidatedTrajectory:
 
     def box(self) -> tuple[Vector, Vector]:
         """center ± radius, rounded outward."""
-        reach = self.radius + np.sign(self.radius) * EPS * (np.abs(self.center) + 2 * self.radius)
-        return self.center - reach, self.center + reach
+        return outer_box(self.center, self.radius, self._no_inputs)
 
     def advance(self, until: float) -> tuple[float, Vector, Vector]:
         """Take one step toward `until`, and not past it. Returns its end, and a box over all of it."""
@@ -87,19 +88,22 @@ class ValidatedTrajectory:
         mid[:, ORDER], rad[:, ORDER] = proof.mid[:, ORDER], proof.rad[:, ORDER]
         center, slack = polynomial_at_end(self.center.reshape(n, 1, 1), self._no_error, mid, rad)
         errors = carry(proof.jacobian, self._errors, self._no_columns, slack + proof.strain + proof.blur)
-        if failed >= 0 or not np.abs(center).max() + np.abs(errors).max() < 1e100:
+        if errors.shape[1] - sum(self._levels) > FRESH * n and np.abs(errors).max() < 1e100:
+            errors, levels = cascade(errors, self._levels)
+        else:
+            levels = self._levels
+        center, reach = center.reshape(n), radius(errors) * SLACK
+        if failed >= 0 or not center.dot(center) + reach.dot(reach) < 1e200:
             raise Unproved("the enclosure grew without bound")
-        self._errors, self._levels = cascade(errors, self._levels)
-        self.now, self.center, self.radius = t_end, center.reshape(n), radius(self._errors) * SLACK
+        self.now, self.center, self.radius, self._errors, self._levels = t_end, center, reach, errors, levels
         proof.rad[:, 0] += proof.blur
         self.series = proof.mid, proof.rad
         return t_end, *series_box(proof.mid, radius(proof.rad))
 
     def _prove(self, until: float) -> tuple[float, Enclosure]:
         """The longest step that is proved and accurate."""
-        now, (lower, upper), status = self.now, self.box(), PROVED
-        if self._inputs.size:
-            lower, upper = np.concatenate((lower, self._inputs)), np.concatenate((upper, self._inputs))
+        now, status = self.now, PROVED
+        lower, upper = outer_box(self.center, self.radius, self._inputs)
         shortest = max(SHORTEST_STEP * abs(now - self._start), 4 * math.ulp(now))
         for _ in range(MOST_TRIES):
             arrives = abs(until - now) <= self._length * 1.001
@@ -113,7 +117,15 @@ class ValidatedTrajectory:
             )
             status, too_long = proof.status, 3.0
             if status == PROVED:
-                too_long = self._excess(proof)
+                too_long = step_excess(
+                    proof.mid,
+                    proof.rad,
+                    proof.strain,
+                    proof.first_strain,
+                    self.radius,
+                    self._rtol,
+                    self._atol,
+                )
                 if too_long <= 1.1:
                     kept = self._length if arrives and self._length < math.inf else 0.0
                     self._length = max(length * 0.9 / max(too_long, 0.4), kept)
@@ -122,12 +134,3 @@ class ValidatedTrajectory:
         if status >= 0:
             raise Unproved(str(self._lowered.error_at(status)))
         raise Unproved("no step could be proved")
-
-    def _excess(self, proof: Enclosure) -> float:
-        """By what factor a proved step is too long."""
-        size = radius(proof.mid)
-        allowed = self._rtol * (size + 1e-6 * size.max()) + 1e-4 * self.radius + self._atol
-        late = float((proof.rad[:, ORDER] / allowed).max())
-        # The Jacobian's spread should be what the box forces, not what interval arithmetic adds to it.
-        strained = float((proof.strain / (2 * proof.first_strain + 10 * allowed)).max())
-        return float(max(late ** (1 / ORDER), strained**0.25))

@@ -7,7 +7,7 @@ import numpy as np
 
 from reachlib.arrays import Matrix, Vector
 from reachlib.kernels.intervals import EPS
-from reachlib.kernels.series import SLACK, UNDERFLOW
+from reachlib.kernels.trajectory import series_range
 
 PARTS = 8  # a polynomial is bounded on this many parts of its interval; a power of two
 
@@ -28,19 +28,17 @@ def restricted(coefficients: np.ndarray, start: np.ndarray | float, length: np.n
 
 @functools.cache
 def _to_bernstein(count: int) -> Matrix:
-    """Takes `count` coefficients to the Bernstein coefficients on the parts of [0, 1]. Entries are in [0, 1]."""
+    """Takes `count` coefficients to those of Bernstein on the parts of [0, 1]. Entries are in [0, 1]."""
     whole = np.array(
         [[math.comb(j, k) / math.comb(count - 1, k) for j in range(count)] for k in range(count)]
     )
-    return np.hstack([restricted(np.eye(count), part / PARTS, 1 / PARTS) @ whole for part in range(PARTS)])
+    parts = [restricted(np.eye(count), part / PARTS, 1 / PARTS) @ whole for part in range(PARTS)]
+    return np.hstack(parts).T.copy()
 
 
-def series_box(mid: np.ndarray, slack: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Bounds on Σ mid_k s^k ± slack for s in [0, 1], with k along the last axis."""
-    count = mid.shape[-1]
-    values = mid @ _to_bernstein(count)
-    slack = (slack + 4 * count * EPS * np.abs(mid).sum(axis=-1)) * SLACK + UNDERFLOW
-    return values.min(axis=-1) - slack, values.max(axis=-1) + slack
+def series_box(mid: Matrix, slack: Vector) -> tuple[Vector, Vector]:
+    """Bounds on each row's Σ mid_k s^k ± slack for s in [0, 1]."""
+    return series_range(mid, slack, _to_bernstein(mid.shape[1]))
 
 
 def shares(t_start: Vector, t_end: Vector, first: Vector, last: Vector) -> tuple[Vector, Vector]:
@@ -57,4 +55,6 @@ def part_boxes(mid: np.ndarray, rad: np.ndarray, low: Vector, high: Vector) -> t
     count, start = mid.shape[-1], low[:, None, None]
     length = (high[:, None, None] - start) * (1 + 2 * EPS)
     slack = ((rad + 2 * count * EPS * np.abs(mid)) * high[:, None, None] ** np.arange(count)).sum(axis=-1)
-    return series_box(restricted(mid, start, length), slack)
+    parts = np.ascontiguousarray(restricted(mid, start, length).reshape(-1, count))
+    lower, upper = series_box(parts, slack.ravel())
+    return lower.reshape(slack.shape), upper.reshape(slack.shape)

@@ -1,0 +1,141 @@
+import functools
+import itertools
+
+import mpmath
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+from reachlib import InputError, Interval, solve_ivp_validated
+
+
+@pytest.fixture(autouse=True)
+def fifty_digits():
+    with mpmath.workdps(50):
+        yield
+
+
+def van_der_pol(t, y, mu):
+    return [y[1], mu * (1 - y[0] ** 2) * y[1] - y[0]]
+
+
+def rotation(t, y):
+    return np.array([y[1], -y[0]])
+
+
+def assert_holds(result, exact):
+    for k, t in enumerate(result.t):
+        state = np.array(exact(mpmath.mpf(t)))
+        assert (result.lower[:, k] <= state).all() and (state <= result.upper[:, k]).all()
+    for k, ends in enumerate(itertools.pairwise(result.t)):
+        for t in np.linspace(*ends, 5):
+            state = np.array(exact(mpmath.mpf(t)))
+            assert (result.tube_lower[:, k] <= state).all() and (state <= result.tube_upper[:, k]).all()
+
+
+def value(coefficients, t):
+    return mpmath.fsum(c * mpmath.mpf(t) ** k for k, c in enumerate(coefficients))
+
+
+@functools.cache
+def series_at(step):
+    """Sixty Taylor coefficients at the time step/16 of Van der Pol from (2, 0). The rest is below 1e-50."""
+    x, y = ([value(c, 1 / 16)] for c in (series_at(step - 1) if step else ([2], [0])))
+    square = []
+    for k in range(60):
+        square.append(mpmath.fdot(x, x[::-1]))
+        x, y = [*x, y[k] / (k + 1)], [*y, (y[k] - mpmath.fdot(square, y[::-1]) - x[k]) / (k + 1)]
+    return x, y
+
+
+def exact_van_der_pol(t):
+    step = int(16 * t)
+    return [value(c, t - step / 16) for c in series_at(step)]
+
+
+def test_one_van_der_pol_turn():
+    result = solve_ivp_validated(van_der_pol, (0, 6.6633), [2, 0], args=(1,))
+    assert_holds(result, exact_van_der_pol)
+    assert result.success and result.proved and (result.upper - result.lower).max() < 1e-9
+    np.testing.assert_array_equal(result.y, solve_ivp(van_der_pol, (0, 6.6633), [2, 0], args=(1,)).y)
+
+
+@pytest.mark.parametrize("end", [20 * np.pi, -20 * np.pi])
+def test_ten_harmonic_turns(end):
+    result = solve_ivp_validated(rotation, (0, end), [0.1, 0], method="DOP853", rtol=1e-8, atol=1e-9)
+    assert_holds(result, lambda t: [0.1 * mpmath.cos(t), -0.1 * mpmath.sin(t)])
+    assert (result.upper - result.lower).max() < 1e-10
+
+
+def test_boxes_are_tight_over_short_and_long_intervals():
+    result = solve_ivp_validated(rotation, (0, 9), [1, 0], t_eval=[0.5, 0.5 + 1e-6, 8])
+    assert_holds(result, lambda t: [mpmath.cos(t), -mpmath.sin(t)])
+    widths = result.tube_upper - result.tube_lower
+    np.testing.assert_allclose(widths.T, [[1e-6 * np.sin(0.5), 1e-6 * np.cos(0.5)], [2, 2]], rtol=1e-3)
+
+
+@pytest.mark.parametrize("span", [(0.1, 2.3), (2.3, -0.7)])
+@pytest.mark.parametrize("ends", [(0.3, 0.3), (0.3, 0.3 + 1e-12), (0.3, 0.6)])
+def test_time_and_boxes(span, ends):
+    times = np.linspace(*span, 41)
+    result = solve_ivp_validated(lambda t, y: -np.cos(t) * y**2, span, [ends], t_eval=times, vectorized=True)
+    for start in ends:
+        assert_holds(result, lambda t, y=start: [y / (1 + y * (mpmath.sin(t) - mpmath.sin(span[0])))])
+    lo, hi = (1 / (1 / y + np.sin(times) - np.sin(span[0])) for y in ends)
+    assert (result.upper - result.lower <= 1.05 * (hi - lo) + 1e-10).all()
+
+
+def test_a_wide_box_on_van_der_pol():
+    box, times = Interval([1.25, 2.35], [1.55, 2.45]), np.linspace(0, 7, 30)
+    result = solve_ivp_validated(van_der_pol, (0, 7), box, t_eval=times, args=(1,))
+    starts = itertools.product(*np.linspace(box.lo, box.hi, 3).T)
+    runs = np.array(
+        [
+            solve_ivp(van_der_pol, (0, 7), y, "DOP853", times, args=(1,), rtol=1e-10, atol=1e-12).y
+            for y in starts
+        ]
+    )
+    assert (result.lower <= runs).all() and (runs <= result.upper).all()
+    assert (result.upper - result.lower)[:, -1] == pytest.approx(np.ptp(runs, axis=0)[:, -1], rel=0.1)
+
+
+@pytest.mark.parametrize("y0", [[1.0], [[0.99, 1.0]]])
+def test_a_failed_proof_keeps_what_it_has(y0):
+    result = solve_ivp_validated(lambda t, y: y**2, (0, 2), y0, t_eval=[0, 0.5, 1.5])
+    assert not result.success and not result.proved and "proof" in result.message
+    assert 0.5 < result.proved_until < 1
+    assert result.lower[0, 1] <= 2 <= result.upper[0, 1] < 2.01
+
+
+def test_bounds_past_the_proof_are_infinite():
+    result = solve_ivp_validated(lambda t, y: [-1, np.sqrt(y[0] ** 2)], (0, 2), [1, 0], t_eval=[0, 0.5, 2])
+    assert not result.proved and result.proved_until == pytest.approx(1, abs=1e-3)
+    assert np.isinf(result.tube_upper[:, 1]).all() and np.isinf(result.lower[:, 2]).all()
+    assert result.lower[1, 1] <= 0.375 <= result.upper[1, 1]
+
+
+def test_an_empty_span():
+    result = solve_ivp_validated(rotation, (1, 1), [[0, 1], [2, 2]])
+    assert result.proved and result.lower[:, -1].tolist() == [0, 2] and result.upper[:, -1].tolist() == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"events": lambda t, y: y[0]}, "events"),
+        ({"rtoll": 1}, "Did you mean 'rtol'"),
+        ({"y0": [1j, 0]}, "y0"),
+        ({"y0": [np.nan, 0]}, "y0"),
+        ({"y0": [[1, 0], [0, 0]]}, "y0"),
+        ({"y0": 1}, "y0"),
+        ({"t_span": (0, np.inf)}, "t_span"),
+        ({"t_span": (0, 1, 2)}, "t_span"),
+        ({"t_eval": [2]}, "t_eval"),
+        ({"args": 3}, "args"),
+        ({"method": "Euler"}, "method"),
+        ({"fun": lambda t, y: np.log(y)}, r"log\(y1\)"),
+    ],
+)
+def test_bad_arguments(changes, message):
+    with pytest.raises(InputError, match=message):
+        solve_ivp_validated(**{"fun": rotation, "t_span": (0, 1), "y0": [1, 0], **changes})
