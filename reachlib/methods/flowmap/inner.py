@@ -166,7 +166,7 @@ class _Prover:
         part = part._replace(loss=math.inf, proved=None, accuracy=plan.accuracy)
         try:
             image = self.flow(self.forward, start, plan)
-            part = part._replace(roughest=image.roughest_factor(image.size_from(1) + NOTHING))
+            part = part._replace(roughest=int(image.roughness(image.size_from(1) + NOTHING).argmax()))
             polynomial = image.polynomial.copy()
             if self.forward.clock:
                 polynomial[-1], polynomial[-1, 0] = 0.0, problem.horizon

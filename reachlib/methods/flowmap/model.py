@@ -75,11 +75,11 @@ class TaylorModel:
         errors = np.hstack([self.errors, np.eye(n) * self.size_from(degree + 1)])
         return TaylorModel(self.polynomial[:, :size].copy(), errors, self.ids, degree, self.levels)
 
-    def roughest_factor(self, scale: Vector) -> int:
-        """The factor that weighs most in the two highest degrees, with the coordinates divided by `scale`."""
+    def roughness(self, scale: Vector) -> Vector:
+        """Each factor's weight in the two highest degrees, with the coordinates divided by `scale`."""
         first = self.monomials.starts[max(self.degree - 1, 1)]
         weights = (np.abs(self.polynomial[:, first:]) / scale[:, None]).sum(axis=0)
-        return int((self.monomials.exponents[:, first:] @ weights).argmax())
+        return self.monomials.exponents[:, first:] @ weights
 
     def half(self, factor: int, side: float) -> TaylorModel:
         """Outer: the part where a factor has the sign of `side`, rescaled to [-1, 1]."""

@@ -30,6 +30,8 @@ MOST_ERROR = 0.01  # likewise; larger errors become factors
 SHORTEST_BENT = 0.05  # of the widest set so far; a shorter piece may bend more
 MOST_SHARP = 8  # coordinates, for bounds by Taylor models where terms cancel
 MOST_FORCED = 100
+LEAST_SHARE = 0.08  # of the roughness, that one factor must have for its halving to help
+PIECE_SIZE = 10_000  # coefficients; a larger piece counts as several, which bounds the memory
 STEP_WORK = 6e5  # what a step costs besides its arithmetic
 NOTHING = 1e-200  # keeps the scale of a coordinate that is exactly 0 from being 0
 
@@ -234,8 +236,11 @@ class FlowStepper(Stepper):
         """Raise Split, if the budget allows and there is more to the set than its errors."""
         model, plan = self.model, self.plan
         if plan.may_split and (model.size_from(1) > model.error_radius).any():
-            plan.splits -= 1
-            factor, length = model.roughest_factor(scale), max(self.length, 1e-4 * self.duration)
+            roughness = model.roughness(scale)
+            if not roughness.max() >= LEAST_SHARE * roughness.sum():
+                return
+            plan.splits -= 1 + model.polynomial.size // PIECE_SIZE
+            factor, length = int(roughness.argmax()), max(self.length, 1e-4 * self.duration)
             halves = [model.half(factor, side) for side in (-1.0, 1.0)]
             if plan.rebasing:
                 halves = [rebased(half, self._units()) for half in halves]
