@@ -1,6 +1,7 @@
 """A run in a few lines of text."""
 
 import math
+from collections.abc import Mapping
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 from reachlib.methods import Run
@@ -39,6 +40,42 @@ def describe(run: Run, box: Interval) -> str:
         lines.append(
             f"  {name:<{column}} in {_interval(lo, hi, run.guarantee == 'outer')}  width {hi - lo:.4g}"
         )
-    if run.specs:
-        lines += ["", *(f"  {verdict:<8}  {printable(name)}" for name, verdict in run.specs.items())]
+    lines += [""] * bool(run.specs)
+    for name, verdict in run.specs.items():
+        lines.append(f"  {verdict:<8}  {printable(name)}")
+        lines += [f"            {line}" for line in _evidence(run, name)]
     return "\n".join(lines)
+
+
+def _listed(values: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} = {value:.10g}" for name, value in values.items())
+
+
+def _evidence(run: Run, name: str) -> list[str]:
+    """The witness of a violated specification, or why one is unknown."""
+    if witness := run.witnesses.get(name):
+        lines = [
+            f"at t = {witness.time:.6g}: {_listed(witness.state)}",
+            f"from {_listed(witness.initial | witness.parameters)}",
+        ]
+        for signal, values in witness.inputs.items():
+            changes = [pair for k, pair in enumerate(values) if not k or pair[1] != values[k - 1][1]]
+            shown = ", ".join(f"{value:.6g} from t = {time:.6g}" for time, value in changes[:6])
+            lines.append(f"with {signal} = {shown}{', ... (all are in --json)' * (len(changes) > 6)}")
+        if witness.jumps:
+            lines.append(
+                "entering "
+                + ", ".join(f"{printable(str(mode))} at t = {time:.6g}" for time, mode in witness.jumps)
+            )
+        return lines
+    if run.specs[name] != "unknown":
+        return []
+    if failure := run.margins.get(name):
+        return [
+            f"at t = {failure.time:.6g} the set may break it by {failure.margin:.3g}; no trajectory was found that does"
+        ]
+    return [
+        "an inner set decides nothing"
+        if run.guarantee == "inner"
+        else "the run did not cover its time window"
+    ]

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from reachlib.errors import InputError, suggestion
@@ -10,7 +11,7 @@ from reachlib.methods import Run
 from reachlib.sets import Interval, Set
 from reachlib.sets.plotting import draw
 
-TUBE, FINAL = "#8fb8de", "#1f4e79"
+TUBE, FINAL, WITNESS = "#8fb8de", "#1f4e79", "#c0392b"
 
 
 def axes_of(states: tuple[str, ...], x: str | None, y: str | None) -> tuple[str, str]:
@@ -48,6 +49,9 @@ def plot_run(run: Run, x: str | None, y: str | None, ax: Axes | None, style: Map
             label="initial",
         )
         draw([run.final.project(plane)], ax, color=FINAL, label=f"at t = {run.reached_time:.4g}")
+    for number, witness in enumerate(run.witnesses.values()):
+        xs, ys = (np.array(witness.path)[:, ("t", *states).index(name)] for name in (x, y))
+        ax.plot(xs, ys, color=WITNESS, marker="o", markevery=[-1], label=None if number else "counterexample")
     ax.set(xlabel=x, ylabel=y)
     return ax
 

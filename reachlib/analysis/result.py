@@ -90,6 +90,17 @@ class Result(Run):
             "states": list(self.states),
             "final_box": np.column_stack([box.lo, box.hi]).tolist(),
             "specs": dict(self.specs),
+            "witnesses": {
+                name: {key: value for key, value in dataclasses.asdict(witness).items() if key != "path"}
+                for name, witness in self.witnesses.items()
+            },
+            "margins": {
+                name: {
+                    "time": failure.time,
+                    "margin": failure.margin if np.isfinite(failure.margin) else None,
+                }
+                for name, failure in self.margins.items()
+            },
         }
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -5,6 +5,7 @@ import os
 import zipfile
 import zlib
 from collections.abc import Mapping
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ import numpy as np
 from reachlib.errors import InputError
 from reachlib.files import atomic_write
 from reachlib.methods import Run, Segment
+from reachlib.methods.run import Failure, Witness
 from reachlib.model import Problem
 from reachlib.sets import Interval
 from reachlib.sets.storage import pack, unpack
@@ -29,6 +31,7 @@ _PLAIN = (
     "seconds",
     "specs",
 )
+_EVIDENCE = {"margins": Failure, "witnesses": Witness}
 _SETS = ("enclosure", "end", "domain", "algebraic")
 
 
@@ -48,6 +51,7 @@ def write_run(run: Run, path: str | os.PathLike[str]) -> None:
         rows.append({**row, "stats": {key: float(value) for key, value in segment.stats.items()}})
     header = {"format": FORMAT, "problem": run.problem.document(), "segments": rows}
     header |= {key: getattr(run, key) for key in _PLAIN}
+    header |= {key: {name: asdict(item) for name, item in getattr(run, key).items()} for key in _EVIDENCE}
     arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8), **pack(sets)}
     with atomic_write(path) as scratch, scratch.open("wb") as file:
         np.savez_compressed(file, **arrays)
@@ -87,4 +91,6 @@ def _rebuild(header: Mapping[str, Any], arrays: dict[str, np.ndarray]) -> Run:
     if not all(isinstance(segment.domain, Interval | None) for segment in segments):
         raise ValueError("a domain is not a box")
     plain = {key: header[key] for key in _PLAIN}
+    for key, kind in _EVIDENCE.items():
+        plain[key] = {name: kind(**item) for name, item in header.get(key, {}).items()}
     return Run(problem=Problem(**header["problem"]), segments=segments, final=sets[0], **plain)

@@ -13,6 +13,7 @@ from reachlib.methods.options import describe_options
 from reachlib.methods.protocol import Method
 from reachlib.methods.run import Run, Segment
 from reachlib.methods.session import Session
+from reachlib.methods.verdicts import decide
 from reachlib.model import Problem
 
 __all__ = ["METHODS", "Method", "Run", "Segment", "describe_options", "make_method", "solve", "warm_up"]
@@ -37,7 +38,7 @@ def make_method(name: str, options: Mapping[str, object] | None = None) -> Metho
     known = [field.name for field in dataclasses.fields(METHODS[name])]
     for key in options or {}:
         if key not in known:
-            hint = suggestion(key, known) if known else "Choose a method that has it."
+            hint = "Choose a method that has it." if name == Auto.name else suggestion(key, known)
             raise InputError(f"the method '{name}' has no option '{key}'. {hint}")
     return METHODS[name](**(options or {}))
 
@@ -56,6 +57,8 @@ def solve(
     session = Session(time_limit, progress)
     with session.catching_interrupts():
         run = method.run(problem, session)
+        used = make_method(run.method, run.options)  # what `auto` chose
+        run = decide(run, session, lambda part: used.run(part, session), getattr(method, "max_splits", 0))
     return dataclasses.replace(run, seconds=session.seconds)
 
 

@@ -9,6 +9,7 @@ from reachlib.methods.adaptive import AdaptiveLinearization, AdaptivePolynomiali
 from reachlib.methods.driver import start_of
 from reachlib.methods.fixed import Linearization
 from reachlib.methods.flowmap import FlowMap
+from reachlib.methods.options import option
 from reachlib.methods.protocol import Method, furthest
 from reachlib.methods.run import Run
 from reachlib.methods.session import Session
@@ -21,10 +22,16 @@ WORTH_NEAREST = 0.95  # how much narrower a set must be to be preferred to one w
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Auto(Method):
-    """Picks an outer method that suits the problem, falls back to another if it stops, and names it."""
+    """Picks an outer method that suits the problem, falls back to another if it stops, and names it.
+
+    Attributes:
+        max_splits: How often the initial set may be halved to decide a specification.
+    """
 
     name: ClassVar[str] = "auto"
     takes: ClassVar[frozenset[str]] = Linearization.takes
+
+    max_splits: int = option(4, least=0, most=100_000)
 
     def candidates(self, problem: Problem) -> list[Method]:
         """The methods to try, the most promising first."""
@@ -44,7 +51,7 @@ class Auto(Method):
         best = None
         for method in self.candidates(problem):
             best = furthest(best, method.run(problem, session), session)
-            if session.over or best.status == "complete":
+            if session.over or session.hopeless or best.status == "complete":
                 break
         assert best is not None
         if (

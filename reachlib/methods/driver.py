@@ -93,11 +93,8 @@ class Driver:
         )
         rigorous = method.rounding == "rigorous"
         self.tube = Tube(self.problem, rigorous)
-        scaling, self.max_jumps = (
-            (method.crossing == "scaling", method.max_jumps)
-            if isinstance(method, HybridMethod)
-            else (False, math.inf)
-        )
+        scaling = isinstance(method, HybridMethod) and method.crossing == "scaling"
+        self.max_jumps = method.max_jumps if isinstance(method, HybridMethod) else math.inf
         self.crossings = Crossings(system, self.tube, make_stepper, session, scaling)
         self.waiting = [(0.0, 0, Piece(system, self.problem.start_time, start or start_of(system, rigorous)))]
         self.tickets, self.indices, self.branches = itertools.count(1), itertools.count(1), 0
@@ -124,10 +121,13 @@ class Driver:
         specs = self.tube.monitor.verdicts(reached, everything=not ends)
         if not ends:
             stop = Stop(
-                "every trajectory has left its invariant with no transition to take", "No state exists later."
+                "every trajectory has left its invariant with no transition to take",
+                "No state exists later.",
+                final=True,
             )
             reached = max([problem.start_time, *(segment.t_end for segment in self.tube.segments)])
             ends = [piece.current, *(s.enclosure for s in self.tube.segments if s.t_end == reached)]
+        self.session.hopeless |= bool(stop and stop.final)
         ends = [first_coordinates(len(problem.states), end) for end in ends]
         return Run(
             problem=problem,
@@ -149,7 +149,7 @@ class Driver:
         """After a stop: up to when the tube is whole, and sets that hold the states then."""
         pieces, problem = [piece for _, _, piece in self.waiting], self.problem
         time = min((piece.whole_until for piece in pieces), key=lambda t: problem.direction * t)
-        time = float(np.clip(time, *sorted((problem.start_time, problem.horizon))))
+        time = sorted((problem.start_time, time, problem.horizon))[1]
         there = [piece for piece in pieces if piece.now == time]
         covering = [
             segment.enclosure

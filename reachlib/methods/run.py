@@ -52,6 +52,27 @@ class Failure:
     margin: float
 
 
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Witness:
+    """A trajectory that breaks a specification. Validated simulation has confirmed it.
+
+    Attributes:
+        time: When it breaks it, in `mode` and at `state`.
+        inputs: For each input, pairs of a time and the value that it has from then on.
+        jumps: Pairs of a time and the mode that is entered then.
+        path: Rows of a time and the states, from the start up to `time`.
+    """
+
+    time: float
+    mode: str
+    state: dict[str, float]
+    initial: dict[str, float]
+    parameters: dict[str, float]
+    inputs: dict[str, list[list[float]]]
+    jumps: list[list[float | str]]
+    path: list[list[float]] = field(repr=False)
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Run:
     """The outcome of one method on one problem.
@@ -67,6 +88,7 @@ class Run:
         final: The set at `reached_time`.
         specs: "verified", "violated" or "unknown", by the specification's name.
         margins: For a specification whose proof failed, when and by how much.
+        witnesses: For each violated specification, the trajectory that shows it.
     """
 
     problem: Problem
@@ -82,3 +104,4 @@ class Run:
     final: Set
     specs: Mapping[str, str]
     margins: Mapping[str, Failure] = field(default_factory=dict)
+    witnesses: Mapping[str, Witness] = field(default_factory=dict)

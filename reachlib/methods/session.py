@@ -29,6 +29,7 @@ class Session:
     ) -> None:
         self.time_limit, self.progress = time_limit, progress
         self.interrupted = False
+        self.hopeless = False  # a run has stopped for a reason that no other attempt would remove
         self._started = time.process_time() - compile_seconds()
 
     @property
@@ -55,6 +56,15 @@ class Session:
             advice = "Allow more time, or ask for less accuracy or a shorter horizon."
             return Stop(f"the time limit of {self.time_limit:g} s ran out", advice, final=True)
         return None
+
+    @contextmanager
+    def uncounted(self) -> Iterator[None]:
+        """Leave what is done inside, such as importing a large library, out of `seconds`."""
+        before = self.seconds
+        try:
+            yield
+        finally:
+            self._started += self.seconds - before
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:

@@ -11,6 +11,7 @@ import numpy as np
 from reachlib.model.expressions import Expression, parse_expression
 from reachlib.model.function import Function
 from reachlib.model.parts import Transition
+from reachlib.model.problem import Problem
 
 if TYPE_CHECKING:
     from reachlib.model.system import System
@@ -40,12 +41,13 @@ class Gate:
     reset: Function | None
 
 
-def _ratio(first: Function, second: Function) -> int:
+def proportion(problem: Problem, mode: str, first: Expression, second: Expression) -> int:
     """The sign of c if first = c·second, as far as values at scattered points can tell; else 0."""
-    points = np.random.default_rng(0).lognormal(0, 2, (40, len(first.variables)))
+    both = problem.function([first, second], problem.variables(mode))
+    points = np.random.default_rng(0).lognormal(0, 2, (40, len(both.variables)))
     points[20:] *= np.random.default_rng(1).choice([-1, 1], points[20:].shape)
     with np.errstate(all="ignore"):
-        ratios = first.values(points)[:, 0] / second.values(points)[:, 0]
+        ratios = np.divide(*both.values(points).T)
     ratios = ratios[np.isfinite(ratios)]
     if len(ratios) < 5 or np.ptp(ratios) > 1e-12 * np.abs(ratios).max():
         return 0
@@ -54,10 +56,10 @@ def _ratio(first: Function, second: Function) -> int:
 
 def _side(system: System, guard: Expression) -> int:
     """The sign of `guard` within the invariant, if one of its inequalities changes sign with it."""
-    problem = system.problem
-    one = problem.function([guard], problem.variables(system.mode))
-    limits = (problem.function([c.expression], one.variables) for c in problem.modes[system.mode].invariant)
-    return -next((sign for limit in limits if (sign := _ratio(one, limit))), 0)
+    limits = system.problem.modes[system.mode].invariant
+    return -next(
+        (sign for c in limits if (sign := proportion(system.problem, system.mode, guard, c.expression))), 0
+    )
 
 
 def _gate(system: System, move: Transition) -> Gate:

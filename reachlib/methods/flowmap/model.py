@@ -79,7 +79,7 @@ class TaylorModel:
         """Each factor's weight in the two highest degrees, with the coordinates divided by `scale`."""
         first = self.monomials.starts[max(self.degree - 1, 1)]
         weights = (np.abs(self.polynomial[:, first:]) / scale[:, None]).sum(axis=0)
-        return self.monomials.exponents[:, first:] @ weights
+        return np.asarray(self.monomials.exponents[:, first:] @ weights)
 
     def half(self, factor: int, side: float) -> TaylorModel:
         """Outer: the part where a factor has the sign of `side`, rescaled to [-1, 1]."""

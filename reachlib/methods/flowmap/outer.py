@@ -75,6 +75,7 @@ class FlowMap(HybridMethod):
             if (
                 last
                 or session.over
+                or session.hopeless
                 or looseness <= patience * self.tolerance
                 or (rebasing and looseness < math.inf)
                 or math.inf > before < 2 * looseness
