@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -14,11 +15,14 @@ from reachlib.arrays import Matrix, Vector
 from reachlib.errors import InputError
 from reachlib.methods.run import Run, Segment
 from reachlib.sets import Set
-from reachlib.simulation.sampled import RTOL, follow
+from reachlib.simulation.hybrid import has_events
+from reachlib.simulation.sampled import RTOL, Trajectories, follow
 from reachlib.simulation.scenarios import draw_scenarios
 
 _MAX_POINTS = 300_000  # trajectories x times
 _TOLERANCE_FACTOR = 1000
+_BLUR = 1e-9  # of the run: this near to a jump, a simulation cannot tell on which side of it a time lies
+_MAX_PROBES = 300  # jumps that are looked at closely
 _GOLDEN = (5**0.5 - 1) / 2
 
 # An instant between two steps is claimed several times, and one claim must not vouch for another.
@@ -87,11 +91,18 @@ class _Auditor:
         self.run, self.checked = run, 0
         problem = run.problem
         self.keys = _instants(run)  # the times, multiplied by the direction so that they ascend
-        self.times = problem.direction * self.keys
-        count = count or int(np.clip(_MAX_POINTS // len(self.keys), 32, 200))
+        self.events = has_events(problem)
+        count = count or int(np.clip(_MAX_POINTS // len(self.keys), 32, 64 if self.events else 200))
         scenarios = draw_scenarios(problem, count, seed, on_faces=True)
+        if self.events:
+            self.keys = np.union1d(self.keys, _probes(run, follow(problem, scenarios, self.keys[-1:])))
+        self.times = problem.direction * self.keys
         fine, coarse = (follow(problem, scenarios, self.times, rtol) for rtol in (RTOL, 100 * RTOL))
         self.factors, self.visits = fine.factors, fine.visits
+        self.at_jump = np.zeros(fine.states.shape[:2], bool)
+        if self.events:
+            self.at_jump, doubtful = _near_jumps(run, fine, coarse)
+            coarse.states[doubtful] = np.nan
         self.states = _Values(problem.states, fine.states, _slack(fine.states, coarse.states, fine.atol))
         self.alive = np.asarray(np.isfinite(self.states.slack).all(axis=2))
         self.algebraic: dict[str, _Values] = {}
@@ -103,7 +114,9 @@ class _Auditor:
 
     def tube_fault(self) -> str | None:
         """The first point that no segment of its mode holds. Gaps in the tube count too."""
-        pending = np.repeat(self.alive[None], len(_CLAIMS), axis=0).copy(order="C")
+        pending = np.repeat((self.alive & ~self.at_jump)[None], len(_CLAIMS), axis=0).copy(order="C")
+        if self.events:  # a trajectory may be blocked at this very time
+            pending[[_DEPARTURE, _ALGEBRAIC_DEPARTURE], :, :-1] &= (self.alive | self.at_jump)[:, 1:]
         pending[[_DEPARTURE, _ALGEBRAIC_DEPARTURE], :, -1] = False
         if not any(s.t_start == s.t_end == self.times[0] for s in self.run.segments):
             pending[[_ARRIVAL, _END, _ALGEBRAIC_ARRIVAL], :, 0] = False
@@ -135,17 +148,18 @@ class _Auditor:
 
     def simulation_fault(self) -> str | None:
         followed = self.alive.any(axis=0)
-        if followed.all():
+        if followed.all() or (self.events and self.checked):  # invariants may block them all
             return None
         return f"the run goes on, but no trajectory gets to t = {self.times[followed.argmin()]:.9g}"
 
     def summary(self) -> str:
         lost = int((~self.alive[:, -1]).sum())
+        fate = "ended early" if self.events else "blew up or left a function's domain"
         return (
             f"{len(self.factors)} trajectories lie in the sets at {len(self.times)} times up to "
             f"t = {self.times[-1]:.9g}, to within {_TOLERANCE_FACTOR * RTOL:g} of each state's size "
             "plus the integrator's estimated error"
-            + (f"; {lost} blew up or left a function's domain and were tested until then" if lost else "")
+            + (f"; {lost} {fate} and were tested until then" if lost else "")
         )
 
     def _tests(self, segment: Segment) -> Iterator[_Test]:
@@ -260,6 +274,36 @@ def _instants(run: Run) -> Vector:
         times += [changes, (changes[1:] + changes[:-1]) / 2]
     keys: Vector = np.unique(run.problem.direction * np.concatenate(times))
     return keys[(run.problem.direction * first <= keys) & (keys <= run.problem.direction * last)]
+
+
+def _probes(run: Run, paths: Trajectories) -> Vector:
+    """Times just before and after jumps."""
+    first, last = run.problem.start_time, run.reached_time
+    jumps = np.unique([time for path in paths.jumps for time, _ in path])
+    jumps = jumps[:: len(jumps) // _MAX_PROBES + 1]
+    gap = 100 * _BLUR * (run.problem.horizon - first)
+    probes: Vector = np.clip(np.concatenate([jumps - gap, jumps + gap]), first, last)
+    return probes
+
+
+def _near_jumps(
+    run: Run, fine: Trajectories, coarse: Trajectories
+) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """The samples that are at a jump, and those for which it is not certain what came before them."""
+    problem, times = run.problem, fine.times
+    blur = _BLUR * (problem.horizon - problem.start_time)
+    near, doubtful = np.zeros((2, *fine.states.shape[:2]), bool)
+    for row, paths in enumerate(zip(fine.jumps, coarse.jumps, strict=True)):
+        for one, other in itertools.zip_longest(*paths):
+            (time, index), (second, same) = one or other, other or one
+            lo, hi = min(time, second) - blur, max(time, second) + blur
+            if not (one and other and index == same):  # a graze, or a tie
+                doubtful[row, times >= lo] = True
+                break
+            window = slice(times.searchsorted(lo), times.searchsorted(hi, "right"))
+            near[row, window] = True
+            doubtful[row, window] |= problem.transitions[index].time is None
+    return near, doubtful
 
 
 def _slack(fine: NDArray[np.float64], coarse: NDArray[np.float64], atol: Matrix) -> NDArray[np.float64]:

@@ -13,6 +13,7 @@ from reachlib.arrays import Matrix, Vector
 from reachlib.errors import InputError
 from reachlib.model import Problem
 from reachlib.simulation.dynamics import Dynamics
+from reachlib.simulation.hybrid import MAX_JUMPS, Executions, has_events
 from reachlib.simulation.integration import Bundle, Step
 from reachlib.simulation.iteration import Orbits
 from reachlib.simulation.itinerary import itinerary
@@ -23,7 +24,9 @@ RTOL = 1e-12
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Visit:
-    """What k trajectories do in one mode. At the instant of a change they are in both modes.
+    """What k trajectories do in one mode.
+
+    At the instant of a change they are in both modes; in a model with events, only in the last.
 
     Attributes:
         present: Whether each is in the mode at each time, shape (k, len(times)).
@@ -42,10 +45,12 @@ class Trajectories:
 
     Attributes:
         times: The times, as they were asked for.
-        states: Shape (k, len(times), n). NaN once a trajectory has blown up or left a function's domain.
+        states: Shape (k, len(times), n). NaN once a trajectory has blown up, left a function's domain, been
+            blocked by an invariant, or used up its jumps.
         factors: The start points as factors of the problem's `start_set`, shape (k, p).
         atol: The integrator's absolute tolerance at each time and for each state.
         visits: By the name of the mode.
+        jumps: For each trajectory, the time and the index in `problem.transitions` of every jump.
     """
 
     times: Vector
@@ -53,6 +58,7 @@ class Trajectories:
     factors: Matrix
     atol: Matrix
     visits: Mapping[str, Visit]
+    jumps: list[list[tuple[float, int]]]
 
 
 def simulate(problem: Problem, times: ArrayLike, count: int = 100, seed: int = 0) -> Trajectories:
@@ -62,7 +68,9 @@ def simulate(problem: Problem, times: ArrayLike, count: int = 100, seed: int = 0
     return follow(problem, draw_scenarios(problem, count, seed), times)
 
 
-def follow(problem: Problem, scenarios: Scenarios, times: ArrayLike, rtol: float = RTOL) -> Trajectories:
+def follow(
+    problem: Problem, scenarios: Scenarios, times: ArrayLike, rtol: float = RTOL, max_jumps: int = MAX_JUMPS
+) -> Trajectories:
     """The trajectories of given scenarios. `times` may come in any order, but none before the start."""
     times = np.array(times, dtype=float, ndmin=1)
     if times.ndim != 1 or not times.size or not np.isfinite(times).all():
@@ -82,10 +90,25 @@ def follow(problem: Problem, scenarios: Scenarios, times: ArrayLike, rtol: float
         )
         for name, mode in problem.modes.items()
     }
-    mover = _mover(problem, scenarios, float(times[order[-1]]), rtol)
+    if has_events(problem):
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "lsoda")
+            runs = Executions(problem, scenarios, keys, rtol, max_jumps)
+            runs.run()
+        states[:, order], atol[order] = runs.states, runs.atol
+        for index, visit in enumerate(visits.values()):
+            visit.present[:, order] = runs.modes == index
+        return Trajectories(
+            times, states, scenarios.factors, atol, visits, [t.jumps for t in runs.travellers]
+        )
+
+    end = float(times[order[-1]])
+    mover, jumps = _mover(problem, scenarios, end, rtol), itinerary(problem, end)
+    modes = [problem.initial_mode, *(problem.transitions[index].target for _, index in jumps)]
+    changes = [problem.start_time, *(time for time, _ in jumps), end]
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "lsoda")  # a failed step is retried
-        for mode, start, stop in list(itinerary(problem, float(times[order[-1]]))):
+        for mode, start, stop in zip(modes, changes, changes[1:], strict=False):
             dynamics, visit = Dynamics(problem, mode), visits[mode]
             done = int(keys.searchsorted(problem.direction * start))
             for step in _flow(problem, mover, dynamics, scenarios, (start, stop), rtol):
@@ -99,7 +122,7 @@ def follow(problem: Problem, scenarios: Scenarios, times: ArrayLike, rtol: float
                         found = _algebraic(problem, dynamics, step, times[due], values)
                         visit.algebraic[place] = found
                         visit.atol[due] = dynamics.algebraic_error(step.points[0], step.atol())
-    return Trajectories(times, states, scenarios.factors, atol, visits)
+    return Trajectories(times, states, scenarios.factors, atol, visits, [list(jumps) for _ in range(k)])
 
 
 def _mover(problem: Problem, scenarios: Scenarios, end: float, rtol: float) -> Bundle | Orbits:

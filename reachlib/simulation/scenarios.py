@@ -23,11 +23,13 @@ class Scenarios:
         switches: The times at which inputs may jump, in the direction of time.
         inputs: The inputs' values before, between and after those, shape (len(switches) + 1, k, m).
             In discrete time there are no switches, and the values go by sample instead, cyclically.
+        choices: For each trajectory, the seed of its free choices among transitions; by default its row.
     """
 
     factors: Matrix
     switches: Vector
     inputs: NDArray[np.float64]
+    choices: NDArray[np.int64] | None = None
 
 
 def draw_scenarios(problem: Problem, count: int, seed: int, *, on_faces: bool = False) -> Scenarios:
@@ -47,8 +49,9 @@ def draw_scenarios(problem: Problem, count: int, seed: int, *, on_faces: bool = 
         kind = np.arange(len(points))[:, None] % 3
         points = np.where(((kind == 0) & picked) | ((kind == 1) & ~picked), np.sign(points), points)
     factors = np.vstack([np.zeros((1, dimension)), corners, points])
+    choices = np.random.default_rng([seed, 1]).integers(2**62, size=count)
     if not problem.inputs:
-        return Scenarios(factors, np.zeros(0), np.zeros((1, count, 0)))
+        return Scenarios(factors, np.zeros(0), np.zeros((1, count, 0)), choices)
 
     box = problem.input_box
     duration = problem.horizon - problem.start_time
@@ -59,7 +62,7 @@ def draw_scenarios(problem: Problem, count: int, seed: int, *, on_faces: bool = 
     else:
         periods, switches = int(min(duration / problem.sample_time + 1, _MAX_SAMPLES)), np.zeros(0)
     inputs = np.clip(box.center + box.radius * _signals((periods, count, box.dim), rng), box.lo, box.hi)
-    return Scenarios(factors, switches, inputs)
+    return Scenarios(factors, switches, inputs, choices)
 
 
 def _corners(dimension: int, limit: int, rng: np.random.Generator) -> Matrix:

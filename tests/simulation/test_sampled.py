@@ -56,22 +56,6 @@ def test_trajectories_whose_algebraic_equation_loses_its_solution_spare_the_othe
     np.testing.assert_allclose(run.visits["main"].algebraic[:, 1, 0], expected, rtol=1e-10)
 
 
-@pytest.mark.parametrize(
-    ("moves", "message"),
-    [
-        ([{"reset": {"x": "0"}}], "resets"),
-        ([{"guard": "x == 1"}], "depend on the state"),
-        ([{}, {"from": "b", "to": "a"}], "without end"),
-        ([{}, {"to": "a"}], "more than one successor"),
-    ],
-)
-def test_transitions_that_cannot_be_followed(moves, message):
-    moves = [{"from": "a", "to": "b", "guard": "t == 1"} | move for move in moves]
-    modes = {name: {"dynamics": {"x": "1"}} for name in "ab"}
-    with pytest.raises(InputError, match=message):
-        simulate(Problem(initial={"x": 0}, horizon=2, modes=modes, transitions=moves, initial_mode="a"), [2])
-
-
 def test_center_and_corners_come_first():
     factors = simulate(load("van_der_pol"), [0], 20).factors
     assert sorted(map(tuple, factors[:5])) == [(-1, -1), (-1, 1), (0, 0), (1, -1), (1, 1)]
@@ -153,7 +137,6 @@ def test_trajectories_that_leave_a_domain_spare_the_others():
         ("van_der_pol", [-1], 5, "before the start"),
         ("van_der_pol", [], 5, "one or more"),
         ("van_der_pol", [1], 0, "count"),
-        ("spacecraft", [1], 5, "transitions"),
     ],
 )
 def test_bad_requests(model, times, count, message):
