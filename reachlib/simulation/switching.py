@@ -1,4 +1,4 @@
-"""Decides which transition a trajectory takes, by the table in docs/hybrid.md and none of the methods' code."""
+"""Decides which transition a trajectory takes, by docs/hybrid.md and none of the methods' code."""
 
 from __future__ import annotations
 
@@ -50,7 +50,7 @@ class Reading:
 
 
 class Rules:
-    """The ways out of one mode. It watches the invariant, then each transition's equation and inequalities."""
+    """The ways out of one mode. The invariant is watched, and each guard's equation and inequalities."""
 
     def __init__(self, problem: Problem, mode: str) -> None:
         variables, part = problem.variables(mode), problem.modes[mode]
@@ -140,7 +140,7 @@ class Rules:
             kind, fraction = traveller.rng.random(2)
             delay = 0.0 if kind < 0.15 else math.inf if kind > 0.85 else self._span * fraction**3
             traveller.plans[index] = now + delay
-        return traveller.plans[index] <= now
+        return bool(traveller.plans[index] <= now)
 
     def deadline(self, traveller: Traveller, now: float) -> float:
         """The next time at which there is a choice, whatever the state."""
