@@ -72,7 +72,7 @@ def _evidence(run: Run, name: str) -> list[str]:
         return []
     if failure := run.margins.get(name):
         return [
-            f"at t = {failure.time:.6g} the set may break it by {failure.margin:.3g}; no trajectory was found that does"
+            f"at t = {failure.time:.6g} the set may break it by {failure.margin:.3g}; no witness was found"
         ]
     return [
         "an inner set decides nothing"

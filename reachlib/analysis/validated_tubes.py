@@ -7,8 +7,9 @@ import numpy as np
 from reachlib.arrays import IntVector, Matrix, Vector
 from reachlib.kernels.intervals import EPS
 from reachlib.kernels.series import SLACK, UNDERFLOW
-from reachlib.methods import FlowMap, Segment, solve
+from reachlib.methods import Segment, solve
 from reachlib.methods.driver import MAX_STEPS
+from reachlib.methods.flowmap import FlowMap
 from reachlib.model import Function, Problem
 from reachlib.model.recurrences import Lowered
 from reachlib.model.tracing import Trace
@@ -43,7 +44,8 @@ class PointTube:
         system = _TracedSystem(trace, end < start)
         lower, upper = (np.append(side, [start] * system.clock) for side in (box.lo, box.hi))
         trajectory = ValidatedTrajectory(system, start, lower, upper)
-        times, series = [start], []
+        times = [start]
+        series: list[tuple[Matrix, Matrix]] = []
         self.reason: str | None = None
         try:
             while trajectory.now != end:
@@ -92,9 +94,11 @@ def _part(segment: Segment, low: float, high: float) -> Interval:
     exponents = np.hstack([np.zeros((len(tube.ids), 1), np.int16), tube.exponents])
     monomials, which = np.unique(exponents[:-1], axis=1, return_inverse=True)  # the constant one is first
     count = int(exponents[-1].max()) + 1
-    terms = np.zeros((tube.dim, monomials.shape[1], count))
+    terms: Matrix = np.zeros((tube.dim, monomials.shape[1], count))
     np.add.at(
-        terms, (slice(None), which.ravel(), exponents[-1]), np.column_stack([tube.center, tube.dependent])
+        terms,
+        (np.arange(tube.dim)[:, None], which.ravel(), exponents[-1]),
+        np.column_stack([tube.center, tube.dependent]),
     )
     rounding = (2 * count + 2) * EPS * np.abs(terms).sum(axis=(1, 2)) * SLACK + UNDERFLOW
     terms = restricted(terms, low + high - 1, high - low + 4 * EPS).reshape(tube.dim, -1)

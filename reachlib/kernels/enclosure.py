@@ -176,7 +176,7 @@ def _conclude(
     h: float,
     tick: float,
 ) -> Enclosure:
-    """The test, from the series on the start box (`near`) and on `wide` (`far`). Enlarges `margin` if it fails."""
+    """The test, from the series on the start box (`near`) and on `wide` (`far`). May enlarge `margin`."""
     (mid, rad), (over_mid, over_rad), (wide_lo, wide_hi) = near, far, wide
     n, m, order = z.size, inputs.size, mid.shape[1] - 1
     status, any_mid, any_rad = PROVED, over_mid, over_rad

@@ -1,4 +1,4 @@
-"""The one loop of every outer method: the horizon, progress, budgets, early stops, splits and changes of mode."""
+"""The one loop of every outer method: the horizon, budgets, early stops, splits and changes of mode."""
 
 import dataclasses
 import heapq

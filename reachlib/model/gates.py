@@ -27,7 +27,7 @@ class Gate:
         time: The instant, if the surface is `t == number`.
         surface: (g, g') for the surface g = 0 that it lies on, if any. g' is 0 where g reads an input.
         level: g, up to a constant; None if it reads an input.
-        inside: The sign of g within the invariant, if the surface is part of the invariant's boundary; else 0.
+        inside: The sign of g within the invariant, if the surface bounds that; else 0.
         conditions: Must all be at most 0.
         reset: The new values of the system's coordinates; None if they stay.
     """

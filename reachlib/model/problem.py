@@ -169,7 +169,7 @@ class Problem:
         for instant in instants + [move.instant for move in self.transitions if move.instant]:
             if seen.setdefault(float(instant), instant) != instant:
                 raise InputError(
-                    f"two instants near {float(instant)!r} are too close to tell apart. Shift the time toward 0."
+                    f"two instants near {float(instant)!r} are too close to tell apart. Shift the time."
                 )
         if self.sample_time and self.sample_time <= 16 * max(
             math.ulp(self.start_time), math.ulp(self.horizon)
