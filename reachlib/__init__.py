@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from reachlib.methods.adaptive import AdaptivePolynomialization as AdaptivePolynomialization
     from reachlib.methods.auto import Auto as Auto
     from reachlib.methods.boundary import Boundary as Boundary
+    from reachlib.methods.discrepancy import Discrepancy as Discrepancy
     from reachlib.methods.fixed import Linearization as Linearization
     from reachlib.methods.fixed import Polynomialization as Polynomialization
     from reachlib.methods.flowmap import FlowMap as FlowMap
@@ -42,6 +43,7 @@ _HOMES = {
     "methods.adaptive": ("AdaptiveLinearization", "AdaptivePolynomialization"),
     "methods.auto": ("Auto",),
     "methods.boundary": ("Boundary",),
+    "methods.discrepancy": ("Discrepancy",),
     "methods.fixed": ("Linearization", "Polynomialization"),
     "methods.flowmap": ("FlowMap", "FlowMapInner"),
     "model": ("Problem", "load"),

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from reachlib.arrays import IntMatrix, IntVector, Matrix, Vector
 from reachlib.kernels.separation import best_normals, grouped_widths, half_widths, monomial_values, refine
-from reachlib.sets import Interval, PolyZonotope, Set, SetUnion, Zonotope
+from reachlib.sets import Ellipsoid, Interval, PolyZonotope, Set, SetUnion, Zonotope
 
 _REFINED_POINTS = 6
 _ROUNDING = 64 * np.finfo(float).eps  # of the test itself, relative to the size of the set's coordinates
@@ -57,7 +57,20 @@ def separate(region: Set, points: Matrix, slack: Matrix, factors: Matrix | None 
     if isinstance(region, PolyZonotope):
         return _separate_polynomial(region, points, slack, factors)
     slack = slack + _ROUNDING * (np.abs(region.center) + np.abs(region.generators).sum(axis=1))
+    if isinstance(region, Ellipsoid):
+        return _separate_ellipsoid(region.generators, points - region.center, slack)
     return _separate_zonotope(region.generators, points - region.center, slack)
+
+
+def _separate_ellipsoid(generators: Matrix, offsets: Matrix, slack: Matrix) -> Separation:
+    """The normal where the ray to each point leaves the ellipsoid, which is thickened in case it is flat."""
+    padded = np.hstack([generators, np.diag(slack.max(axis=0, initial=0) + 1e-100)])
+    scales = np.abs(padded).max(axis=1)
+    axes, sides, _ = np.linalg.svd(padded / scales[:, None], full_matrices=False)
+    directions = (offsets / scales @ axes / np.maximum(sides, 1e-16) ** 2) @ axes.T / scales
+    directions[~directions.any(axis=1), 0] = 1
+    directions /= np.hypot.reduce(directions, axis=1, initial=0.0)[:, None]
+    return _judge(directions, offsets, slack, np.hypot.reduce(directions @ generators, axis=1, initial=0.0))
 
 
 def _separate_zonotope(generators: Matrix, offsets: Matrix, slack: Matrix) -> Separation:

@@ -7,6 +7,7 @@ from reachlib.errors import InputError, suggestion
 from reachlib.methods.adaptive import AdaptiveLinearization, AdaptivePolynomialization
 from reachlib.methods.auto import Auto
 from reachlib.methods.boundary import Boundary
+from reachlib.methods.discrepancy import Discrepancy
 from reachlib.methods.fixed import Linearization, Polynomialization
 from reachlib.methods.flowmap import FlowMap, FlowMapInner
 from reachlib.methods.options import describe_options
@@ -25,6 +26,7 @@ _ALL: tuple[type[Method], ...] = (
     AdaptiveLinearization,
     AdaptivePolynomialization,
     Boundary,
+    Discrepancy,
     FlowMap,
     FlowMapInner,
 )

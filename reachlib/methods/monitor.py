@@ -7,11 +7,11 @@ from typing import Literal
 
 import numpy as np
 
-from reachlib.arrays import Vector
+from reachlib.arrays import IntMatrix, Vector
 from reachlib.methods.exclusion import Inequality, intrusion, product
 from reachlib.methods.run import Failure
 from reachlib.model import DomainError, Problem, Spec
-from reachlib.sets import Interval, Set, SetUnion
+from reachlib.sets import Ellipsoid, Interval, Set, SetUnion
 
 
 class _Check:
@@ -130,13 +130,31 @@ class Monitor:
         known = slice(states.dim, states.dim + 1 + inputs.dim)
         others.insert(0, Interval(lo[known], hi[known]))
         margins = [
-            intrusion(
-                product(part, others, check.columns),
-                lo[check.columns],
-                hi[check.columns],
-                [*region, *check.invariant],
+            _intrusion(
+                part, others, check.columns, lo[check.columns], hi[check.columns], [*region, *check.invariant]
             )
             for part in (states.parts if isinstance(states, SetUnion) else (states,))
             for region in regions
         ]
         return max((margin for margin in margins if margin is not None), default=None)
+
+
+def _intrusion(
+    part: Set, others: list[Set], columns: IntMatrix, lo: Vector, hi: Vector, region: list[Inequality]
+) -> float | None:
+    """An ellipsoid is tried in zonotopes that have its support along each normal, and along their sum."""
+    covers = [part]
+    if isinstance(part, Ellipsoid):
+        normals = np.zeros((len(region), part.dim))
+        for normal, inequality in zip(normals, region, strict=True):
+            if relaxed := inequality.relax(lo, hi):
+                normal[columns[columns < part.dim]] = relaxed[0][columns < part.dim]
+                normal /= np.linalg.norm(normal @ part.generators) or 1
+        tried = [*normals, normals.sum(axis=0)] if len(region) > 1 else normals
+        covers = [part.enclosing_zonotope(normal) for normal in tried]
+    least = math.inf
+    for cover in covers:
+        if (margin := intrusion(product(cover, others, columns), lo, hi, region)) is None:
+            return None
+        least = min(least, margin)
+    return least

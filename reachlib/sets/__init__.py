@@ -4,7 +4,9 @@
 """
 
 from reachlib.sets.conversion import enclosing_polytope, enclosing_template, from_polytope, from_taylor_model
+from reachlib.sets.ellipsoid import Ellipsoid
 from reachlib.sets.interval import Interval
+from reachlib.sets.interval_matrix import IntervalMatrix
 from reachlib.sets.operations import (
     cartesian_product,
     convex_hull,
@@ -19,7 +21,9 @@ from reachlib.sets.union import Set, SetUnion
 from reachlib.sets.zonotope import Zonotope
 
 __all__ = [
+    "Ellipsoid",
     "Interval",
+    "IntervalMatrix",
     "PolyZonotope",
     "Set",
     "SetUnion",

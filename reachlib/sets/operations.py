@@ -1,4 +1,7 @@
-"""Operations on two sets, and the quadratic map. Those that take any set act on each part of a union."""
+"""Operations on two sets, and the quadratic map. Those that take any set act on each part of a union.
+
+An ellipsoid is replaced by its enclosing zonotope, so with one every result is only outer.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,12 +12,13 @@ from numpy.typing import ArrayLike, NDArray
 from reachlib.errors import InputError
 from reachlib.sets.bounds import sum_up
 from reachlib.sets.checks import as_numbers
+from reachlib.sets.ellipsoid import Ellipsoid
 from reachlib.sets.interval import Interval
 from reachlib.sets.polyzonotope import PolyZonotope
 from reachlib.sets.union import Set, SetUnion, check_sets
 from reachlib.sets.zonotope import Zonotope
 
-Part = Interval | Zonotope | PolyZonotope
+Part = Interval | Zonotope | PolyZonotope | Ellipsoid
 
 
 def as_polynomial(item: Set) -> PolyZonotope:
@@ -22,7 +26,7 @@ def as_polynomial(item: Set) -> PolyZonotope:
     check_sets(item)
     if isinstance(item, SetUnion):
         raise InputError("this operation does not take a union; apply it to each of its parts")
-    return item if isinstance(item, PolyZonotope) else PolyZonotope.from_zonotope(item)
+    return item if isinstance(item, PolyZonotope) else PolyZonotope.from_zonotope(item.enclosing_zonotope())
 
 
 def merge_ids(first: Part, second: Part) -> tuple[PolyZonotope, PolyZonotope]:

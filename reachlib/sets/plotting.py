@@ -11,6 +11,7 @@ import numpy as np
 
 from reachlib.arrays import Matrix, Vector
 from reachlib.errors import InputError
+from reachlib.sets.ellipsoid import Ellipsoid
 from reachlib.sets.polyzonotope import PolyZonotope
 from reachlib.sets.union import Set, SetUnion
 from reachlib.sets.zonotope import Zonotope
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 RESOLUTION = 1e-3
 SIMPLIFICATION = 1e-5
 MAX_SPLITS = 2000
+ELLIPSE_SIDES = 96
 
 
 def draw(sets: Set | Iterable[Set], ax: Axes, **style: Any) -> PolyCollection:
@@ -63,7 +65,7 @@ def _outlines(sets: list[Set]) -> list[tuple[int, Any]]:
     whole = SetUnion(sets)
     if whole.dim != 2:
         raise InputError(f"only 2-D sets can be drawn, got dimension {whole.dim}; project them first")
-    parts = [p.compact() if isinstance(p, PolyZonotope) else p.enclosing_zonotope() for p in whole.parts]
+    parts = [p.compact() if isinstance(p, PolyZonotope) else _straightened(p) for p in whole.parts]
     box = SetUnion(parts).bounding_box("interval")
     scale = np.where(box.width > 0, box.width, np.maximum(np.abs(box.center), 1.0))
     corners = [
@@ -85,6 +87,15 @@ def _outlines(sets: list[Set]) -> list[tuple[int, Any]]:
             middle = rings[0].mean(axis=0)
             shapes.append((0, Path([middle, middle + 1e-9 * np.maximum(scale, 1e-5 * np.abs(middle))])))
     return sorted(shapes, key=lambda shape: -shape[0])
+
+
+def _straightened(part: Set) -> Zonotope:
+    """An ellipse becomes the image of a regular polygon around the unit circle."""
+    if not isinstance(part, Ellipsoid):
+        return part.enclosing_zonotope()
+    sides = np.linalg.qr(np.pad(part.generators.T, ((0, 2), (0, 0))), mode="r").T
+    angles = np.arange(ELLIPSE_SIDES // 2) * 2 * np.pi / ELLIPSE_SIDES
+    return Zonotope(part.center, np.tan(np.pi / ELLIPSE_SIDES) * sides @ [np.cos(angles), np.sin(angles)])
 
 
 def _pieces(parts: list[Zonotope | PolyZonotope], scale: Vector) -> list[Zonotope]:

@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reachlib.errors import InputError
+from reachlib.sets.ellipsoid import Ellipsoid
 from reachlib.sets.interval import Interval
 from reachlib.sets.polyzonotope import PolyZonotope
 from reachlib.sets.union import Set, SetUnion, check_sets
 from reachlib.sets.zonotope import Zonotope
 
 FORMAT = 1
-INTERVAL, ZONOTOPE, POLYZONOTOPE, UNION = range(4)
+INTERVAL, ZONOTOPE, POLYZONOTOPE, UNION, ELLIPSOID = range(5)
 STREAMS = {"set_numbers": np.float64, "set_exponents": np.int16, "set_ids": np.int64}
 
 
@@ -36,8 +37,9 @@ def pack(sets: Iterable[Set]) -> dict[str, NDArray[Any]]:
             if isinstance(part, Interval):
                 layout += [INTERVAL, part.dim, 0, 0, 0]
                 numbers += [part.lo, part.hi]
-            elif isinstance(part, Zonotope):
-                layout += [ZONOTOPE, part.dim, 0, part.generators.shape[1], 0]
+            elif isinstance(part, Zonotope | Ellipsoid):
+                kind = ZONOTOPE if isinstance(part, Zonotope) else ELLIPSOID
+                layout += [kind, part.dim, 0, part.generators.shape[1], 0]
                 numbers += [part.center, part.generators]
             else:
                 layout += [POLYZONOTOPE, *part.dependent.shape, part.independent.shape[1], len(part.ids)]
@@ -84,6 +86,8 @@ def _read(row: list[int], rows: Iterator[list[int]], streams: dict[str, NDArray[
         return Interval(take(n), take(n))
     if kind == ZONOTOPE:
         return Zonotope(take(n), take(n, q))
+    if kind == ELLIPSOID:
+        return Ellipsoid(take(n), take(n, q))
     if kind == POLYZONOTOPE:
         exponents, ids = take(p, h, name="set_exponents"), take(p, name="set_ids")
         return PolyZonotope(take(n), take(n, h), take(n, q), exponents, ids)

@@ -1,0 +1,197 @@
+"""The method's options, and the cover of the initial set."""
+
+import importlib
+import math
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from reachlib.arrays import Matrix
+from reachlib.errors import InputError
+from reachlib.methods.discrepancy import planning
+from reachlib.methods.discrepancy.derivatives import Derivatives
+from reachlib.methods.discrepancy.optimal import VertexOptimum, center_optimum
+from reachlib.methods.discrepancy.planning import Plan, Start
+from reachlib.methods.discrepancy.rates import Frame, round_frame
+from reachlib.methods.discrepancy.stepper import Tube
+from reachlib.methods.driver import Driver
+from reachlib.methods.options import option
+from reachlib.methods.protocol import Method, Split, Step, Stepper, furthest
+from reachlib.methods.run import Run
+from reachlib.methods.session import Session
+from reachlib.model import DomainError, Problem, System
+from reachlib.sets import Ellipsoid, Set, Zonotope
+from reachlib.sets.interval_matrix import IntervalMatrix
+
+MAX_VARYING = 8  # entries of the Jacobian, for the vertex bound
+FEW_VARYING = 4  # and for it to be the default
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Discrepancy(Method):
+    """Ellipsoids around a validated simulation, in locally optimal metrics [Fan, Kapinski, Jin, Mitra 2016].
+
+    Attributes:
+        bound: How the rate is bounded over an interval Jacobian: at each `vertex`, by its `norm`, or in the
+            `euclidean` metric alone, which is the ATVA baseline. Without it, `vertex` if at most four
+            entries of the Jacobian vary, else `norm`.
+        rule: When the metric changes. `planned`: where that lowers the expected final volume. `paper`:
+            whenever the rate rises. The `euclidean` bound has no use for it.
+        hessians: Also bound the rate by second derivatives, and take the lower. False is the paper's bound.
+        block: For the `euclidean` bound: transform the coordinates anew after each span of this length.
+        step: The time step. Without it, steps follow the change of the Jacobian.
+        min_pieces: Cover the initial set by at least this many ellipsoids, rounded up to a power of two.
+        max_pieces: And where they diverge, by up to this many, rounded down to a power of two.
+    """
+
+    name: ClassVar[str] = "discrepancy"
+    takes: ClassVar[frozenset[str]] = frozenset({"parameters", "timed"})
+
+    bound: Literal["vertex", "norm", "euclidean"] | None = None
+    rule: Literal["planned", "paper"] = "planned"
+    hessians: bool = True
+    block: float | None = option(None, above=0)
+    step: float | None = option(None, above=0)
+    min_pieces: int = option(1, least=1, most=4096)
+    max_pieces: int = option(32, least=1, most=4096)
+
+    def __post_init__(self) -> None:
+        Method.__post_init__(self)
+        if self.block is not None and self.bound != "euclidean":
+            raise InputError(f"the option 'block' of '{self.name}' needs bound=euclidean.")
+
+    def run(self, problem: Problem, session: Session) -> Run:
+        cover = _Cover(self, session)
+        system, best = System(problem, problem.initial_mode), None
+        cover.bound(system)
+        factors = problem.start_set.generators.shape[1]
+        while True:
+            cover.deepest, cover.fresh = 0, True
+            latest = Driver(system, self, cover.stepper, session).run()
+            left = abs(problem.horizon - latest.reached_time)
+            stalled = best is not None and abs(latest.reached_time - best.reached_time) < 0.02 * left
+            best = furthest(best, latest, session)
+            if best.status == "complete" or session.over or stalled or not factors:
+                return best
+            if cover.deepest >= cover.most:
+                return best
+            cover.least = min(cover.deepest + min(factors, 2), cover.most)
+
+
+class _Cover:
+    """What the pieces of a run share.
+
+    Attributes:
+        least: How often every piece is halved.
+        most: How often one may be.
+        deepest: How often one has been, in this attempt.
+        fresh: The next stepper is the attempt's first, and so carries the initial set.
+    """
+
+    def __init__(self, method: Discrepancy, session: Session) -> None:
+        self.method, self.session = method, session
+        self.least, self.most = math.ceil(math.log2(method.min_pieces)), int(math.log2(method.max_pieces))
+        self.deepest, self.fresh = 0, True
+        self.vertex_optimum = VertexOptimum()
+        self._derivatives: dict[str, Derivatives] = {}
+        self._proposed: dict[str, list[Frame]] = {}
+
+    def derivatives(self, system: System) -> Derivatives:
+        if system.mode not in self._derivatives:
+            self._derivatives[system.mode] = Derivatives(system, self.method.hessians)
+        return self._derivatives[system.mode]
+
+    def bound(self, system: System) -> str:
+        varying = int(self.derivatives(system).varies.sum())
+        if self.method.bound == "vertex" and varying > MAX_VARYING:
+            raise InputError(
+                f"the vertex bound of '{self.method.name}' would need 2^{varying} vertices, as {varying} "
+                f"entries of the Jacobian vary, and its limit is 2^{MAX_VARYING}. Use bound=norm."
+            )
+        return self.method.bound or ("vertex" if varying <= FEW_VARYING else "norm")
+
+    def stepper(self, system: System, start: Set) -> Stepper:
+        fresh, self.fresh = self.fresh, False
+        if not fresh:
+            return _Piece(self, system, start if isinstance(start, Ellipsoid) else start.enclosing_zonotope())
+        problem, clock = system.problem, int(system.clock)
+        center = np.append(problem.start_set.center, [problem.start_time] * clock)
+        return _Piece(
+            self, system, Zonotope(center, np.pad(problem.start_set.generators, ((0, clock), (0, 0)))), 0
+        )
+
+    def plan(self, system: System, start: Start, duration: float) -> Plan:
+        method, derivatives, bound = self.method, self.derivatives(system), self.bound(system)
+        solved = bound == "vertex" and derivatives.size > 1 and derivatives.varies.any()
+        with self.session.uncounted():
+            for library in ("scipy.integrate", "scipy.linalg", *(["cvxpy"] if solved else [])):
+                importlib.import_module(library)
+        if method.block:
+            return planning.in_blocks(derivatives, start.center, duration, method.block)
+        if bound == "euclidean" or method.rule == "paper" or derivatives.size == 1:
+            return Plan([(0.0, round_frame(derivatives.size))])
+
+        def propose(points: Matrix) -> list[Frame]:
+            """Problem (10) at both ends of the simulation, solved for the first piece and kept for all."""
+            if solved and system.mode not in self._proposed:
+                frames = self._proposed[system.mode] = []
+                reach = np.abs(start.generators[: derivatives.size]).sum(axis=1)
+                for point in points[[0, -1]]:
+                    try:
+                        frames.append(self.vertex_optimum(derivatives.around(point, point, reach).mean))
+                    except DomainError:
+                        continue
+            return self._proposed.get(system.mode, [])
+
+        return planning.cheapest(derivatives, start, duration, propose)
+
+    def tube(self, system: System, start: Start, now: float, plan: Plan) -> Tube:
+        bound = self.bound(system)
+
+        def optimum(jacobians: IntervalMatrix) -> Frame:
+            return self.vertex_optimum(jacobians) if bound == "vertex" else center_optimum(jacobians.center)
+
+        literal = self.method.rule == "paper" and bound != "euclidean"
+        return Tube(
+            system,
+            self.derivatives(system),
+            start,
+            now,
+            plan,
+            bound=bound,
+            step=self.method.step,
+            optimum=optimum if literal else None,
+        )
+
+
+class _Piece(Stepper):
+    """Before its first step, splits or plans. `depth` counts the halvings; it is None after a change of mode."""
+
+    def __init__(self, cover: _Cover, system: System, start: Start, depth: int | None = None) -> None:
+        self.cover, self.system, self.start, self.depth = cover, system, start, depth
+        self.tube: Tube | None = None
+
+    def advance(self, now: float, until: float) -> Step:
+        if self.tube is None:
+            cover, depth = self.cover, self.depth if self.start.generators.size else None
+            if depth is not None and depth < cover.least:
+                raise self._halved(depth)
+            plan = cover.plan(self.system, self.start, abs(until - now))
+            if (
+                depth is not None
+                and depth < cover.most
+                and plan.diverges
+                and self.start.generators.shape[1] <= 3
+            ):
+                raise self._halved(depth)
+            self.tube = cover.tube(self.system, self.start, now, plan)
+        return self.tube.advance(now, until)
+
+    def _halved(self, depth: int) -> Split:
+        self.cover.deepest = max(self.cover.deepest, depth + 1)
+        generators = self.start.generators.copy()
+        longest = int(np.argmax(np.linalg.norm(generators, axis=0).astype(np.float32)))
+        generators[:, longest] /= 2
+        halves = [Zonotope(self.start.center + side * generators[:, longest], generators) for side in (-1, 1)]
+        return Split(-1 - longest, [(_Piece(self.cover, self.system, z, depth + 1), z) for z in halves])

@@ -1,0 +1,86 @@
+"""Ratios of volumes, computed in logarithms. The volume of several pieces is the sum of theirs."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from reachlib.arrays import Vector
+from reachlib.methods.run import Run
+from reachlib.sets import Ellipsoid, Interval, Set, SetUnion
+from reachlib.simulation.sampled import simulate
+from reachlib.suite.metrics import Metric
+
+SAMPLES = 101
+
+
+def _log_box(box: Interval) -> float:
+    with np.errstate(divide="ignore"):
+        return float(np.log(box.width).sum())
+
+
+def _log_volume(parts: list[Set], boxed: bool) -> float:
+    ellipsoids = [part for part in parts if isinstance(part, Ellipsoid)]
+    if ellipsoids and not boxed:
+        return float(np.logaddexp.reduce([part.log_volume() for part in ellipsoids]))
+    return _log_box(SetUnion(parts).bounding_box())
+
+
+def sample_times(run: Run) -> Vector:
+    return np.linspace(run.problem.start_time, run.problem.horizon, SAMPLES)
+
+
+def log_ratios(run: Run, boxed: bool = False) -> Vector:
+    """Volume over that of the initial box at the sample times that a forward run reached.
+
+    Each piece gives the end set of the step that ends nearest. A set that is no ellipsoid counts as its box.
+    """
+    times = sample_times(run)
+    pieces: dict[int, list[int]] = {}
+    for index, segment in enumerate(run.segments):
+        pieces.setdefault(segment.piece, []).append(index)
+    ends = np.array([segment.t_end for segment in run.segments])
+    nearest = [
+        tuple(own[np.abs(ends[own] - time).argmin()] for own in pieces.values())
+        for time in times[times <= run.reached_time]
+    ]
+    logs = {key: _log_volume([run.segments[k].end for k in key], boxed) for key in set(nearest) if key}
+    return np.array([logs[key] for key in nearest if key]) - _log_box(run.problem.initial_set.bounding_box())
+
+
+def log_floors(run: Run) -> Vector:
+    """The same for the box of 1000 simulations."""
+    states = simulate(run.problem, sample_times(run), count=1000).states
+    logs: Vector = np.log(np.ptp(states, axis=0)).sum(axis=1)
+    return logs - _log_box(run.problem.initial_set.bounding_box())
+
+
+def _over_first(run: Run) -> Vector:
+    """Over the first ellipsoid, which leaves out the cost of fitting it around the initial box."""
+    first = run.segments[0]
+    if not isinstance(first.end, Ellipsoid) or isinstance(run.final, SetUnion):
+        return np.full(1, math.nan)
+    growth = first.end.dim * first.stats["rate"] * (first.t_end - first.t_start)
+    return (
+        log_ratios(run) + _log_box(run.problem.initial_set.bounding_box()) - first.end.log_volume() + growth
+    )
+
+
+def _pair(name: str, heading: str, logs: Callable[[Run], Vector]) -> dict[str, Metric]:
+    def ratio(values: Vector) -> float:
+        with np.errstate(all="ignore"):
+            return float(np.exp(np.logaddexp.reduce(values) - math.log(len(values))))
+
+    return {
+        f"avg_{name}": Metric(f"A {heading}", lambda run: ratio(logs(run)), "lower"),
+        f"final_{name}": Metric(f"F {heading}", lambda run: ratio(logs(run)[-1:]), "lower"),
+    }
+
+
+METRICS = {
+    "pieces": Metric("pieces", lambda run: len(SetUnion([run.final]).parts), None, False),
+    **_pair("volume_ratio", "set / initial box", log_ratios),
+    **_pair("box_ratio", "box / initial box", lambda run: log_ratios(run, boxed=True)),
+    **_pair("first_ratio", "set / first ellipsoid", _over_first),
+    **_pair("floor_ratio", "simulated box / initial box", log_floors),
+}
