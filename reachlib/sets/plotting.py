@@ -93,7 +93,7 @@ def _straightened(part: Set) -> Zonotope:
     """An ellipse becomes the image of a regular polygon around the unit circle."""
     if not isinstance(part, Ellipsoid):
         return part.enclosing_zonotope()
-    sides = np.linalg.qr(np.pad(part.generators.T, ((0, 2), (0, 0))), mode="r").T
+    sides = np.transpose(np.linalg.qr(np.pad(part.generators.T, ((0, 2), (0, 0))), mode="r"))
     angles = np.arange(ELLIPSE_SIDES // 2) * 2 * np.pi / ELLIPSE_SIDES
     return Zonotope(part.center, np.tan(np.pi / ELLIPSE_SIDES) * sides @ [np.cos(angles), np.sin(angles)])
 

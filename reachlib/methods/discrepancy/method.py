@@ -166,7 +166,7 @@ class _Cover:
 
 
 class _Piece(Stepper):
-    """Before its first step, splits or plans. `depth` counts the halvings; it is None after a change of mode."""
+    """Before its first step, splits or plans. `depth` counts halvings; None after a change of mode."""
 
     def __init__(self, cover: _Cover, system: System, start: Start, depth: int | None = None) -> None:
         self.cover, self.system, self.start, self.depth = cover, system, start, depth

@@ -51,7 +51,8 @@ def preview(derivatives: Derivatives, center: Vector, times: Vector) -> Matrix:
     """The simulation at as many of the times as it reaches in a limited number of steps."""
     from scipy.integrate import RK45
 
-    points, values = [], derivatives.function.values
+    points: list[Vector] = []
+    values = derivatives.function.values
     if np.isfinite(values(center)).all():
         solver = RK45(lambda _, x: values(x)[0], 0.0, center, times[-1], rtol=1e-4, atol=1e-9)
         for _ in range(2000):

@@ -45,7 +45,8 @@ def log_ratios(run: Run, boxed: bool = False) -> Vector:
         for time in times[times <= run.reached_time]
     ]
     logs = {key: _log_volume([run.segments[k].end for k in key], boxed) for key in set(nearest) if key}
-    return np.array([logs[key] for key in nearest if key]) - _log_box(run.problem.initial_set.bounding_box())
+    volumes: Vector = np.array([logs[key] for key in nearest if key])
+    return volumes - _log_box(run.problem.initial_set.bounding_box())
 
 
 def log_floors(run: Run) -> Vector:
