@@ -7,6 +7,7 @@ import sys
 from collections.abc import Sequence
 
 from reachlib import __version__
+from reachlib.cli.suite_arguments import add_suite_commands
 from reachlib.errors import InputError
 
 OK, NOT_VERIFIED, BAD_INPUT, STOPPED = 0, 1, 2, 3
@@ -48,6 +49,7 @@ def _parser() -> argparse.ArgumentParser:
         "--cores", type=int, default=os.cpu_count() or 1, metavar="N", help="jobs at a time"
     )
     reproduce.add_argument("--directory", default=".", metavar="DIR", help="where the outputs go")
+    add_suite_commands(commands)
     return parser
 
 

@@ -25,6 +25,11 @@ class Comparison:
     note: str  # why the verdict is "stopped" or "not comparable", or what it rests on
 
 
+def is_cost(metric: str) -> bool:
+    """Does it measure time or memory, which depend on the machine, and not accuracy?"""
+    return metric.endswith(("time_s", "_mb"))
+
+
 def read_published(paper: Paper) -> Published:
     """The paper's numbers by (table, model, case, tool, metric)."""
     if paper.published_file is None:

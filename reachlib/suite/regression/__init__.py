@@ -1,0 +1,1 @@
+"""Tracking accuracy and time across commits, against a committed baseline."""
