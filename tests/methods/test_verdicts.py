@@ -101,3 +101,55 @@ def test_unknown_says_when_and_by_how_much_and_splitting_decides():
     split = reach(problem, Linearization(step=0.02, max_splits=5))
     assert split.specs == {"s": "verified"} and not split.margins and audit(split).passed
     assert 1 < len({segment.piece for segment in split.segments}) <= 6
+
+
+def _straight(time, factors=()):
+    return Candidate(np.array(factors, dtype=float), np.zeros(1), np.zeros((1, 0)), [], time)
+
+
+@pytest.mark.parametrize(
+    ("invariant", "confirmed"), [("t <= 1", True), ("t >= 0", True), ("(t - 0.5012)^2 >= 1e-8", False)]
+)
+def test_an_invariant_on_the_time_must_hold_between_steps(invariant, confirmed):
+    modes = {"a": {"dynamics": {"x": 1}, "invariant": [invariant]}}
+    problem = Problem(modes=modes, initial={"x": 0}, horizon=1, specs=[{"safe": ["x <= 0.9"]}])
+    assert bool(confirm(problem, problem.specs[0], _straight(1.0))) == confirmed
+
+
+def test_a_witness_keeps_the_invariant_at_the_start_and_at_every_sample():
+    modes = {"a": {"dynamics": {"x": "2*x"}, "invariant": ["x <= 3"]}}
+    problem = Problem(modes=modes, initial={"x": [1, 4]}, horizon=4, specs=[{"safe": ["x <= 2"]}])
+    assert confirm(problem, problem.specs[0], _straight(0.0, [0]))
+    assert not confirm(problem, problem.specs[0], _straight(0.0, [1]))
+    problem = Problem(modes=modes, initial={"x": 1}, horizon=4, sample_time=1, specs=[{"safe": ["x <= 1.5"]}])
+    assert confirm(problem, problem.specs[0], _straight(1.0))
+    assert not confirm(problem, problem.specs[0], _straight(2.0))
+
+
+@pytest.mark.parametrize("guard", ["x + u == 1", "1e-8 == (t - 1)^2"])
+def test_a_witness_cannot_pass_a_guard_that_it_had_to_take(guard):
+    problem = Problem(
+        modes={"a": {"dynamics": {"x": 1}}, "b": {"dynamics": {"x": 0}}},
+        transitions=[{"from": "a", "to": "b", "guard": guard}],
+        initial={"x": 0},
+        initial_mode="a",
+        inputs={"u": [-0.1, 0.1]},
+        horizon=2.3,
+        specs=[{"safe": ["x <= 0.5"]}],
+    )
+    before = _straight(0.7)._replace(inputs=np.zeros((1, 1)))
+    assert confirm(problem, problem.specs[0], before)
+    assert not confirm(problem, problem.specs[0], before._replace(time=2.3))
+
+
+def test_the_proof_gives_up_on_a_trajectory_that_hugs_its_invariant():
+    modes = {"a": {"dynamics": {"x": "y", "y": "-x"}, "invariant": ["x^2 + y^2 <= 1.000001"]}}
+    problem = Problem(modes=modes, initial={"x": 1, "y": 0}, horizon=4, specs=[{"safe": ["x >= -0.9"]}])
+    assert confirm(problem, problem.specs[0], _straight(3.0)) is None
+
+
+def test_a_bounce_is_confirmed_if_its_guard_is_an_inequality():
+    ball = {**BALL, "transitions": [{**BALL["transitions"][0], "guard": "h <= 0"}]}
+    problem = Problem(**ball, specs=[{"safe": ["v <= 1"]}])
+    witness = confirm(problem, problem.specs[0], _straight(1.2, [1])._replace(jumps=[(1.0, 0)]))
+    assert witness.state["v"] == pytest.approx(3, abs=1e-4)

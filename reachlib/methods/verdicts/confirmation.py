@@ -10,13 +10,15 @@ import numpy as np
 from reachlib.arrays import Matrix, Vector
 from reachlib.kernels.intervals import EPS
 from reachlib.methods.run import Witness
-from reachlib.model import DomainError, Expression, Function, Problem, Spec, System, Transition
+from reachlib.model import Constraint, DomainError, Expression, Function, Problem, Spec, System, Transition
 from reachlib.model.gates import Gate, proportion
 from reachlib.simulation.validated import Unproved, ValidatedTrajectory
 
 Box = tuple[Vector, Vector]
 APPROACH = 1e-4  # of the run: from this far before a simulated crossing, it is found anew
 PATH_STEPS = 200  # at least, so that the witness can be drawn
+MOST_STEPS = 50_000  # of one proof
+MOST_RETRIES = 100  # between two jumps: a trajectory that hugs a limit would need steps without end
 
 
 class Candidate(NamedTuple):
@@ -54,8 +56,10 @@ class _Proof:
         clock = [self.now] * self.system.clock
         self.box: Box = np.append(self.start - doubt, clock), np.append(self.start + doubt, clock)
         self.path = [(self.now, self.start)]
-        self.entered_by: Transition | None = None
+        self.entered_by: Gate | None = None
         self.taken: set[int] = set()
+        self.retries = 0
+        self.with_rates: dict[tuple[str, Expression], Function] = {}
 
     def witness(self, spec: Spec) -> Witness | None:
         problem, candidate, n = self.problem, self.candidate, len(self.problem.states)
@@ -67,14 +71,10 @@ class _Proof:
                 self.jump(time, problem.transitions[index])
             self.flow(candidate.time)
             self.blur()
-        size, time = n + len(problem.uncertain), candidate.time
-        function = problem.function(
-            [c.expression for c in spec.safe or spec.unsafe], problem.variables(self.system.mode)
-        )
-        instants = math.nextafter(time, -math.inf), math.nextafter(time, math.inf)
-        lo, hi = function.bounds(
-            *([*end[:size], t, *self.inputs()] for end, t in zip(self.box, instants, strict=True))
-        )
+            if candidate.time == problem.start_time:  # no step has checked it
+                self.require_invariant()
+        time = candidate.time
+        lo, hi = self.at(time, spec.safe or spec.unsafe)
         if spec.mode not in (None, self.system.mode) or not (lo.max() > 0 if spec.safe else hi.max() < 0):
             return None
         return Witness(
@@ -103,6 +103,19 @@ class _Proof:
     def bounds(self, function: Function, box: Box) -> Box:
         return function.bounds(np.append(box[0], self.inputs()), np.append(box[1], self.inputs()))
 
+    def at(self, time: float, constraints: Sequence[Constraint]) -> Box:
+        """Bounds on the constraints' formulas, at the present state and a given time."""
+        problem, size = self.problem, self.problem.start_set.dim
+        function = problem.function([c.expression for c in constraints], problem.variables(self.system.mode))
+        instants = math.nextafter(time, -math.inf), math.nextafter(time, math.inf)
+        return function.bounds(
+            *([*end[:size], t, *self.inputs()] for end, t in zip(self.box, instants, strict=True))
+        )
+
+    def require_invariant(self) -> None:
+        if limits := self.problem.modes[self.system.mode].invariant:
+            _require((self.at(self.now, limits)[1] <= 0).all())
+
     def blur(self) -> None:
         """Allow for a float that stands for a decimal instant."""
         speed = np.abs(self.bounds(self.system.function, self.box)).max(axis=0)
@@ -110,8 +123,10 @@ class _Proof:
         self.box = np.nextafter(self.box[0] - reach, -np.inf), np.nextafter(self.box[1] + reach, np.inf)
 
     def iterate(self) -> None:
+        self.require_invariant()
         while (sample := self.problem.next_sample(self.now)) <= self.candidate.time:
             self.box, self.now = self.bounds(self.system.function, self.box), sample
+            self.require_invariant()
             self.path.append((sample, (self.box[0] + self.box[1]) / 2))
 
     def flow(self, until: float, crossing: Gate | None = None) -> Box:
@@ -131,6 +146,7 @@ class _Proof:
         for stop in [*stops, until]:
             trajectory = ValidatedTrajectory(self.system, self.now, *self.box, self.inputs())
             while self.now != stop:
+                _require(len(self.path) < MOST_STEPS and self.retries < MOST_RETRIES)
                 trial = copy.copy(trajectory)
                 target = (
                     stop if abs(stop - self.now) <= 1.5 * length else self.now + problem.direction * length
@@ -144,7 +160,7 @@ class _Proof:
                     )
                     self.path.append((time, trial.center))
                 else:
-                    length = abs(time - self.now) / 4
+                    length, self.retries = abs(time - self.now) / 4, self.retries + 1
                     _require(length > 1e-7 * longest)
         return swept
 
@@ -152,47 +168,47 @@ class _Proof:
         """Whether a step provably keeps the invariant, and meets no guard that it would have to take."""
         problem, mode = self.problem, self.system.mode
         forced = [
-            g.level
-            for g in self.system.gates[:-1]
-            if g.level and g.time is None and not g.inside and not g.conditions.outputs
+            g.transition.guard
+            for g in self.system.gates
+            if g.transition and g.transition.guard and g.time is None
+            if not g.inside and not g.conditions.outputs
         ]
         limits = [limit.expression for limit in problem.modes[mode].invariant]
         for formula, wanted in [*((limit, -1) for limit in limits), *((guard, 0) for guard in forced)]:
-            if (
-                crossing
-                and crossing.level
-                and crossing.time is None
-                and proportion(problem, mode, formula, crossing.level)
-            ):
+            if crossing and self.lies_on(crossing, formula):
                 continue
-            if formula.names.isdisjoint(
-                {*problem.states, *problem.uncertain, *problem.inputs}
-            ):  # on the time alone
-                slack = 0.0 if crossing is None else 1e-9 * abs(time)
-                if (problem.function([formula], ["t"]).values([[self.now], [time]]) > slack).any():
+            if wanted and formula.names.isdisjoint({*problem.states, *problem.uncertain, *problem.inputs}):
+                early, late = sorted((self.now, time))
+                slack = min(1e-14 * (abs(early) + abs(late)), (late - early) / 2)  # it may be 0 at either end
+                if problem.function([formula], ["t"]).bounds([early + slack], [late - slack])[1][0] > 0:
                     return False
             elif not (sign := self.sign(formula, end, during)) or wanted not in (0, sign):
                 return False
         return True
 
+    def lies_on(self, gate: Gate, formula: Expression) -> bool:
+        """Whether the formula is 0 exactly where the gate's surface is."""
+        move = gate.transition
+        guard = move and (move.guard or gate.level)
+        return bool(move and guard and proportion(self.problem, move.source, formula, guard))
+
     def sign(self, formula: Expression, end: Box, during: Box) -> int:
         """The formula's sign throughout a step, its first instant aside if that is on its zero; 0 if not proved."""
         if "t" in formula.names and not self.system.clock:
             return 0
-        function = self.system.with_rate(formula, formula.names.isdisjoint(self.problem.inputs))
+        if (key := (self.system.mode, formula)) not in self.with_rates:
+            smooth = formula.names.isdisjoint(self.problem.inputs)
+            self.with_rates[key] = self.system.with_rate(formula, smooth)
+        function = self.with_rates[key]
         (whole, rate), first, last = (
             _signs(self.bounds(function, during)),
             *(_signs(self.bounds(function, box))[0] for box in (self.box, end)),
         )
         if whole or not rate:
             return whole
-        move = self.entered_by
-        on_it = (
-            move
-            and move.guard
-            and formula.names.isdisjoint(move.reset)
-            and proportion(self.problem, move.source, formula, move.guard)
-        )
+        gate = self.entered_by
+        kept = gate and gate.transition and formula.names.isdisjoint(gate.transition.reset)
+        on_it = gate and kept and self.lies_on(gate, formula)
         return last if first == last or (on_it and rate == last) else 0
 
     def approach(self, time: float, surface: Function) -> tuple[float, float]:
@@ -233,7 +249,7 @@ class _Proof:
             )
         _require((self.bounds(gate.conditions, swept)[1] <= 0).all())
         self.box = self.bounds(gate.reset, swept) if gate.reset else swept
-        self.system, self.entered_by = System(problem, move.target), move
+        self.system, self.entered_by, self.retries = System(problem, move.target), gate, 0
         self.taken.add(id(move))
         if width:  # the jump was at most this long ago
             trajectory, boxes = ValidatedTrajectory(self.system, earliest, *self.box, self.inputs()), []
@@ -241,7 +257,8 @@ class _Proof:
                 boxes.append(trajectory.advance(self.now)[1:])
             self.box = np.min([lo for lo, _ in boxes], axis=0), np.max([hi for _, hi in boxes], axis=0)
             self.box[0][-1] = self.box[1][-1] = self.now
-            _require(not any(earliest <= t <= self.now for t in self.candidate.input_times))
+            instants = [*self.candidate.input_times, *(g.time for g in self.system.gates[:-1])]
+            _require(not any(t is not None and earliest <= t <= self.now for t in instants))
         self.blur()
         self.path.append((self.now, (self.box[0] + self.box[1]) / 2))
         _require(self.now < self.candidate.time)  # so that a step checks the new invariant

@@ -43,9 +43,9 @@ def _search(problem: Problem, spec: Spec, session: Session) -> Witness | None:
         ranked = np.argsort(-depth.max(axis=1), kind="stable")
         for k in ranked[:TRIED]:
             time = float(times[depth[k].argmax()])
-            if depth[k].max() >= 0 and (
-                witness := confirm(problem, spec, _candidate(problem, scenarios, paths, k, time))
-            ):
+            if depth[k].max() < 0 or session.over:
+                break
+            if witness := confirm(problem, spec, _candidate(problem, scenarios, paths, k, time)):
                 return witness
         at = int(depth[ranked[0]].argmax())
         closer = np.linspace(times[max(at - 1, 0)], times[min(at + 1, len(times) - 1)], 21)
