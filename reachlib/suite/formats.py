@@ -122,7 +122,7 @@ def _latex_character(character: str) -> str:
     kind, *parts = unicodedata.decomposition(character).split() or [""]
     if kind in ("<super>", "<sub>"):
         return rf"\text{kind[1:-1]}script{{{''.join(_latex_character(chr(int(p, 16))) for p in parts)}}}"
-    letter, *marks = unicodedata.normalize("NFD", character)
+    letter, *marks = list(unicodedata.normalize("NFD", character))
     if letter.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
         return rf"\{_ACCENTS[marks[0]]}{{{letter}}}"
     return f"{{[}}U+{ord(character):04X}]"

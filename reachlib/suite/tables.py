@@ -35,10 +35,10 @@ def write_tables(paper: Paper, outcomes: list[Outcome]) -> None:
             )
         stem = paths.table_stem(paper, name)
         write_text(Path(f"{stem}.csv"), as_csv(_cells(frame)))
-        frame, footnotes = _with_footnotes(frame)
-        notes = [*footnotes, *filter(None, [table.note]), _legend(members)]
-        write_text(Path(f"{stem}.md"), as_markdown(_cells(frame), table.title, notes))
-        write_text(Path(f"{stem}.tex"), as_latex(_cells(frame), table.title, notes))
+        cells, footnotes = with_footnotes(_cells(frame))
+        notes = [*footnotes, *filter(None, [table.note]), legend(members)]
+        write_text(Path(f"{stem}.md"), as_markdown(cells, table.title, notes))
+        write_text(Path(f"{stem}.tex"), as_latex(cells, table.title, notes))
 
 
 def standard_table(outcomes: list[Outcome], published: Published) -> pd.DataFrame:
@@ -106,16 +106,19 @@ def _cells(frame: pd.DataFrame) -> list[list[str]]:
     return [list(frame.columns), *frame.to_numpy().tolist()]
 
 
-def _with_footnotes(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """Moves the notes, which are sentences, under the table."""
-    if "note" not in frame:
-        return frame, []
-    marks = {note: f"({n})" for n, note in enumerate(filter(None, dict.fromkeys(frame["note"])), start=1)}
-    footnotes = [f"{mark} {note}" for note, mark in marks.items()]
-    return frame.assign(note=[marks.get(note, "") for note in frame["note"]]), footnotes
+def with_footnotes(cells: list[list[str]]) -> tuple[list[list[str]], list[str]]:
+    """Moves the notes, which are sentences, under the table. The heading is the first row."""
+    heading, *body = cells
+    if "note" not in heading:
+        return cells, []
+    at = heading.index("note")
+    notes = filter(None, dict.fromkeys(row[at] for row in body))
+    marks = {note: f"({n})" for n, note in enumerate(notes, start=1)}
+    rows = [[*row[:at], marks.get(row[at], ""), *row[at + 1 :]] for row in body]
+    return [heading, *rows], [f"{mark} {note}" for note, mark in marks.items()]
 
 
-def _legend(outcomes: list[Outcome]) -> str:
+def legend(outcomes: list[Outcome]) -> str:
     processors = ", ".join(sorted({o.record.machine["processor"] for o in outcomes}))
     yardstick = statistics.median(o.record.yardstick_seconds for o in outcomes)
     return (

@@ -40,7 +40,7 @@ def trends(snapshots: list[Snapshot], paper: str) -> tuple[list[float], list[flo
     previous: Snapshot = {}
     for snapshot in snapshots:
         rows = {job: row for job, row in snapshot.items() if job.partition("/")[0] == paper}
-        factors = defaultdict(list)
+        factors: dict[str, list[float]] = defaultdict(list)
         for old, new in ((previous[job], rows[job]) for job in rows if job in previous):
             factors["looseness"] += [f for f in looseness(old, new).values() if 0 < f < math.inf]
             factors["time"] += [new.time / old.time] if old.time and new.time else []
