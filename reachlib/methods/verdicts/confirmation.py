@@ -130,7 +130,7 @@ class _Proof:
             self.path.append((sample, (self.box[0] + self.box[1]) / 2))
 
     def flow(self, until: float, crossing: Gate | None = None) -> Box:
-        """Go on to a time, proving that nothing forces a jump or an end on the way. Returns a box over the way."""
+        """Go on to a time, proving that nothing forces a jump or an end. Returns a box over the way."""
         problem, swept = self.problem, self.box
         _require((until - self.now) * problem.direction >= 0)
         skipped = (
@@ -193,7 +193,7 @@ class _Proof:
         return bool(move and guard and proportion(self.problem, move.source, formula, guard))
 
     def sign(self, formula: Expression, end: Box, during: Box) -> int:
-        """The formula's sign throughout a step, its first instant aside if that is on its zero; 0 if not proved."""
+        """The formula's sign throughout a step, but for a start on its zero; 0 if not proved."""
         if "t" in formula.names and not self.system.clock:
             return 0
         if (key := (self.system.mode, formula)) not in self.with_rates:
@@ -212,7 +212,7 @@ class _Proof:
         return last if first == last or (on_it and rate == last) else 0
 
     def approach(self, time: float, surface: Function) -> tuple[float, float]:
-        """Go as near to a crossing as the enclosure allows. Returns its estimated time, and how far off that is."""
+        """Go as near to a crossing as the box allows. Returns its estimated time, and how far off it is."""
         duration = abs(self.problem.horizon - self.problem.start_time)
         self.flow(time - min(APPROACH * duration, (time - self.now) / 2))
         for _ in range(10):
@@ -228,7 +228,7 @@ class _Proof:
         raise Unproved
 
     def jump(self, time: float, move: Transition) -> None:
-        """Take a transition near a simulated time: bracket its instant, and start the next mode from all of that."""
+        """Take a transition near a simulated time: bracket its instant, and go on from all of that."""
         problem = self.problem
         gate = next((gate for gate in self.system.gates if gate.transition is move), None)
         _require(gate)
