@@ -1,28 +1,27 @@
 # Regenerates the papers' tables and figures. Each case list in benchmarks/ is a target; see docs/suite.md.
 
-from snakemake.utils import min_version, validate
+from snakemake.utils import min_version
 
 min_version("9.0")
-validate(config, "workflow/schemas/config.schema.yaml")
 
 
 include: "workflow/rules/common.smk"
 include: "workflow/rules/compute.smk"
+include: "workflow/rules/selection.smk"
+include: "workflow/rules/ablations.smk"
 include: "workflow/rules/report.smk"
 
 
 rule all:
     default_target: True
     input:
-        "results/all.audited",
-        products("all"),
+        goal("all"),
 
 
-for name in PAPERS:
+for name in JOBS:
 
     rule:
         name:
             name
         input:
-            f"results/{name}.audited",
-            products(name),
+            goal(name),

@@ -1,7 +1,6 @@
 """The commands that the workflow's rules run. Each imports only what it needs, as there are hundreds."""
 
 import gc
-import glob
 import json
 import shutil
 import sys
@@ -11,7 +10,6 @@ from pathlib import Path
 from reachlib.errors import InputError
 from reachlib.suite import paths
 from reachlib.suite.cases import load_paper, load_papers
-from reachlib.suite.fingerprint import library_fingerprint
 from reachlib.suite.formats import write_text
 from reachlib.suite.records import Record
 
@@ -29,28 +27,52 @@ def time_yardstick(output: str) -> None:
     write_text(Path(output), json.dumps(yardstick_seconds()))
 
 
+def check_lists(cases: str) -> None:
+    """Find a wrong method, option or metric before any job runs."""
+    from reachlib.methods import make_method
+    from reachlib.suite.ablations import load_ablations
+    from reachlib.suite.metrics import find_metric
+
+    lists = {paper.path: paper.jobs for paper in load_papers(Path(cases)).values()}
+    lists |= {ablation.path: ablation.jobs for ablation in load_ablations(Path(cases)).values()}
+    for path, jobs in lists.items():
+        for job in jobs:
+            try:
+                make_method(job.method, job.options)
+                for metric in job.metrics:
+                    find_metric(job.paper, metric)
+            except InputError as error:
+                raise InputError(f"{path}: {job.model}, case {job.case}: {error}") from None
+
+
+def serve(descriptor: str) -> None:
+    from reachlib.suite import server
+
+    server.serve(int(descriptor))
+
+
 def solve(cases: str, name: str, yardstick: str, output: str) -> None:
     gc.disable()  # imports make many objects and no garbage
-    from reachlib.suite.job import run_job
-    from reachlib.suite.references import REFERENCES
+    from reachlib.suite import supervision
 
     gc.freeze()
     gc.enable()
-    REFERENCES.folder = Path(paths.REFERENCES, library_fingerprint())
-    paper = load_paper(Path(cases, f"{name.partition('/')[0]}.yaml"), validate=False)
-    job = next((job for job in paper.jobs if job.name == name), None)
-    if job is None:
-        raise InputError(f"{paper.path}: no job named {name}")
-    try:
-        record, result = run_job(job, json.loads(Path(yardstick).read_text()))
-    except InputError as error:
-        raise InputError(f"{paper.path}: {name}: {error}") from None
-    path = Path(output)
-    _remove_superseded(path)
-    if result is not None:
-        result.save(path.with_suffix(".npz"))
-    record.write(path)
-    gc.freeze()  # spares the collection at exit
+    supervision.solve(cases, name, yardstick, output)
+
+
+def selection(cases: str, *records: str) -> None:
+    from reachlib.suite.selection_table import write_selection
+
+    write_selection(Path(cases), list(map(Path, records)))
+
+
+def ablations(cases: str, *records: str) -> None:
+    from reachlib.suite.ablation_report import write_ablation
+    from reachlib.suite.ablations import load_ablations
+
+    found = {record.job: record for record in map(Record.read, map(Path, records))}
+    for ablation in load_ablations(Path(cases)).values():
+        write_ablation(ablation, found)
 
 
 def tables(case_list: str, *records: str) -> None:
@@ -88,18 +110,14 @@ def check(*files: str) -> None:
         sys.exit("\n".join(failures))
 
 
-def _remove_superseded(record: Path) -> None:
-    """Delete what the same job wrote under other fingerprints."""
-    job, _, fingerprint = record.stem.rpartition(".")
-    for suffix in (".json", ".npz"):
-        for path in record.parent.glob(f"{glob.escape(job)}.{'[0-9a-f]' * len(fingerprint)}{suffix}"):
-            path.unlink()
-
-
 COMMANDS: dict[str, Callable[..., None]] = {
     "warm-up": warm_up,
     "yardstick": time_yardstick,
+    "check-lists": check_lists,
+    "serve": serve,
     "solve": solve,
+    "selection": selection,
+    "ablations": ablations,
     "tables": tables,
     "figures": figures,
     "summary": summary,

@@ -11,6 +11,10 @@ import yaml
 from reachlib.errors import InputError, suggestion
 from reachlib.files import data_root
 
+TIME_LIMIT = 600.0  # CPU seconds, for a run that states none
+MEMORY_LIMIT = 4000.0  # MB, likewise
+_RESERVED = ("all", "summary", "ablations", "selection")
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Job:
@@ -32,6 +36,17 @@ class Job:
     note: str
     not_comparable: dict[str, str]  # metric -> why its published number is no yardstick
     inferred: dict[str, dict[str, str]]  # metric -> the published metric that we take to mean it, and why
+    memory_limit: float | None = None
+    initial_scale: float = 1.0  # stretches the initial set about its center
+    trajectories: int | None = None  # for the audit, in place of its own choice
+
+    @property
+    def allowed_seconds(self) -> float:
+        return self.time_limit or TIME_LIMIT
+
+    @property
+    def allowed_mb(self) -> float:
+        return self.memory_limit or MEMORY_LIMIT
 
     @property
     def model(self) -> str:
@@ -46,7 +61,9 @@ class Job:
     def settings(self) -> dict[str, Any]:
         """All that decides the job's outcome, apart from the model file and the code."""
         keys = ("problem", "method", "options", "time_limit", "metrics", "save")
-        return {key: getattr(self, key) for key in keys}
+        usual = {"memory_limit": None, "initial_scale": 1.0, "trajectories": None}
+        unusual = [key for key, value in usual.items() if getattr(self, key) != value]
+        return {key: getattr(self, key) for key in (*keys, *unusual)}
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -75,18 +92,20 @@ class Paper:
 def load_papers(folder: Path) -> dict[str, Paper]:
     """Every case list in a folder, by name."""
     files = sorted(folder.glob("*.yaml"))
-    if not files:
+    if not files and not any(folder.glob("ablations/*.yaml")):
         raise InputError(f"{folder}: no case lists (*.yaml) here")
     return {path.stem: load_paper(path) for path in files}
 
 
 def load_paper(path: Path, *, validate: bool = True) -> Paper:
     """The workflow validates each list once, so that its hundreds of jobs need not."""
-    if not re.fullmatch(r"[a-z][a-z0-9_]*", path.stem) or path.stem in ("all", "summary"):
-        raise InputError(f"{path}: a case list's name is its target: use a-z, 0-9 and _, not all or summary")
-    document = _read(path)
+    if not re.fullmatch(r"[a-z][a-z0-9_]*", path.stem) or path.stem in _RESERVED:
+        raise InputError(
+            f"{path}: a case list's name is its target: use a-z, 0-9 and _, not {', '.join(_RESERVED)}"
+        )
+    document = read_yaml(path)
     if validate:
-        _validate(document, path)
+        validate_document(document, path, "cases")
     jobs: dict[str, Job] = {}
     for index, case in enumerate(document["cases"]):
         place = f"{path}: cases[{index}]"
@@ -134,7 +153,7 @@ def _expand(case: dict[str, Any], document: dict[str, Any], path: Path, place: s
         for metric in names:
             if metric not in metrics:
                 raise InputError(f"{place}.{key}: {metric!r} is not one of {', '.join(metrics)}")
-    model_file = _find_model(case["model"], path.parent, place)
+    model_file = find_model(case["model"], path.parent, place)
     return [
         Job(
             paper=path.stem,
@@ -145,6 +164,7 @@ def _expand(case: dict[str, Any], document: dict[str, Any], path: Path, place: s
             method=run["method"],
             options=run.get("options", {}),
             time_limit=run.get("time_limit"),
+            memory_limit=run.get("memory_limit"),
             metrics=metrics,
             save=run.get("save"),
             variant=run.get("variant", ""),
@@ -158,7 +178,7 @@ def _expand(case: dict[str, Any], document: dict[str, Any], path: Path, place: s
     ]
 
 
-def _find_model(model: str, folder: Path, place: str) -> Path:
+def find_model(model: str, folder: Path, place: str) -> Path:
     bundled = data_root() / "benchmarks" / "models"
     for candidate in (folder / model, bundled / f"{model}.toml"):
         if candidate.is_file():
@@ -167,7 +187,7 @@ def _find_model(model: str, folder: Path, place: str) -> Path:
     raise InputError(f"{place}.model: {model!r} is neither a bundled model nor a file in {folder}. {hint}")
 
 
-def _read(path: Path) -> dict[str, Any]:
+def read_yaml(path: Path) -> dict[str, Any]:
     try:
         document: dict[str, Any] = yaml.load(path.read_text(encoding="utf-8"), _Loader)
     except (OSError, UnicodeDecodeError, yaml.YAMLError) as error:
@@ -175,9 +195,12 @@ def _read(path: Path) -> dict[str, Any]:
     return document
 
 
-def _validate(document: dict[str, Any], path: Path) -> None:
+def validate_document(document: dict[str, Any], path: Path, schema: str) -> None:
+    """Check against workflow/schemas/SCHEMA.schema.yaml."""
     # A misspelt key is also a missing one, and the misspelling is the better message.
-    errors = sorted(_validator().iter_errors(document), key=lambda e: e.validator != "additionalProperties")
+    errors = sorted(
+        _validator(schema).iter_errors(document), key=lambda e: e.validator != "additionalProperties"
+    )
     if errors:
         first = errors[0]
         message = first.message
@@ -189,10 +212,10 @@ def _validate(document: dict[str, Any], path: Path) -> None:
 
 
 @functools.cache
-def _validator() -> Any:
+def _validator(name: str) -> Any:
     import jsonschema
 
-    schema = data_root() / "workflow" / "schemas" / "cases.schema.yaml"
+    schema = data_root() / "workflow" / "schemas" / f"{name}.schema.yaml"
     return jsonschema.Draft202012Validator(yaml.safe_load(schema.read_text(encoding="utf-8")))
 
 

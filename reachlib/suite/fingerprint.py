@@ -10,7 +10,7 @@ from reachlib.suite.papers import paper_folder
 
 PACKAGE = Path(__file__).parent.parent
 # Of the suite, only these modules and each paper's metrics take part in a job.
-_JOB_MODULES = ("job.py", "machine.py", "metrics.py", "records.py", "references.py")
+_JOB_MODULES = ("job.py", "machine.py", "metrics.py", "records.py", "references.py", "supervision.py")
 # These parts of the package take no part in one.
 _NOT_COMPUTING = {"suite", "cli", "__main__", "_bundled", "plotting", "plots"}
 

@@ -3,11 +3,12 @@
 import dataclasses
 import math
 
-import reachlib.methods
-from reachlib.analysis.audit import audit
+from reachlib.analysis.audit import Audit, audit
 from reachlib.analysis.result import Result, reach
+from reachlib.errors import InputError
+from reachlib.methods import make_method
 from reachlib.methods.run import Run
-from reachlib.model import load
+from reachlib.model import Problem, load
 from reachlib.suite import machine
 from reachlib.suite.cases import Job
 from reachlib.suite.metrics import Metric, find_metric
@@ -17,13 +18,62 @@ from reachlib.suite.records import Record
 def run_job(job: Job, yardstick_seconds: float) -> tuple[Record, Result | None]:
     """The job's record, and the part of its result that the job asks to save."""
     metrics = {name: find_metric(job.paper, name) for name in job.metrics}
+    problem, method = job_problem(job), make_method(job.method, job.options)
+    try:
+        result = reach(problem, method, time_limit=job.allowed_seconds)
+    except InputError as error:
+        return failed_job(job, yardstick_seconds, f"Refused: {error}", memory_mb=machine.peak_memory_mb())
+    checked = audit(result, count=job.trajectories)
+    values = {name: _measure(metric, result) for name, metric in metrics.items()}
+    return _outcome(job, result, values, checked, yardstick_seconds, machine.peak_memory_mb())
+
+
+def failed_job(
+    job: Job, yardstick_seconds: float, reason: str, *, seconds: float = 0.0, memory_mb: float
+) -> tuple[Record, Result | None]:
+    """Likewise for a job that left no sets: a run that stopped at its start."""
+    problem, method = job_problem(job), make_method(job.method, job.options)
+    result = Result(
+        problem=problem,
+        method=method.name,
+        options=dataclasses.asdict(method),
+        guarantee=method.guarantee,
+        rounding=method.rounding,
+        status="stopped",
+        reason=reason,
+        reached_time=problem.start_time,
+        segments=(),
+        final=problem.initial_set,
+        specs={spec.name: "unknown" for spec in problem.specs},
+        seconds=seconds,
+    )
+    known = {"time_s": seconds, "peak_memory_mb": memory_mb, "steps": 0.0}
+    values = {name: known.get(name) for name in job.metrics}
+    checked = Audit(passed=True, checked=0, message="there are no sets to audit", trajectories=0)
+    return _outcome(job, result, values, checked, yardstick_seconds, memory_mb)
+
+
+def job_problem(job: Job) -> Problem:
     problem = load(job.model_file).replace(**job.problem)
-    result = reach(problem, reachlib.methods.make_method(job.method, job.options), time_limit=job.time_limit)
-    checked = audit(result)
+    if job.initial_scale == 1:
+        return problem
+    start = problem.initial_set
+    generators = job.initial_scale * start.generators.T
+    return problem.replace(initial={"center": start.center.tolist(), "generators": generators.tolist()})
+
+
+def _outcome(
+    job: Job,
+    result: Result,
+    values: dict[str, float | None],
+    checked: Audit,
+    yardstick_seconds: float,
+    memory_mb: float,
+) -> tuple[Record, Result | None]:
     record = Record(
         job=job.name,
         settings=job.settings(),
-        problem=problem.document(),
+        problem=result.problem.document(),
         method=result.method,
         options=dict(result.options),
         guarantee=result.guarantee,
@@ -32,12 +82,12 @@ def run_job(job: Job, yardstick_seconds: float) -> tuple[Record, Result | None]:
         reason=result.reason,
         reached_time=float(result.reached_time),
         specs=dict(result.specs),
-        metrics={name: _measure(metric, result) for name, metric in metrics.items()},
+        metrics=values,
         audit={"passed": bool(checked.passed), "checked": int(checked.checked), "message": checked.message},
         seconds=result.seconds,
         yardstick_seconds=yardstick_seconds,
         history=_history(result),
-        peak_memory_mb=machine.peak_memory_mb(),
+        peak_memory_mb=memory_mb,
         commit=machine.commit(),
         versions=machine.versions(),
         machine=machine.describe_machine(),

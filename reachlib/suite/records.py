@@ -36,6 +36,13 @@ class Record:
     machine: dict[str, Any]
     history: dict[str, list[float | None]]
 
+    @property
+    def audit_word(self) -> str:
+        """A run that left no sets has nothing to pass with."""
+        if not self.audit["passed"]:
+            return "failed"
+        return "no sets" if self.status == "stopped" and not self.audit["checked"] else "passed"
+
     def write(self, path: Path) -> None:
         """Strict JSON with a field per line, so that a long history does not bury the rest."""
         values = {"format": FORMAT} | {field.name: getattr(self, field.name) for field in fields(self)}

@@ -99,7 +99,7 @@ def _summary_rows(outcomes: list[Outcome], published: Published) -> Iterator[lis
 
 
 def _audit(outcome: Outcome) -> str:
-    return "passed" if outcome.record.audit["passed"] else "failed"
+    return outcome.record.audit_word
 
 
 def _cells(frame: pd.DataFrame) -> list[list[str]]:

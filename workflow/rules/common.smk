@@ -5,26 +5,42 @@ import shlex
 import sys
 from pathlib import Path
 
-from snakemake.exceptions import WorkflowError
-
 from reachlib.errors import InputError
-from reachlib.suite import paths
+from reachlib.suite import client, paths
+from reachlib.suite.ablations import load_ablations
 from reachlib.suite.cases import load_papers
-from reachlib.suite.fingerprint import library_fingerprint, report_sources
+from reachlib.suite.fingerprint import PACKAGE, library_fingerprint, report_sources
+from reachlib.suite.launch import launch
+from reachlib.suite.selection import SELECTION, check_config, chosen, select_jobs
 
-CASES = Path(config.get("cases", Path(workflow.basedir) / "benchmarks")).resolve()
+IS_PARTIAL = "models" in config or "methods" in config
 try:
+    check_config(config)
+    CASES = Path(config.get("cases", Path(workflow.basedir) / "benchmarks")).resolve()
     PAPERS = load_papers(CASES)
+    ABLATIONS = load_ablations(CASES)
+    JOBS = {name: list(paper.jobs) for name, paper in PAPERS.items()}
+    if ABLATIONS:
+        JOBS["ablations"] = [job for each in ABLATIONS.values() for job in each.jobs]
+    CHOSEN = chosen(config, "papers", JOBS)
+    if IS_PARTIAL:
+        SELECTED = select_jobs(
+            config,
+            [job for name in CHOSEN or PAPERS if CHOSEN or PAPERS[name].in_summary for job in JOBS[name]],
+            [job for jobs in JOBS.values() for job in jobs],
+        )
 except InputError as error:
-    raise WorkflowError(str(error)) from None
+    sys.exit(f"error: {error}")
 HAS_HEADLINE = set(paths.HEADLINE_PAPERS) <= set(PAPERS)
 
 # Matrices are small, so Snakemake supplies all the parallelism. Jobs are shell commands because a `run` or
 # `script` job starts a second Snakemake, which costs more than most methods do.
-SUITE = (
+PYTHON = (
     "OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 MKL_NUM_THREADS=1 MPLBACKEND=Agg "
-    f"{shlex.quote(sys.executable)} -P -m reachlib.suite"
+    f"{shlex.quote(sys.executable)}"
 )
+SUITE = f"{PYTHON} -P -m reachlib.suite"
+SOLVE = f"{PYTHON} -I -S {shlex.quote(client.__file__)}"
 
 
 def one_of(names):
@@ -39,12 +55,16 @@ def papers_of(target):
 
 
 def records_of(target):
+    if target == "ablations":
+        return [paths.record(job) for job in JOBS[target]]
     return [paths.record(job) for paper in papers_of(target) for job in paper.jobs]
 
 
 def products(target):
     """Records are named too: otherwise Snakemake would take the committed tables as up to date."""
     files = records_of(target)
+    if target == "ablations":
+        return files + [path for each in ABLATIONS.values() for path in each.outputs]
     for paper in papers_of(target):
         files += paths.tables(paper) + paths.figures(paper)
     if target == "all":
@@ -52,6 +72,23 @@ def products(target):
     return files
 
 
+def goal(target):
+    """What a target builds, given the selection."""
+    if IS_PARTIAL:
+        return lambda _: selection_for(target)
+    if target != "all":
+        names = [target]
+    else:
+        names = CHOSEN or ["all"] * bool(papers_of("all")) + ["ablations"] * bool(ABLATIONS)
+    return [path for name in names for path in (f"results/{name}.audited", *products(name))]
+
+
+def selection_for(target):
+    if target != "all" and CHOSEN != [target]:
+        sys.exit(f"error: with models or methods, write `--config papers={target}` in place of the target.")
+    return f"{SELECTION}/audited"
+
+
 wildcard_constraints:
     fingerprint="[0-9a-f]+",
-    target=one_of(["all", *PAPERS]),
+    target=one_of(["all", *JOBS]),

@@ -6,7 +6,10 @@ YARDSTICK = "results/yardstick.json"
 
 # Not a rule: a file that is made anew in every run would make every job that reads it rerun.
 onstart:
-    shell("{SUITE} yardstick {YARDSTICK:q}")
+    try:
+        launch(CASES, YARDSTICK, local=not workflow.non_local_exec)
+    except InputError as error:
+        sys.exit(f"error: {error}")
 
 
 rule warm_up:
@@ -25,7 +28,7 @@ rule solve:
     output:
         record="results/{job}.{fingerprint}.json",
     shell:
-        "{SUITE} solve {CASES:q} {wildcards.job:q} {YARDSTICK:q} {output.record:q}"
+        "{SOLVE} {CASES:q} {wildcards.job:q} {YARDSTICK:q} {output.record:q}"
 
 
 use rule solve as solve_and_save with:

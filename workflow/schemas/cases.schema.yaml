@@ -81,3 +81,4 @@ $defs:
         tool: {type: [string, "null"]}
         save: {enum: [tube, final]}
         time_limit: {type: number, exclusiveMinimum: 0}
+        memory_limit: {type: number, exclusiveMinimum: 0}

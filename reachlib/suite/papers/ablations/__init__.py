@@ -1,0 +1,1 @@
+"""What ablations can measure besides the shared metrics."""
