@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from reachlib.methods.hybrid.slices import Slice
 from reachlib.methods.monitor import Monitor
 from reachlib.methods.protocol import Step, Stepper
@@ -58,7 +60,7 @@ class Piece:
 
 
 def first_coordinates(count: int, full: Set) -> Set:
-    return full if full.dim == count else full.project(range(count))
+    return full if full.dim == count else full.project(np.arange(count))
 
 
 class Tube:
@@ -72,6 +74,7 @@ class Tube:
 
     def add(self, piece: Piece, step: Step) -> None:
         """A step that starts at the piece's time."""
+        step = self._without_clock(step)
         if piece.system.discrete:
             self.observe(
                 piece, piece.now, math.nextafter(step.t_end, piece.now), piece.current, piece.current
@@ -83,12 +86,21 @@ class Tube:
 
     def add_spread(self, piece: Piece, enclosure: Set, step: Step | None = None) -> None:
         """States at different times, which their clock tells."""
-        clock = enclosure.project([piece.system.size - 1]).bounding_box()
+        clock = enclosure.project(np.array([piece.system.size - 1])).bounding_box()
         first = max(float(clock.lo[0]), self.problem.start_time)
         last = min(float(clock.hi[0]), self.problem.horizon)
         if first <= last:
+            enclosure = first_coordinates(self.problem.start_set.dim, enclosure)
             self.observe(piece, first, last, enclosure, enclosure)
             self._record(piece, first, Step(last, enclosure, enclosure, None, step.stats if step else {}))
+
+    def _without_clock(self, step: Step) -> Step:
+        size = self.problem.start_set.dim
+        if step.enclosure.dim == step.end.dim == size:
+            return step
+        enclosure = first_coordinates(size, step.enclosure)
+        end = enclosure if step.end is step.enclosure else first_coordinates(size, step.end)
+        return Step(step.t_end, enclosure, end, step.algebraic, step.stats)
 
     def observe(
         self, piece: Piece, start: float, end: float, enclosure: Set, last: Set, algebraic: Set | None = None

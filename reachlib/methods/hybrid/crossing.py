@@ -6,7 +6,7 @@ import numpy as np
 
 from reachlib.methods.hybrid.guards import gates_met, has_left, sides_of
 from reachlib.methods.hybrid.maps import at_time, image, onto, with_distance
-from reachlib.methods.hybrid.slices import Slice, hull, with_inputs
+from reachlib.methods.hybrid.slices import Slice, hull, rough_box, with_inputs
 from reachlib.methods.pieces import Contact, Piece, Tube, first_coordinates
 from reachlib.methods.protocol import Split, Step, Stepper, next_time
 from reachlib.methods.session import Session, Stop
@@ -108,8 +108,7 @@ class Crossings:
         system = piece.system
         if not piece.in_step or not system.invariant.outputs:
             return not piece.in_step
-        box = piece.current.bounding_box(bounds="interval")
-        lo, hi = np.append(box.lo, self.problem.input_box.lo), np.append(box.hi, self.problem.input_box.hi)
+        lo, hi = rough_box(system, piece.current)
         return bool((system.invariant.bounds(lo, hi)[1] > 0).any())
 
     @staticmethod

@@ -1,8 +1,6 @@
 """Which gates a set may meet, and where."""
 
-import numpy as np
-
-from reachlib.methods.hybrid.slices import Slice, with_inputs
+from reachlib.methods.hybrid.slices import Slice, rough_box, with_inputs
 from reachlib.methods.pieces import Piece
 from reachlib.model.gates import Gate
 from reachlib.sets import Set
@@ -55,9 +53,7 @@ def gates_met(piece: Piece, enclosure: Set, timed: bool) -> dict[Gate, Slice]:
     gates = [g for g in system.gates if g.time is None or (timed and id(g.transition) not in piece.spent)]
     if not gates:
         return {}
-    box = enclosure.bounding_box(bounds="interval")
-    lo = np.append(box.lo, system.input_center - system.input_radius)
-    hi = np.append(box.hi, system.input_center + system.input_radius)
+    lo, hi = rough_box(system, enclosure)
     for gate in gates:
         if gate.surface:
             below, above = gate.surface.bounds(lo, hi)

@@ -23,43 +23,54 @@ def affine_bounds(function: Function, center: Vector, radius: Vector) -> tuple[V
     return (lo + hi) / 2, slope, error
 
 
+def rough_box(system: System, shape: Set) -> tuple[Vector, Vector]:
+    """Outer and quick: the corners of a box around a set and the inputs."""
+    zonotope = shape.enclosing_zonotope()
+    center, radius = zonotope.center, np.abs(zonotope.generators).sum(axis=1)
+    center, radius = (
+        np.concatenate([center, system.input_center]),
+        np.concatenate([radius, system.input_radius]),
+    )
+    radius += PAD * (radius + np.abs(center))
+    return center - radius, center + radius
+
+
 def with_inputs(system: System, shape: Set) -> Zonotope:
     """Outer: a set times the inputs' box."""
     zonotope, m = shape.enclosing_zonotope(), len(system.input_radius)
+    if not m:
+        return zonotope
     generators = np.pad(zonotope.generators, ((0, m), (0, m)))
     generators[zonotope.dim :, zonotope.generators.shape[1] :] = np.diag(system.input_radius)
     return Zonotope(np.append(zonotope.center, system.input_center), generators)
 
 
 def _maxima(objectives: Matrix, rows: Matrix, offsets: Vector, equation: bool) -> Vector:
-    """Upper bounds of each objective·b over the cube, where rows·b + offsets <= 0; the first may be an equation.
+    """Upper bounds of each objective·b over the cube, where rows·b + offsets <= 0; the first may be = 0.
 
     Any multipliers give a bound. The best one for a single constraint is a weighted quantile, and the
     constraints take turns.
     """
     rest, multipliers = objectives.copy(), np.zeros((len(objectives), len(rows)))
+    sizes, lines, settled = np.abs(objectives).sum(axis=1), np.arange(len(rest)), 0
     for index in [*range(len(rows))] * min(len(rows), 3):
-        row = rows[index]
-        used = np.flatnonzero(row)
+        if settled == len(rows):  # each is the best for the others' values
+            break
+        row, before = rows[index], multipliers[:, index].copy()
+        used = row.nonzero()[0]
         if not used.size:
             continue
-        rest += multipliers[:, index, None] * row
+        rest += before[:, None] * row
         kinks, weights = rest[:, used] / row[used], np.abs(row[used])
-        order = np.argsort(kinks, axis=1)
-        passed = (np.cumsum(weights[order], axis=1) < (weights.sum() + offsets[index]) / 2).sum(axis=1)
-        lines = np.arange(len(rest))
-        best = kinks[lines, order[lines, np.minimum(passed, used.size - 1)]]
-        best = np.clip(
-            best,
-            -1e6 * np.abs(objectives).sum(axis=1) / weights.sum(),
-            1e6 * np.abs(objectives).sum(axis=1) / weights.sum(),
-        )
-        multipliers[:, index] = best if equation and index == 0 else np.maximum(best, 0)
-        rest -= multipliers[:, index, None] * row
+        order, total = kinks.argsort(axis=1), weights.sum()
+        passed = (weights[order].cumsum(axis=1) < (total + offsets[index]) / 2).sum(axis=1)
+        best, most = kinks[lines, order[lines, np.minimum(passed, used.size - 1)]], 1e6 * sizes / total
+        best = np.minimum(np.maximum(best, -most if equation and index == 0 else 0), most)
+        settled = 1 + settled * bool((np.abs(best - before) <= 1e-12 * sizes / total).all())
+        multipliers[:, index] = best
+        rest -= best[:, None] * row
     rounding = 1e-15 * np.abs(multipliers) @ (np.abs(rows).sum(axis=1) + np.abs(offsets))
-    result: Vector = np.minimum(
-        np.abs(rest).sum(axis=1) - multipliers @ offsets + rounding, np.abs(objectives).sum(axis=1)
-    )
+    result: Vector = np.minimum(np.abs(rest).sum(axis=1) - multipliers @ offsets + rounding, sizes)
     return result
 
 
@@ -86,7 +97,7 @@ class Slice:
         value, rows, error = self._linearized(function)
         return Slice(
             self.center,
-            np.pad(self.generators, ((0, 0), (0, 1))),
+            np.column_stack([self.generators, np.zeros(len(self.center))]),
             np.append(rows[0], error[0])[None],
             value[:1],
             True,
