@@ -20,7 +20,8 @@ tables:
     runs: [{method: flowmap, tool: Flow*, save: tube, time_limit: 20}]
     note: >-
       The set is the ellipsoid, summed over the pieces, or for flowmap the box. The simulated box is a floor for any
-      sound box. Averages are over 101 equally spaced times, each taken at the nearest end of a step. Both
+      sound box, up to the integrator's error, which decides it for powertrain.
+      Averages are over 101 equally spaced times, each taken at the nearest end of a step. Both
       discrepancy runs also bound the rate by Hessians, which the paper does not.
 
 figures: [tubes, volumes]
