@@ -10,12 +10,15 @@ include: "workflow/rules/compute.smk"
 include: "workflow/rules/selection.smk"
 include: "workflow/rules/ablations.smk"
 include: "workflow/rules/report.smk"
+include: "workflow/rules/page.smk"
+include: "workflow/rules/regression.smk"
 
 
 rule all:
     default_target: True
     input:
         goal("all"),
+        page_of("all"),
 
 
 for name in JOBS:
@@ -25,3 +28,4 @@ for name in JOBS:
             name
         input:
             goal(name),
+            page_of(name),

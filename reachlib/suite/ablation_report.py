@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 import seaborn as sns
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
@@ -66,7 +67,7 @@ def _curves(ablation: Ablation, records: Mapping[str, Record]) -> Figure:
     heading = find_metric(ABLATIONS, ablation.metrics[0]).heading
     runs = [points(ablation, sweep, records) for sweep in ablation.sweeps]
     frames = [_frame(own) for own in runs]
-    whole, legend = pd.concat(frames), {}
+    whole, legend = pd.concat(frames), dict[str, Artist]()
     styles = [style for style in whole["style"].unique() if style]
     for index in range(bands * columns):
         row, column = 2 * (index // columns), index % columns
@@ -104,7 +105,7 @@ def _tradeoff(ablation: Ablation, records: Mapping[str, Record]) -> Figure:
     whole = _frame([point for sweep in ablation.sweeps for point in points(ablation, sweep, records)])
     cases, methods = whole["case"].unique(), list(whole["method"].unique())
     figure = Figure(figsize=(max(3.2 * len(cases), 6.5), 3.9), layout="constrained")
-    legend = {}
+    legend: dict[str, Artist] = {}
     for ax, case in zip(figure.subplots(1, len(cases), squeeze=False)[0], cases, strict=True):
         frame = whole[whole["case"] == case]
         if frame["value"].notna().any():
@@ -148,19 +149,19 @@ def _scale(ax: Axes, values: pd.Series, axis: str, *, logarithmic: bool = False)
         ax.set(**{f"{axis}lim": (low - 0.07 * (high - low), high + 0.07 * (high - low))})
 
 
-def _take_legend(ax: Axes) -> dict[str, object]:
+def _take_legend(ax: Axes) -> dict[str, Artist]:
     handles, labels = ax.get_legend_handles_labels()
     if legend := ax.get_legend():
         legend.remove()
     return {label: h for label, h in zip(labels, handles, strict=True) if label not in ("case", "style")}
 
 
-def _finish(figure: Figure, legend: Mapping[str, object], title: str) -> None:
+def _finish(figure: Figure, legend: Mapping[str, Artist], title: str) -> None:
     if legend:
         columns = int(figure.get_figwidth() // 2)
         figure.legend(
-            legend.values(),
-            legend.keys(),
+            list(legend.values()),
+            list(legend),
             loc="outside lower center",
             ncols=columns,
             frameon=False,

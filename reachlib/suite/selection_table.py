@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from reachlib.suite.ablations import ABLATIONS
 from reachlib.suite.cases import load_papers
 from reachlib.suite.formats import as_csv, as_markdown, write_text
 from reachlib.suite.outcomes import Outcome
@@ -16,13 +15,13 @@ _COLUMNS = "paper table model case method variant metric value published verdict
 
 
 def write_selection(cases: Path, records: list[Path]) -> None:
-    published = {name: read_published(paper) for name, paper in load_papers(cases).items()} | {ABLATIONS: {}}
+    published = {name: read_published(paper) for name, paper in load_papers(cases).items()}
     rows = [_COLUMNS.split()]
     for path in records:
         record = Record.read(path)
         job = find_job(str(cases), record.job)
         for metric in job.metrics:
-            pair = compare(Outcome(job, record, path), metric, published[job.paper])
+            pair = compare(Outcome(job, record, path), metric, published.get(job.paper, {}))
             place = job.paper, job.table, job.model, job.case, job.method, job.variant, metric
             rows.append(
                 [

@@ -59,7 +59,13 @@ def _start(listener: socket.socket, connection: socket.socket) -> None:
         signal.signal(signal.SIGCHLD, signal.SIG_DFL)
         error = ""
         try:
-            solve(cases, name, yardstick, output, lambda: bool(select.select([connection, 0], [], [], 0)[0]))
+            solve(
+                cases,
+                name,
+                yardstick,
+                output,
+                lambda: bool(select.select([connection.fileno(), 0], [], [], 0)[0]),
+            )
         except Exception as problem:
             error = str(problem) if isinstance(problem, InputError) else repr(problem)
         connection.sendall(json.dumps(error).encode() + b"\n")

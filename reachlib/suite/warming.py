@@ -30,7 +30,7 @@ _RUNS = (
     ("bouncing_ball", 1.6, ("linearization", "polynomialization", "flowmap")),
     ("laub_loomis_fan", 0.05, ("discrepancy",)),
 )
-# What jobs import on first use. cvxpy is left to the few jobs that need it, as it would add to all their memory.
+# What jobs import on first use. cvxpy is left to the few that need it, as it would add to every job's memory.
 _LIBRARIES = ("scipy.integrate", "scipy.linalg", "scipy.optimize", "scipy.spatial", "highspy")
 
 
