@@ -12,6 +12,9 @@ properties:
   methods:
     description: Only runs of these methods.
     type: [string, array, "null"]
+  flowstar:
+    description: The Flow* program to run beside ours, or off. By default, `flowstar` if it is on PATH.
+    type: [string, boolean]
   cases:
     description: A folder of case lists, to use in place of benchmarks/.
     type: string
