@@ -4,13 +4,13 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/ready
 
-.PHONY: reproduce test lint unit smoke
+.PHONY: reproduce test lint unit smoke regression
 
 # Regenerate paper_tables/. `make reproduce TARGETS=kochdumper2020` builds one paper.
 reproduce: $(READY)
 	$(BIN)/snakemake $(TARGETS) --cores $(CORES) --rerun-incomplete
 
-test: lint smoke unit
+test: lint smoke regression unit
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -23,6 +23,10 @@ lint: $(READY)
 smoke: $(READY)
 	scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && \
 		$(BIN)/snakemake smoke --cores $(CORES) --directory "$$scratch" --quiet rules
+
+# The accuracy of a few short runs, against results/baseline.json.
+regression: $(READY)
+	$(BIN)/reachlib regression check --quick
 
 unit: $(READY)
 	$(BIN)/pytest -q -n auto --maxprocesses 4

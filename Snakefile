@@ -10,6 +10,7 @@ include: "workflow/rules/compute.smk"
 include: "workflow/rules/selection.smk"
 include: "workflow/rules/ablations.smk"
 include: "workflow/rules/report.smk"
+include: "workflow/rules/live.smk"
 include: "workflow/rules/page.smk"
 include: "workflow/rules/regression.smk"
 
@@ -18,6 +19,7 @@ rule all:
     default_target: True
     input:
         goal("all"),
+        live_products("all"),
         page_of("all"),
 
 
@@ -28,4 +30,5 @@ for name in JOBS:
             name
         input:
             goal(name),
+            live_products(name),
             page_of(name),

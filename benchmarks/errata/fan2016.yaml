@@ -2,7 +2,7 @@ format: 1
 title: "Fan et al.: locally optimal reach sets from simulations"
 errata:
   - where: Table 1, the models
-    text: The paper prints neither equations nor initial centers. Six of the eleven models are our reconstructions, so their numbers are not comparable.
+    text: The paper does not fully specify its models and initial sets. Six of the eleven models are our reconstructions, so their numbers are not comparable.
   - where: Table 1, the volume ratios
     text: Flow* is measured on boxes and the other methods on ellipsoids. The paper does not say whether the initial set is a ball or a box, what the ratios are divided by, or at which times they are averaged.
   - where: Table 1, the diode oscillator

@@ -24,6 +24,8 @@ def _check(arguments: argparse.Namespace) -> int:
     current = _measure(arguments, baseline)
     if arguments.quick or arguments.partial:
         baseline = {job: row for job, row in baseline.items() if job in current}
+    if not current:
+        raise InputError("no row is selected. The baseline holds the papers of the default target.")
     if not baseline.keys() & current.keys() or (arguments.quick and baseline.keys() != current.keys()):
         raise InputError(f"{arguments.baseline}: it lacks rows that were run. Accept a new baseline.")
     return _report(baseline, current)
@@ -72,9 +74,10 @@ def _measure(arguments: argparse.Namespace, baseline: Snapshot) -> Snapshot:
     papers = load_papers(cases).values()
     if arguments.quick:
         return runs.run_quick(papers, runs.quick_names(cases))
-    snapshot = runs.from_records(
-        papers, arguments.records or runs.current_records(papers, arguments.directory)
-    )
+    files = arguments.records
+    if files is None:
+        files = runs.current_records(papers, arguments.directory)
+    snapshot = runs.from_records(papers, files)
     if not arguments.repeats:
         return snapshot
     jobs = [job for paper in papers for job in paper.jobs]

@@ -27,11 +27,15 @@ def case_folder(arguments: argparse.Namespace) -> Path:
 
 def main(arguments: argparse.Namespace) -> int:
     with suite_extra():
+        from reachlib.suite.ablations import ABLATIONS, load_ablations
         from reachlib.suite.cases import load_papers
         from reachlib.suite.job import run_job
 
-        papers = load_papers(case_folder(arguments))
+        cases = case_folder(arguments)
+        papers = load_papers(cases)
+        ablations = load_ablations(cases) if arguments.job.startswith(ABLATIONS) else {}
     jobs = {job.name: job for paper in papers.values() for job in paper.jobs}
+    jobs |= {job.name: job for ablation in ablations.values() for job in ablation.jobs}
     if arguments.job not in jobs:
         near = [name for name in jobs if name.partition("/")[0] == arguments.job.partition("/")[0]]
         raise InputError(f"no job named {arguments.job!r}. {suggestion(arguments.job, near or list(papers))}")
@@ -39,7 +43,7 @@ def main(arguments: argparse.Namespace) -> int:
     lines = {"job": record.job, "status": " ".join(filter(None, [record.status, record.reason]))}
     lines |= {name: "none" if value is None else f"{value:.8g}" for name, value in record.metrics.items()}
     lines |= {f"specification {name}": answer for name, answer in record.specs.items()}
-    lines["audit"] = "passed" if record.audit["passed"] else f"failed: {record.audit['message']}"
+    lines["audit"] = record.audit_word if record.audit["passed"] else f"failed: {record.audit['message']}"
     print("\n".join(f"{key}: {value}" for key, value in lines.items()))
     if not record.audit["passed"]:
         return NOT_VERIFIED

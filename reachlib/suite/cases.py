@@ -13,7 +13,7 @@ from reachlib.files import data_root
 
 TIME_LIMIT = 600.0  # CPU seconds, for a run that states none
 MEMORY_LIMIT = 4000.0  # MB, likewise
-_RESERVED = ("all", "summary", "ablations", "selection")
+_RESERVED = ("all", "summary", "ablations", "selection", "regression")
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

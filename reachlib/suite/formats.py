@@ -93,6 +93,12 @@ def read_csv(path: Path) -> list[list[str]]:
         ]
 
 
+def read_markdown(path: Path) -> tuple[str, list[str]]:
+    """The title and the notes that `as_markdown` was given."""
+    title, _, *notes = re.sub(r"\\(.)", r"\1", path.read_text(encoding="utf-8")).rstrip("\n").split("\n\n")
+    return title.removeprefix("# "), notes
+
+
 def write_text(path: Path, text: str) -> None:
     with atomic_write(path) as temporary:
         temporary.write_text(text, encoding="utf-8")

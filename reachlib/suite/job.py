@@ -87,6 +87,7 @@ def _outcome(
         seconds=result.seconds,
         yardstick_seconds=yardstick_seconds,
         history=_history(result),
+        final_widths=_final_widths(result),
         peak_memory_mb=memory_mb,
         commit=machine.commit(),
         versions=machine.versions(),
@@ -101,6 +102,12 @@ def _measure(metric: Metric, run: Run) -> float | None:
     if metric.needs_completion and run.status != "complete":
         return None
     return _finite(metric.measure(run))
+
+
+def _final_widths(run: Run) -> dict[str, float | None]:
+    if run.status != "complete" or run.guarantee != "outer":
+        return {}
+    return dict(zip(run.problem.states, map(_finite, run.final.bounding_box().width), strict=False))
 
 
 def _history(run: Run) -> dict[str, list[float | None]]:

@@ -1,7 +1,7 @@
 """Run records: the JSON file that a job writes and that tables and figures are made from."""
 
 import json
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +35,7 @@ class Record:
     versions: dict[str, str]
     machine: dict[str, Any]
     history: dict[str, list[float | None]]
+    final_widths: dict[str, float | None] = field(default_factory=dict)
 
     @property
     def audit_word(self) -> str:
@@ -45,7 +46,7 @@ class Record:
 
     def write(self, path: Path) -> None:
         """Strict JSON with a field per line, so that a long history does not bury the rest."""
-        values = {"format": FORMAT} | {field.name: getattr(self, field.name) for field in fields(self)}
+        values = {"format": FORMAT} | {each.name: getattr(self, each.name) for each in fields(self)}
         lines = [f' "{key}": {json.dumps(value, allow_nan=False)}' for key, value in values.items()]
         with atomic_write(path) as temporary:
             temporary.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")

@@ -57,6 +57,7 @@ rule check_audits:
     """Bring summary.csv up to date with the target's rows, then fail if any of its audits did."""
     input:
         lambda wildcards: products(wildcards.target),
+        lambda wildcards: page_of(wildcards.target),
         records=lambda wildcards: records_of(wildcards.target),
     output:
         touch("results/{target}.audited"),

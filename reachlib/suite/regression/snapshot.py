@@ -13,6 +13,7 @@ from reachlib.suite.outcomes import Outcome
 from reachlib.suite.verdicts import Published, compare, is_cost
 
 FORMAT = 1
+_THINNEST = 1e-9  # below it, a width may be rounding alone
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -44,6 +45,9 @@ def row_of(outcome: Outcome, published: Published) -> Row:
     """With the record's own time, which was taken once."""
     job, record = outcome.job, outcome.record
     measures: dict[str | None, dict[str, float]] = {"lower": {}, "higher": {}, None: {}}
+    for state, width in record.final_widths.items():  # so that a table of times alone is tracked too
+        if width is not None:
+            measures["lower"][f"final_width_{state}"] = _rounded(max(width, _THINNEST), 5)
     verdicts = {}
     for name in job.metrics:
         if name in record.metrics and not is_cost(name):

@@ -12,8 +12,8 @@ from tqdm import tqdm
 
 from reachlib.analysis.result import reach
 from reachlib.methods import make_method
-from reachlib.model import load
 from reachlib.suite.cases import Job
+from reachlib.suite.job import job_problem
 
 _BUDGET = 2.0  # seconds, after which a job is not repeated again
 _CALLS = 8  # of the yardstick's 100
@@ -47,9 +47,9 @@ def _time_job(job: Job, repeats: int) -> float:
     ratios: list[float] = []
     before = calibrate()
     while len(ratios) < repeats and sum(seconds) < _BUDGET:
-        problem = load(job.model_file).replace(**job.problem)
+        problem = job_problem(job)
         seconds.append(
-            reach(problem, make_method(job.method, job.options), time_limit=job.time_limit).seconds
+            reach(problem, make_method(job.method, job.options), time_limit=job.allowed_seconds).seconds
         )
         after = calibrate()
         ratios.append(2 * seconds[-1] / (before + after))

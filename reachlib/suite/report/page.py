@@ -14,8 +14,10 @@ from matplotlib.image import imread, imsave
 from reachlib import __version__
 from reachlib.files import data_root
 from reachlib.suite import paths
+from reachlib.suite.ablation_findings import points
+from reachlib.suite.ablations import ABLATIONS, Ablation, load_ablations
 from reachlib.suite.cases import Job, Paper, load_papers
-from reachlib.suite.formats import read_csv, write_text
+from reachlib.suite.formats import read_csv, read_markdown, write_text
 from reachlib.suite.outcomes import Outcome
 from reachlib.suite.records import Record
 from reachlib.suite.report.errata import read_errata
@@ -34,6 +36,11 @@ def write_report(cases: Path, output: Path, files: Sequence[Path]) -> None:
         if outcomes := [Outcome(job, *records[job.name]) for job in paper.jobs if job.name in records]:
             papers.append(_paper(paper, outcomes, files))
             everything += outcomes
+    ablations = [
+        _ablation(ablation, [Outcome(job, *records[job.name]) for job in ablation.jobs], cases)
+        for ablation in load_ablations(cases).values()
+        if Path(ablation.outputs[0]) in files
+    ]
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -50,7 +57,7 @@ def write_report(cases: Path, output: Path, files: Sequence[Path]) -> None:
         verdicts=VERDICTS,
         papers=papers,
         headline=_embedded(headline[0]) if headline else None,
-        ablations=[_ablation(f) for f in files if f.parent.name == "ablations" and f.suffix == ".txt"],
+        ablations=ablations,
     )
     write_text(output, page)
 
@@ -64,12 +71,10 @@ def _paper(paper: Paper, outcomes: list[Outcome], files: Sequence[Path]) -> View
     title, errata = read_errata(paper)
     own = {file.name: file for file in files if file.parent.name == paper.name}
     tables = []
-    for name, table in paper.tables.items():
-        if file := own.get(f"table_{name}.csv"):
-            members = [o for o in outcomes if o.job.table == name]
-            view = _table(read_csv(file), members)
-            view["notes"] += filter(None, [table.note])
-            tables.append(view | {"title": table.title, "runs": [_run(o, paper) for o in members]})
+    for name in dict.fromkeys([*(f"table_{name}.csv" for name in paper.tables), *own]):
+        if name in own and name.startswith("table_") and name.endswith(".csv"):
+            members = [o for o in outcomes if name == f"table_{o.job.table}.csv"]
+            tables.append(_table(own[name], members, paper.path.parent))
     return {
         "name": paper.name,
         "title": title,
@@ -83,20 +88,23 @@ def _paper(paper: Paper, outcomes: list[Outcome], files: Sequence[Path]) -> View
     }
 
 
-def _table(cells: list[list[str]], outcomes: list[Outcome]) -> View:
-    (heading, *body), notes = with_footnotes(cells)
+def _table(csv: Path, outcomes: list[Outcome], cases: Path) -> View:
+    """The title and the notes, footnotes included, are those of its Markdown twin."""
+    title, notes = read_markdown(csv.with_suffix(".md"))
+    (heading, *body), _ = with_footnotes(read_csv(csv))
     rows = [{"cells": row, "job": _job_of(dict(zip(heading, row, strict=True)), outcomes)} for row in body]
-    return {"heading": heading, "rows": rows, "notes": notes}
+    runs = [_run(outcome, cases) for outcome in outcomes]
+    return {"title": title, "heading": heading, "rows": rows, "notes": notes, "runs": runs}
 
 
 def _job_of(row: dict[str, str], outcomes: list[Outcome]) -> str | None:
     """The job that a row describes, if its layout keeps the columns that single one out."""
     keys = {"model": "model", "case": "case", "run": "label"}
     jobs = [o.job for o in outcomes if all(getattr(o.job, keys[k]) == row[k] for k in keys if k in row)]
-    return jobs[0].name if len(jobs) == 1 else None
+    return jobs[0].name if len(jobs) == 1 and keys.keys() & row.keys() else None
 
 
-def _run(outcome: Outcome, paper: Paper) -> View:
+def _run(outcome: Outcome, cases: Path) -> View:
     job, record = outcome.job, outcome.record
     settings = {
         "method": record.method,
@@ -109,9 +117,10 @@ def _run(outcome: Outcome, paper: Paper) -> View:
     }
     return {
         "job": job.name,
-        "label": f"{job.model}, {job.case}: {job.label}",
+        "label": f"{job.model}, {job.case}: {job.label}"
+        + (f", {job.variant}" if job.paper == ABLATIONS else ""),
         "settings": {key: value for key, value in settings.items() if value},
-        "command": rerun_command(job, paper.path.parent),
+        "command": rerun_command(job, cases),
     }
 
 
@@ -119,14 +128,15 @@ def _pairs(values: dict[str, Any]) -> str:
     return ", ".join(f"{k} = {json.dumps(v, ensure_ascii=False, default=str)}" for k, v in values.items())
 
 
-def _ablation(sentence: Path) -> View:
-    name = sentence.stem
-    return {
-        "name": name,
-        "sentence": sentence.read_text(encoding="utf-8"),
-        "figure": _embedded(sentence.with_suffix(".png")),
-        "table": _table(read_csv(sentence.with_name(f"table_{name}.csv")), []),
-    }
+def _ablation(ablation: Ablation, outcomes: list[Outcome], cases: Path) -> View:
+    csv, _, _, figure, text = map(Path, ablation.outputs)
+    table, sentence = _table(csv, outcomes, cases), text.read_text(encoding="utf-8").strip()
+    table["notes"] = [note for note in table["notes"] if note != sentence]
+    records = {outcome.job.name: outcome.record for outcome in outcomes}
+    runs = [point for sweep in ablation.sweeps for point in points(ablation, sweep, records)]
+    for row, point in zip(table["rows"], runs, strict=True):
+        row["job"] = point.job.name
+    return {"sentence": sentence, "figure": _embedded(figure), "table": table}
 
 
 def _embedded(path: Path) -> View:

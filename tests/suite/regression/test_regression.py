@@ -1,0 +1,208 @@
+import dataclasses
+import json
+import math
+import shutil
+import subprocess
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+from reachlib.cli import main
+from reachlib.files import data_root
+from reachlib.suite import job as job_module
+from reachlib.suite import paths
+from reachlib.suite.cases import load_paper, load_papers
+from reachlib.suite.regression import runs, timing
+from reachlib.suite.regression.changes import changes
+from reachlib.suite.regression.history import trends, versions
+from reachlib.suite.regression.snapshot import Row, read_snapshot, write_snapshot
+
+JOB = "mine/1+decay+default+linearization"
+SAMPLE = Path(__file__).parents[1] / "samples" / "baseline-1.json"
+ROW = Row(
+    complete=True,
+    audit=True,
+    specs={"safe": "verified", "open": "unknown"},
+    verdicts={"d_max": "better"},
+    lower={"d_max": 2.0},
+    higher={"gamma_min": 0.9},
+    time=1.0,
+)
+
+
+def row(**fields):
+    return dataclasses.replace(ROW, **fields)
+
+
+@pytest.fixture
+def suite(document, write_list, tmp_path, monkeypatch, capsys):
+    """A folder in which the one job has run, and a way to call `reachlib regression` there."""
+    monkeypatch.chdir(tmp_path)
+    path = write_list(document)
+    (job,) = load_paper(path).jobs
+    (path.parent / "regression").mkdir()
+    (path.parent / runs.QUICK).write_text(f"# a remark\n{JOB}\n")
+
+    def solve(folder="."):
+        job_module.run_job(job, 1.0)[0].write(Path(folder, paths.record(job)))
+
+    def call(*arguments):
+        status = main(["regression", *arguments, "--cases", str(path.parent)])
+        return status, "".join(capsys.readouterr())
+
+    solve()
+    return SimpleNamespace(solve=solve, call=call, record=Path(paths.record(job)))
+
+
+def loosen(monkeypatch):
+    """From now on the method's final set is 5 % wider, and so still sound."""
+    reach = job_module.reach
+
+    def looser(*arguments, **options):
+        result = reach(*arguments, **options)
+        box = result.final.bounding_box()
+        wider = type(box)(box.lo - 0.025 * box.width, box.hi + 0.025 * box.width)
+        return dataclasses.replace(result, final=wider)
+
+    monkeypatch.setattr(job_module, "reach", looser)
+
+
+def clock(monkeypatch, seconds, yardstick):
+    """Timings give these seconds in turn, and then the last for ever."""
+    queue = list(seconds)
+    monkeypatch.setattr(timing, "calibrate", lambda: yardstick)
+    monkeypatch.setattr(
+        timing, "reach", lambda *_, **__: SimpleNamespace(seconds=queue.pop(0) if queue[1:] else queue[0])
+    )
+
+
+def test_unchanged_code_passes_and_a_set_five_per_cent_looser_fails(suite, monkeypatch):
+    assert suite.call("accept", "--quick")[0] == 0
+    assert suite.call("check", "--quick") == (0, "1 rows compared, 0 regressed.\n")
+    loosen(monkeypatch)
+    status, text = suite.call("check", "--quick")
+    assert status == 1
+    assert f"FAIL looser: {JOB}: final_width_x" in text
+    assert "accepted looser" in suite.call("accept", "--quick")[1]
+    assert suite.call("check", "--quick")[0] == 0
+
+
+def test_a_row_that_shows_only_its_time_is_tracked_too(suite, document, write_list, monkeypatch):
+    document["tables"]["1"]["metrics"] = ["time_s"]
+    write_list(document)
+    suite.call("accept", "--quick")
+    loosen(monkeypatch)
+    assert f"FAIL looser: {JOB}" in suite.call("check", "--quick")[1]
+
+
+def test_two_directories_are_compared(suite, monkeypatch):
+    loosen(monkeypatch)
+    suite.solve("later")
+    assert suite.call("compare", ".", ".")[0] == 0
+    assert f"FAIL looser: {JOB}" in suite.call("compare", ".", "later")[1]
+    assert f"note tighter: {JOB}" in suite.call("compare", "later", ".")[1]
+
+
+@pytest.mark.parametrize(
+    ("seconds", "yardstick", "slower"),
+    [
+        ([0.3], 0.6, False),
+        ([0.6], 0.6, True),
+        ([0.9], 1.8, False),  # a slower machine
+        ([0.3], 0.3, True),  # a faster one, which would hide it
+        ([0.65, 0.65, 0.65, 0.31], 0.6, False),  # noise during the whole first round
+    ],
+)
+def test_only_a_real_doubling_of_time_fails(suite, monkeypatch, seconds, yardstick, slower):
+    clock(monkeypatch, [0.3, 0.9, 0.3], 0.6)
+    assert suite.call("accept", "--cores", "1")[0] == 0
+    assert read_snapshot(Path("results/baseline.json"))[JOB].time == 0.5
+    clock(monkeypatch, seconds, yardstick)
+    status, text = suite.call("check", "--cores", "1")
+    assert (status, f"FAIL slower: {JOB}" in text) == (slower, slower)
+
+
+def test_a_failed_audit_or_a_stale_record_is_not_accepted(suite):
+    record = json.loads(suite.record.read_text())
+    record["audit"]["passed"] = False
+    suite.record.write_text(json.dumps(record))
+    assert "failed audit cannot be accepted" in suite.call("accept", "--repeats", "0")[1]
+    suite.record.unlink()
+    assert "missing or out of date" in suite.call("accept")[1]
+    assert not Path("results/baseline.json").exists()
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("<<<<<<< HEAD", "not a baseline"),
+        ('{"format": 1, "rows": {"a": {}}}', "not a baseline"),
+        ('{"format": 2}', "format 2"),
+        ('{"format": 1, "rows": {}}', "lacks rows"),
+    ],
+)
+def test_an_unusable_baseline_is_an_error_and_not_a_pass(suite, content, message):
+    Path("results/baseline.json").write_text(content)
+    status, text = suite.call("check", "--quick")
+    assert status == 2
+    assert message in text
+
+
+@pytest.mark.parametrize(
+    ("new", "kinds"),
+    [
+        (row(lower={"d_max": 2.01}, higher={"gamma_min": 0.895}, time=1.3), []),
+        (row(lower={"d_max": 1.0}, time=0.2, specs={"safe": "verified", "open": "verified"}), []),
+        (row(lower={"d_max": 2.1}), ["looser"]),
+        (row(higher={"gamma_min": 0.9 / 1.05}), ["looser"]),
+        (row(higher={"gamma_min": 0.0}), ["looser"]),
+        (row(higher={}), ["lost metric"]),
+        (row(audit=False), ["failed audit"]),
+        (row(specs={"safe": "unknown", "open": "unknown"}), ["lost verdict"]),
+        (row(verdicts={"d_max": "worse"}), ["lost verdict"]),
+        (row(complete=False), ["lost row"]),
+        (None, ["lost row"]),
+    ],
+)
+def test_what_counts_as_a_regression(new, kinds):
+    found = changes({"a": ROW}, {"a": new} if new else {})
+    assert [change.kind for change in found if change.regression] == kinds
+
+
+def test_the_format_sample_is_read_and_written_unchanged(tmp_path):
+    snapshot = read_snapshot(SAMPLE)
+    assert snapshot[JOB] == ROW
+    write_snapshot(tmp_path / "copy.json", snapshot)
+    assert (tmp_path / "copy.json").read_text() == SAMPLE.read_text()
+
+
+def test_the_baseline_has_the_quick_subset():
+    cases = data_root() / "benchmarks"
+    jobs = {job.name for paper in load_papers(cases).values() if paper.in_summary for job in paper.jobs}
+    assert set(runs.quick_names(cases)) <= jobs & read_snapshot(data_root() / "results/baseline.json").keys()
+
+
+def test_a_new_row_does_not_move_the_trend():
+    later = {"p/a": row(lower={"d_max": 8.0}, time=0.5), "p/b": row(time=100.0)}
+    looseness, time = trends([{"q/a": ROW}, {"p/a": ROW}, later], "p")
+    assert looseness == pytest.approx([math.nan, 1, 2], nan_ok=True)
+    assert time == pytest.approx([math.nan, 1, 0.5], nan_ok=True)
+
+
+@pytest.mark.skipif(not shutil.which("git"), reason="needs git")
+def test_the_history_outside_and_inside_a_checkout(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    baseline = Path("results/baseline.json")
+    write_snapshot(baseline, {"p/a": ROW})
+    assert main(["regression", "history"]) == 0
+    assert Path("results/history.png").read_bytes().startswith(b"\x89PNG")
+    git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.org", "-c", "commit.gpgsign=false"]
+    subprocess.run([*git, "init", "-q"], check=True)
+    for count, time in enumerate([2.0, 3.0], start=1):
+        write_snapshot(baseline, {"p/a": row(time=time)})
+        assert versions(baseline)[-1][0] == "not committed"
+        subprocess.run([*git, "add", baseline], check=True)
+        subprocess.run([*git, "commit", "-q", "--no-verify", "-m", "Accept"], check=True)
+        assert len(versions(baseline)) == count
+    assert [snapshot["p/a"].time for _, snapshot in versions(baseline)] == [2.0, 3.0]

@@ -1,0 +1,31 @@
+# The HTML report. A list outside the default target, such as smoke, gets a page of its own.
+
+
+def page_of(target):
+    """The target's page, as a list of one file or none."""
+    if IS_PARTIAL or target == "ablations" or (target == "all" and CHOSEN):
+        return []
+    if target == "all":
+        return ["paper_tables/report.html"]
+    return [] if PAPERS[target].in_summary else [f"paper_tables/{target}/report.html"]
+
+
+def shown_on_page(target):
+    files = products(target) + (products("ablations") if target == "all" else [])
+    return [path for path in files if path != paths.SUMMARY]
+
+
+for target in ["all", *PAPERS]:
+    if page_of(target):
+
+        rule:
+            name:
+                f"{target}_page"
+            input:
+                sorted(PACKAGE.glob("suite/report/*.*")),
+                sorted(CASES.glob("errata/*.yaml")),
+                shown=lambda _, target=target: shown_on_page(target),
+            output:
+                page_of(target),
+            shell:
+                "{SUITE}.report {CASES:q} {output:q} {input.shown:q}"
