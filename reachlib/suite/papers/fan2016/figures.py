@@ -24,6 +24,7 @@ def tubes(outcomes: list[Outcome]) -> Figure:
     for outcome in select(outcomes, method="discrepancy", variant=""):
         result, ax = outcome.result(), axes[outcome.job.model]
         draw_tube(ax, result, *result.problem.states[:2])
+        ax.locator_params(axis="x", nbins=3)
         times = np.linspace(result.problem.start_time, result.reached_time, 400)
         states = simulate(result.problem, times, count=12).states
         ax.plot(states[:, :, 0].T, states[:, :, 1].T, color="black", linewidth=0.4, zorder=4)
