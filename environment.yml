@@ -7,4 +7,4 @@ dependencies:
   - pip
   - pip:
       - -r requirements.lock
-      - -e .[suite,dev]
+      - -e .[suite,cluster,dev]

@@ -15,7 +15,8 @@ def reproduce(targets: Sequence[str], cores: int | None, directory: str | Path) 
     for module in ("snakemake", "seaborn", "yaml", "jsonschema"):
         if importlib.util.find_spec(module) is None:
             raise InputError(f"the suite needs {module}: install reachlib with its extra, 'reachlib[suite]'")
-    known = ["all", *sorted(path.stem for path in (data_root() / "benchmarks").glob("*.yaml"))]
+    lists = sorted(path.stem for path in (data_root() / "benchmarks").glob("*.yaml"))
+    known = ["all", "ablations", *lists]
     for target in targets:
         if target not in known:
             raise InputError(f"unknown target {target!r}; choose from {', '.join(known)}")

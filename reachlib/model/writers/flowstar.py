@@ -33,11 +33,12 @@ class Settings:
     cutoff: float = 1e-10
     remainder: float = 1e-4
     precondition: str = "identity"
+    queue: int = 0
     max_jumps: int = 100
     specs: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
-        for name, least in (("order", 2), ("max_jumps", 0)):
+        for name, least in (("order", 2), ("queue", 0), ("max_jumps", 0)):
             if type(value := getattr(self, name)) is not int or value < least:
                 raise InputError(f"{name} must be a whole number from {least}, got {value!r}.")
         for name in ("step", "cutoff", "remainder", *(() if self.min_step is None else ("min_step",))):
@@ -109,6 +110,8 @@ class _Writer:
 
     def lines(self) -> list[str]:
         problem = self.problem
+        if self.hybrid and self.settings.queue:
+            raise InputError("queue: symbolic remainders are for continuous models only.")
         unsafe, jumps = self._unsafe(), self._jumps()
         invariants = {name: self._invariant(name) for name in problem.modes}
         rates = {name: self._rates(name) for name in problem.modes}
@@ -118,8 +121,9 @@ class _Writer:
         for mode, (texts, polynomial) in rates.items():
             sides = [*texts, *["0"] * len(problem.uncertain), *["1"] * self.timed]
             equations = [f"{name}' = {side}" for name, side in zip(names, sides, strict=True)]
-            scheme = "poly ode 1" if len(names) <= 3 else "poly ode 2"
-            odes[mode] = _block(scheme if polynomial else "nonpoly ode", equations)
+            scheme = "poly ode 1" if len(names) <= 3 or self.settings.queue else "poly ode 2"
+            queue = f" {{ {self.settings.queue} }}" if self.settings.queue else ""
+            odes[mode] = _block((scheme if polynomial else "nonpoly ode") + queue, equations)
         start = [
             f"{name} in [{_number(lo)}, {_number(hi)}]"
             for name, (lo, hi) in zip(names, self._start(), strict=True)

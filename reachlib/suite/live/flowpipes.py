@@ -27,7 +27,8 @@ def read_segments(text: str, problem: Problem) -> tuple[Segment, ...]:
     if not heading:
         raise InputError("it holds no continuous flowpipes")
     factors = {int(np.abs(g).argmax()): k for k, g in enumerate(problem.start_set.generators.T)}
-    segments, now = [], problem.start_time
+    segments: list[Segment] = []
+    now = problem.start_time
     for block in _BLOCK.findall(body):
         if not (step := _STEP.search(block)):
             continue
@@ -38,14 +39,15 @@ def read_segments(text: str, problem: Problem) -> tuple[Segment, ...]:
             raise InputError(f"step {len(segments) + 1} is not a Taylor model: {error}") from None
         if end > problem.horizon - _CLOSE * (problem.horizon - problem.start_time):
             end = problem.horizon
-        segments.append(Segment(now, end, *_sets(coefficients, exponents, radius, end - now)))
+        enclosure, final = _sets(coefficients, exponents, radius, end - now)
+        segments.append(Segment(now, end, enclosure, final))
         if (now := end) == problem.horizon:
             break
     return tuple(segments)
 
 
 def _models(block: str, dim: int, factors: dict[int, int]) -> tuple[Matrix, IntMatrix, Vector]:
-    """Midpoints, exponents with the time first, and a radius for the remainder and the coefficients' widths."""
+    """Midpoints, exponents with the time first, and a radius for the remainder and all other widths."""
     equations = block.partition("local_t in")[0].split("=")[1 : dim + 1]
     if len(equations) < dim:
         raise ValueError(f"it has fewer than {dim} states")

@@ -19,8 +19,8 @@ _ABSENT = (
 )
 _PRESENT = (
     "The measured columns are from the flowstar program of this run, which reads .model files as release "
-    "2.1.0 does. That release is slower than the toolbox. Times are CPU seconds. Its Taylor models are audited "
-    "and bounded like our own sets, outside its times."
+    "2.1.0 does. That release is slower than the toolbox. Times are CPU seconds. Its Taylor models are "
+    "audited and bounded like our own sets, outside its times."
 )
 
 
