@@ -23,7 +23,7 @@ from reachlib.sets import Interval, PolyZonotope, Set, SetUnion
 MAX_STEPS = 200_000
 MAX_BRANCHES = 1000  # pieces that come from transitions
 _NEAR_EDGE = "Shorten the horizon or, if the true states stay clear of that, the step or the initial set."
-_ZENO = "The jumps may pile up here (Zeno behaviour). End the horizon before, or raise max_jumps."
+_ZENO = "Jumps may pile up here (Zeno behaviour), or the set graze a guard. End the horizon before."
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

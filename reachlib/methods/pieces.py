@@ -54,9 +54,10 @@ class Piece:
     @property
     def whole_until(self) -> float:
         """Up to when all that comes from this piece has been followed."""
-        return min(
-            [self.now, *(math.nextafter(contact.since, -math.inf) for contact in self.contacts.values())]
-        )
+        pending = [contact.since for contact in self.contacts.values()]
+        if self.jumps and self.sides is None:  # it has not been looked at in its new mode
+            pending.append(self.now)
+        return min([self.now, *(math.nextafter(time, -math.inf) for time in pending)])
 
 
 def first_coordinates(count: int, full: Set) -> Set:

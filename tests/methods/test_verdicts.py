@@ -153,3 +153,27 @@ def test_a_bounce_is_confirmed_if_its_guard_is_an_inequality():
     problem = Problem(**ball, specs=[{"safe": ["v <= 1"]}])
     witness = confirm(problem, problem.specs[0], _straight(1.2, [1])._replace(jumps=[(1.0, 0)]))
     assert witness.state["v"] == pytest.approx(3, abs=1e-4)
+
+
+def test_what_jumps_just_before_a_timed_transition_still_takes_it():
+    problem = Problem(
+        modes={"a": {"dynamics": {"x": 1}, "invariant": ["x <= 1"]}, "b": {"dynamics": {"x": 0}}},
+        transitions=[
+            {"from": "a", "to": "a", "guard": "x == 1", "reset": {"x": "x - 5"}},
+            {"from": "a", "to": "b", "guard": "t == 1"},
+        ],
+        initial={"x": [-0.02, 0.02]},
+        initial_mode="a",
+        horizon=2,
+        specs=[{"name": "s", "mode": "b", "safe": ["x >= 0"]}],
+    )
+    result = reach(problem)
+    assert result.specs["s"] != "verified" and result.final_box.lo[0] <= -4
+
+
+def test_a_stop_at_a_jump_does_not_verify_that_instant():
+    jump = {"from": "main", "to": "main", "guard": "t == 1", "reset": {"x": 10}}
+    problem = Problem(
+        {"x": 0}, {"x": 0}, 2, transitions=[jump], specs=[{"name": "s", "safe": ["x <= 5"], "during": [0, 1]}]
+    )
+    assert reach(problem, Linearization(step=0.1, max_jumps=0)).specs["s"] != "verified"

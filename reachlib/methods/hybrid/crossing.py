@@ -62,8 +62,9 @@ class Crossings:
         due = [
             g for g in piece.system.gates[:-1] if g.time == piece.now and id(g.transition) not in piece.spent
         ]
+        going = self.flush(piece, list(piece.contacts))  # what jumped earlier still has its chance at these
         piece.spent |= {id(gate.transition) for gate in due}
-        going = [
+        going += [
             new
             for gate in due
             if self._may_hold(gate, piece)
@@ -73,7 +74,7 @@ class Crossings:
             return [*going, piece]
         if not due:
             self.arrived.append(piece)
-        return going + self.flush(piece, list(piece.contacts))
+        return going
 
     def after_step(self, piece: Piece, step: Step) -> list[Piece]:
         """Accept a step of a hybrid system, or do better from where it began."""
