@@ -14,9 +14,9 @@ rule regression:
     """It has no output, so it always runs. It takes every core, so that no other job disturbs the timing."""
     input:
         tracked_records,
+    threads: workflow.cores
     params:
         partial="--partial" if IS_PARTIAL or CHOSEN else "",
-    threads: workflow.cores
     shell:
         "{PYTHON} -P -m reachlib regression history --baseline {BASELINE:q} && "
         "{PYTHON} -P -m reachlib regression check --baseline {BASELINE:q} --cases {CASES:q} "
