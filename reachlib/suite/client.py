@@ -17,8 +17,11 @@ def main(arguments: list[str]) -> int:
             connection.connect(os.environ[ADDRESS])
         except (KeyError, OSError):
             os.execv(sys.executable, [sys.executable, "-P", "-m", "reachlib.suite", "solve", *arguments])
-        connection.sendall(json.dumps(arguments).encode() + b"\n")
-        answer = connection.makefile().readline()
+        try:
+            connection.sendall(json.dumps(arguments).encode() + b"\n")
+            answer = connection.makefile().readline()
+        except OSError:
+            answer = ""
     error = json.loads(answer) if answer else "the job was interrupted"
     if error:
         print(f"error: {error}", file=sys.stderr)

@@ -3,6 +3,7 @@
 import importlib
 import pkgutil
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 from numba.extending import is_jitted
@@ -57,9 +58,10 @@ def load_kernels() -> None:
     for library in ("reachlib.suite.supervision", *_LIBRARIES):
         importlib.import_module(library)
     for kernel in kernels():
-        # Numba has no public list of the cached signatures.
-        for signature, *_ in kernel._cache._cache_file._load_index():
-            kernel.compile(signature)
+        # Numba has no public list of the cached signatures. Without this one, each job loads its own.
+        with suppress(AttributeError):
+            for signature, *_ in kernel._cache._cache_file._load_index():
+                kernel.compile(signature)
 
 
 def kernels() -> Iterator[Any]:
