@@ -47,7 +47,8 @@ def test_the_library_works_without_the_suites_packages_and_reproduce_names_the_e
     names = {Requirement(item).name for item in EXTRAS["suite"]}
     assert not names & {Requirement(item).name for item in PROJECT["dependencies"]}
     program = (
-        "import runpy, sys; sys.modules.update(dict.fromkeys(['snakemake', 'yaml', 'jsonschema', 'seaborn']));"
+        "import runpy, sys;"
+        "sys.modules.update(dict.fromkeys(['snakemake', 'yaml', 'jsonschema', 'seaborn']));"
         "import reachlib, reachlib.cli.run; reachlib.reach; runpy.run_module('reachlib', run_name='__main__')"
     )
     command = [sys.executable, "-c", program, "reproduce", "smoke"]
@@ -80,7 +81,9 @@ def test_the_slurm_check_refuses_an_existing_configuration(tmp_path):
     existing = tmp_path / "slurm.conf"
     existing.write_text("ClusterName=ours\n")
     command = ["bash", ROOT / "workflow/profiles/slurm/check.sh"]
-    done = subprocess.run(command, env=os.environ | {"SLURM_CONF": str(existing)}, capture_output=True, text=True)
+    done = subprocess.run(
+        command, env=os.environ | {"SLURM_CONF": str(existing)}, capture_output=True, text=True
+    )
     assert done.returncode == 1
     assert f"{existing} exists" in done.stderr
     assert existing.read_text() == "ClusterName=ours\n"
