@@ -24,6 +24,15 @@ anchors:
   regulator: &regulator
     method: polynomialization
     options: {step: 0.1, max_order: 10, enlargement: 0.1, max_volume_ratio: 1, max_factors: 50}
+  # The paper gives no settings for the drivetrain. All three representations get the same.
+  drivetrain: &drivetrain {step: 0.005, max_order: 100, max_splits: 16}
+  drivetrain_sparse: &drivetrain_sparse
+    <<: *sparse
+    options: {<<: *drivetrain, max_volume_ratio: 1}
+  spacecraft: &spacecraft
+    <<: *sparse
+    options:
+      {step: 0.2, mode_steps: attempt=0.05, max_order: 10, enlargement: 0.1, max_volume_ratio: 1, max_factors: 10}
   # Not the paper's method. It has its default options, and stands beside the paper's SPZ.
   flowmap: &flowmap {method: flowmap, time_limit: 60}
 
@@ -35,12 +44,28 @@ tables:
       A 0 under returns means not proved. The test needs two whole steps above the line, and those of flowmap are too
       long for that.
     runs: [*flowmap]
+  IV-B:
+    title: "Sec. IV-B: the drivetrain with three set representations"
+    metrics: [time_s, initial_parts, final_width_x2, specs_verified]
+    note: >-
+      The paper gives no settings. Ours are the same for all three: step 0.005, order 100, and up to 16 splits of the
+      initial set if the specification needs them. A time includes any search for a counterexample.
+    runs: [*flowmap]
+  "2":
+    title: "Table 2: the spacecraft rendezvous"
+    metrics: [time_s, specs_verified]
+    note: The other tools' times are those of ARCH-COMP 2019, from other machines.
+    runs: [*flowmap]
+  SPRE22:
+    title: "Not in the paper: the later spacecraft problem, with an abort at any time in [120, 150]"
+    metrics: [time_s, specs_verified]
+    note: The polynomial run has the settings of Table 2. The quoted times are from other machines.
   "3":
     title: "Table 3: the transcriptional regulator network"
     metrics: [time_s, peak_memory_mb]
     runs: [*flowmap]
 
-figures: [figure_2, figure_3, figure_4, figure_5, figure_6, figure_7, figure_9]
+figures: [figure_2, figure_3, figure_4, figure_5, figure_6, figure_7, figure_8, figure_9, figure_spacecraft]
 
 cases:
   - table: IV-A
@@ -64,6 +89,29 @@ cases:
       - <<: *sparse
         options: {<<: *van_der_pol, step: 0.0001, max_volume_ratio: 0.001}
         save: final
+
+  - table: IV-B
+    model: drivetrain
+    runs:
+      - {<<: *drivetrain_sparse, save: tube}
+      - {<<: *quadratic, options: {<<: *drivetrain, max_volume_ratio: 1, max_degree: 2}, save: tube}
+      - {<<: *zonotopes, options: *drivetrain, save: tube}
+
+  - table: IV-B
+    model: drivetrain
+    case: full segment
+    note: the competition's initial set, twice as long as the paper's; simulation shows that the bound fails
+    problem:
+      initial:
+        center: [-0.0432, -11.0, 0.0, 30.0, 0.0, 30.0, 360.0, -0.00132, 30.0, -0.00132, 30.0]
+        generators: [[0.0056, 4.666666666666667, 0.0, 10.0, 0.0, 10.0, 120.0, 0.00056, 10.0, 0.00056, 10.0]]
+    runs: [*drivetrain_sparse]
+
+  - {table: "2", model: spacecraft, runs: [{<<: *spacecraft, save: tube}]}
+
+  - table: SPRE22
+    model: spacecraft_late_abort
+    runs: [{<<: *spacecraft, tool: null}, {<<: *flowmap, tool: null, save: tube}]
 
   - {table: "3", model: regulator_12, runs: [{<<: *regulator, save: tube}]}
   - {table: "3", model: regulator_24, runs: [*regulator]}

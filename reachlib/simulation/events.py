@@ -48,6 +48,15 @@ class _Staggered(Dynamics):
         return super().noise(self._absolute(point))
 
 
+class _SteadyBundle(Bundle):
+    """Keeps DOP853 off the edge of stability, where its dense output misses the tolerance."""
+
+    def _longest_explicit_step(self, dynamics: Dynamics) -> float:
+        slope = np.nan_to_num(dynamics.jacobian(self.points[self.rows[0]]), posinf=0.0, neginf=0.0)
+        fastest = float(np.abs(np.linalg.eigvals(slope)).max())
+        return self._span / min(max(fastest * self._span / 3, 16), 2000)
+
+
 @dataclass(frozen=True, slots=True, eq=False)
 class Arc:
     """One step of several trajectories, as polynomials in the fraction of the step."""
@@ -97,7 +106,7 @@ class Flow:
         clock, latest = self._clock, points.copy()
         staggered = np.column_stack([points, points[:, clock]])
         staggered[:, clock] = 0
-        bundle = Bundle(staggered, self._n, clock, self._span, self._rtol)
+        bundle = _SteadyBundle(staggered, self._n, clock, self._span, self._rtol)
         until = float((deadlines - points[:, clock]).max()) + 1e-9 * self._span
         while len(bundle.rows) and bundle.time < until:
             before = bundle.time

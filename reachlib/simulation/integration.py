@@ -132,7 +132,11 @@ class Bundle:
         options = {"rtol": self._rtol, "atol": np.tile(atol, len(rows)), "max_step": self._span / 16}
         if self._stiff:  # the trajectories do not interact, so the Jacobian is banded
             return LSODA(*arguments, lband=n - 1, uband=n - 1, **options)
+        options["max_step"] = self._longest_explicit_step(dynamics)
         return DOP853(*arguments, first_step=min(self._step, abs(until - self.time)), **options)
+
+    def _longest_explicit_step(self, dynamics: Dynamics) -> float:
+        return self._span / 16
 
     def _tolerances(self, dynamics: Dynamics) -> Vector:
         """Per coordinate: relative to its typical size now, but above the rounding noise of its rate."""

@@ -1,4 +1,4 @@
-"""Figures 2 to 5 show the paper's worked examples, and Figures 6, 7 and 9 its runs."""
+"""Figures 2 to 5 show the paper's worked examples, and the others its runs."""
 
 import itertools
 
@@ -13,9 +13,9 @@ from shapely import LineString
 
 from reachlib.arrays import Matrix, Vector
 from reachlib.model import Problem
-from reachlib.sets import PolyZonotope, convex_hull, enclosing_polytope, quadratic_map
+from reachlib.sets import Interval, PolyZonotope, convex_hull, enclosing_polytope, quadratic_map
 from reachlib.sets.plotting import draw
-from reachlib.suite.figures import BLUE, GREEN, ORANGE, draw_tube, fill, panels
+from reachlib.suite.figures import BLUE, GREEN, ORANGE, RED, draw_tube, fill, panels
 from reachlib.suite.outcomes import Outcome, select
 
 
@@ -102,6 +102,49 @@ def figure_7(outcomes: list[Outcome]) -> Figure:
     ax.fill(*_flow_boundary(result.problem, result.reached_time).T, facecolor=BLUE, edgecolor="none")
     ax.legend(handles=[computed, Patch(facecolor=BLUE, label="exact (the box's boundary, integrated)")])
     ax.set(title=_title(outcome, f"t = {result.reached_time:g}"), xlabel="x", ylabel="y")
+    return figure
+
+
+def figure_8(outcomes: list[Outcome]) -> Figure:
+    """The drivetrain's engine torque over time, with the forbidden region."""
+    runs = select(outcomes, table="IV-B", save="tube")[::-1]
+    figure, axes = panels(len(runs), shared=True)
+    for ax, outcome in zip(axes, runs, strict=True):
+        result = outcome.result()
+        torques = [(s, s.enclosure.project([1]).bounding_box()) for s in result.segments]
+        boxes = [Interval([s.t_start, box.lo[0]], [s.t_end, box.hi[0]]) for s, box in torques]
+        handles = [fill(ax, boxes, BLUE, "tube"), fill(ax, [Interval([1.5, -60], [2, 59])], RED, "forbidden")]
+        verdict, parts = outcome.record.specs["engine_torque"], outcome.record.metrics["initial_parts"] or 1
+        ax.set(
+            title=_title(outcome, f"{outcome.job.label}\n{verdict}; pieces: {parts:g}"),
+            xlabel="t [s]",
+            ylabel="engine torque x2 [Nm]",
+            xlim=(0, 2),
+            ylim=(-60, 110),
+        )
+    axes[0].legend(handles=handles, loc="upper left")
+    return figure
+
+
+def figure_spacecraft(outcomes: list[Outcome]) -> Figure:
+    """The tube by mode, the line-of-sight cone and the target: in all, and close up for both problems."""
+    (first,), (later,) = (select(outcomes, table=table, save="tube") for table in ("2", "SPRE22"))
+    figure, axes = panels(3, width=3.4, height=3.5)
+    views = (first, "abort at t = 120"), (first, "close up"), (later, "abort in [120, 150], close up")
+    for ax, (outcome, title), angle, edge in zip(axes, views, (30, 30, 20), (0.1, 0.1, 1), strict=True):
+        result, side = outcome.result(), 100 * np.tan(np.radians(angle))
+        handles: list[Patch] = [
+            *ax.fill([-100, 0, -100], [-side, 0, side], color="0.85", label="line of sight")
+        ]
+        for mode, color in (("aborting", GREEN), ("approaching", BLUE), ("attempt", ORANGE)):
+            tube = [s.enclosure.project([0, 1]) for s in result.segments if s.mode == mode]
+            handles.append(fill(ax, tube, color, mode))
+        ax.fill([-edge, edge, edge, -edge], [-edge, -edge, edge, edge], color=RED, zorder=4)
+        (marker,) = ax.plot(0, 0, "o", color=RED, fillstyle="none", markersize=9, label="target (circled)")
+        ax.set(title=_title(outcome, f"{title}\n{outcome.job.label}"), xlabel="x [m]", ylabel="y [m]")
+        if ax is not axes[0]:
+            ax.set(xlim=(-120, 40), ylim=(-70, 70))
+    axes[0].legend(handles=[*handles, marker], loc="upper left")
     return figure
 
 

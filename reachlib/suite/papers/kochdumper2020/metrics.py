@@ -64,4 +64,13 @@ def _chord(zonotope: Zonotope, level: float) -> tuple[float, float] | None:
     return float((centers - radii).max()), float((centers + radii).min())
 
 
-METRICS = {"returns_to_initial_box": Metric("returns (1 = proved)", returns_to_initial_box, "higher")}
+def _initial_parts(run: Run) -> int:
+    """Into how many parts the initial set was split."""
+    boxes = {(*s.domain.lo, *s.domain.hi) for s in run.segments if s.domain and s.t_end == run.reached_time}
+    return len(boxes) or 1
+
+
+METRICS = {
+    "returns_to_initial_box": Metric("returns (1 = proved)", returns_to_initial_box, "higher"),
+    "initial_parts": Metric("pieces", _initial_parts, None),
+}

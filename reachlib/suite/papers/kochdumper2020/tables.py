@@ -1,7 +1,8 @@
-"""Table 3 is about how time grows with the dimension, so it shows that growth."""
+"""Table 3 is about how time grows with the dimension, so it shows that growth. Others show verdicts."""
 
 import pandas as pd
 
+from reachlib.suite.metrics import find_metric
 from reachlib.suite.outcomes import Outcome
 from reachlib.suite.tables import Layout, format_number
 
@@ -20,4 +21,14 @@ def _scaling(table: pd.DataFrame, outcomes: list[Outcome]) -> pd.DataFrame:
     return table
 
 
-LAYOUTS: dict[str, Layout] = {"3": _scaling}
+def _with_verdicts(table: pd.DataFrame, outcomes: list[Outcome]) -> pd.DataFrame:
+    """Each specification's verdict, in place of the number that sums them up."""
+    specs = {(o.job.case, o.job.label): o.record.specs for o in outcomes}
+    table = table.drop(columns=find_metric(outcomes[0].job.paper, "specs_verified").heading, errors="ignore")
+    for name in outcomes[0].record.specs:
+        cells = [specs.get(key, {}).get(name, "") for key in zip(table["case"], table["run"], strict=True)]
+        table.insert(table.columns.get_loc("audit"), name, cells)
+    return table
+
+
+LAYOUTS: dict[str, Layout] = {"3": _scaling} | dict.fromkeys(("IV-B", "2", "SPRE22"), _with_verdicts)
