@@ -72,7 +72,7 @@ def solve_ivp_validated(
         raise InputError(f"solve_ivp: {error}") from error
     times = np.array(result.t, dtype=float)
     if times.size:
-        picks = [times.size // 2, -1]
+        picks = np.unique(np.linspace(0, times.size - 1, 32).astype(int))
         trace.check(np.vstack([result.y[:, picks], times[picks]]).T)
     narrow = (box.width <= NARROW * np.abs(center)).all() or start == end
     with np.errstate(all="ignore"):
@@ -96,12 +96,16 @@ def _numbers(value: Any, name: str) -> Vector:
 
 
 def _start(y0: Any) -> Interval:
-    ends = _numbers(np.column_stack([y0.lo, y0.hi]) if isinstance(y0, Interval) else y0, "y0")
+    given = np.column_stack([y0.lo, y0.hi]) if isinstance(y0, Interval) else y0
+    ends = _numbers(given, "y0")
     if ends.ndim == 1:
         ends = np.column_stack([ends, ends])
     if ends.shape[1:] != (2,) or not ends.size:
         raise InputError("y0: expected a number or a row [lower, upper] for each state, or an Interval.")
+    exact = np.array(given, object).reshape(len(ends), -1)  # a fraction or a long integer may be no float
+    lower = np.where(ends > exact, np.nextafter(ends, -np.inf), ends)[:, 0]
+    upper = np.where(ends < exact, np.nextafter(ends, np.inf), ends)[:, 1]
     try:
-        return Interval(ends[:, 0], ends[:, 1])
+        return Interval(lower, upper)
     except InputError as error:
         raise InputError(f"y0: {error}.") from None

@@ -1,5 +1,6 @@
 import functools
 import itertools
+from fractions import Fraction
 
 import mpmath
 import numpy as np
@@ -139,3 +140,18 @@ def test_an_empty_span():
 def test_bad_arguments(changes, message):
     with pytest.raises(InputError, match=message):
         solve_ivp_validated(**{"fun": rotation, "t_span": (0, 1), "y0": [1, 0], **changes})
+
+
+@pytest.mark.parametrize("start", [Fraction(1, 3), 2**53 + 1, [Fraction(1, 3), Fraction(2, 3)]])
+def test_a_start_that_is_no_float_is_enclosed(start):
+    result = solve_ivp_validated(lambda t, y: 0 * y, (0, 1), [start], t_eval=[0, 1])
+    for end in start if isinstance(start, list) else [start]:
+        assert Fraction(result.lower[0, 0]) < end < Fraction(result.upper[0, 0])
+
+
+def test_a_function_that_hides_a_branch_from_the_trace_is_refused():
+    def pulse(t, y):
+        return [1.0 if isinstance(t, float) and 2 < t < 2.5 else 0.0]
+
+    with pytest.raises(InputError):
+        solve_ivp_validated(pulse, (0, 10), [0.0], max_step=0.1)

@@ -42,9 +42,12 @@ def fit(frame: Frame, start: Start) -> float:
     if isinstance(start, Ellipsoid) or not count:
         return frame.radius_around(generators)
     image = frame.to_ball @ generators
+    scale = float(np.abs(image).max()) or 1.0  # so that no square underflows
+    image = image / scale
     if count <= MAX_VARYING:
-        return float(np.linalg.norm(corners(count) @ image.T, axis=1).max())
-    return min(math.sqrt(np.abs(image.T @ image).sum()), math.sqrt(count) * frame.radius_around(generators))
+        return scale * float(np.linalg.norm(corners(count) @ image.T, axis=1).max())
+    crude = math.sqrt(count) * frame.radius_around(generators)
+    return min(scale * math.sqrt(np.abs(image.T @ image).sum()), crude)
 
 
 def preview(derivatives: Derivatives, center: Vector, times: Vector) -> Matrix:
