@@ -1,8 +1,8 @@
 format: 1
 title: Tiling against a grid in boundary
 note: >-
-  The facets of a box are parallelotopes already, so both cut them alike. In the other start set four generators lie
-  in one plane, and a grid's pieces of the two facets in it overlap.
+  The facets of a box are parallelotopes already, so both cut them alike, and their times differ by noise alone. In
+  the other start set four generators lie in one plane, and a grid's pieces of the two facets in it overlap.
 method: boundary
 metrics: [gamma_min, time_s, boundary_pieces]
 cases:

@@ -90,7 +90,8 @@ def _effects(ablation: Ablation, records: Mapping[str, Record]) -> list[str]:
             effects.append((share, f"from {_quote(low)} to {_quote(high)} on {low.case}{label}"))
     clauses = [text for _, text in sorted(effects, key=lambda effect: -effect[0])]
     if clauses:
-        clauses[0] = f"Largest effect first, {metric} goes {clauses[0]}"
+        opening = "Largest effect first" if len(clauses) > 1 else "Where it changes most"
+        clauses[0] = f"{opening}, {metric} goes {clauses[0]}"
     if flat:
         start = "among completed runs it" if clauses else f"Among completed runs {metric}"
         clauses.append(f"{start} changes by less than {100 * _NOTICEABLE:g} % with {', '.join(flat)}")
