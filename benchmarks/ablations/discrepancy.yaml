@@ -13,7 +13,7 @@ sweeps:
       bound: [norm, euclidean]
       rule: [paper]
       initial_scale: [0.1, 2.5, 5]
-  - label: the paper's rule and bounds
+  - label: as in the paper
     options: {max_pieces: 1, bound: vertex, rule: paper, hessians: false}
     one_at_a_time:
       bound: [norm, euclidean]

@@ -1,6 +1,7 @@
 """An ablation's table, figure and sentence."""
 
 import math
+import textwrap
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -95,7 +96,7 @@ def _curves(ablation: Ablation, records: Mapping[str, Record]) -> Figure:
             pair[0].text(
                 place, 1.01, f"{lost} ✕", transform=pair[0].get_xaxis_transform(), ha="center", size=8
             )
-        pair[1].set_xlabel(sweep_name(sweep))
+        pair[1].set_xlabel(textwrap.fill(sweep_name(sweep), 30))
     _finish(figure, legend, "✕: runs without a value" if whole["value"].isna().any() else "")
     return figure
 
