@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from reachlib.analysis.result import reach as reach
     from reachlib.analysis.validated import solve_ivp_validated as solve_ivp_validated
     from reachlib.errors import InputError as InputError
+    from reachlib.errors import InputNote as InputNote
     from reachlib.methods.adaptive import AdaptiveLinearization as AdaptiveLinearization
     from reachlib.methods.adaptive import AdaptivePolynomialization as AdaptivePolynomialization
     from reachlib.methods.auto import Auto as Auto
@@ -39,7 +40,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "analysis.result": ("Result", "reach"),
     "analysis.validated": ("solve_ivp_validated",),
-    "errors": ("InputError",),
+    "errors": ("InputError", "InputNote"),
     "methods.adaptive": ("AdaptiveLinearization", "AdaptivePolynomialization"),
     "methods.auto": ("Auto",),
     "methods.boundary": ("Boundary",),

@@ -8,11 +8,15 @@ class InputError(ValueError):
     """A model, an option or a file is wrong. The message names the place and the cause."""
 
 
-def suggestion(name: str, known: Iterable[str]) -> str:
+class InputNote(UserWarning):
+    """Something in a file was ignored, renamed or assumed."""
+
+
+def suggestion(name: str, known: Iterable[str], cutoff: float = 0.65) -> str:
     """A sentence that proposes the closest known name, or else lists them."""
     names = list(known)
     by_lower = {candidate.lower(): candidate for candidate in names}
-    close = difflib.get_close_matches(name.lower(), by_lower, n=1, cutoff=0.65)
+    close = difflib.get_close_matches(name[:100].lower(), by_lower, n=1, cutoff=cutoff)
     if close:
         return f"Did you mean '{by_lower[close[0]]}'?"
     if not names:

@@ -8,10 +8,13 @@ from matplotlib.axes import Axes
 
 from reachlib.errors import InputError, suggestion
 from reachlib.methods import Run
+from reachlib.model import Problem
 from reachlib.sets import Interval, Set
 from reachlib.sets.plotting import draw
+from reachlib.simulation.sampled import simulate
 
 TUBE, FINAL, WITNESS = "#8fb8de", "#1f4e79", "#c0392b"
+UNSAFE = "#e67e22"
 
 
 def axes_of(states: tuple[str, ...], x: str | None, y: str | None) -> tuple[str, str]:
@@ -26,7 +29,15 @@ def axes_of(states: tuple[str, ...], x: str | None, y: str | None) -> tuple[str,
     return x, y
 
 
-def plot_run(run: Run, x: str | None, y: str | None, ax: Axes | None, style: Mapping[str, Any]) -> Axes:
+def plot_run(
+    run: Run,
+    x: str | None,
+    y: str | None,
+    ax: Axes | None,
+    style: Mapping[str, Any],
+    simulations: int,
+    unsafe: bool,
+) -> Axes:
     states = run.problem.states
     x, y = axes_of(states, x, y)
     if ax is None:
@@ -49,11 +60,47 @@ def plot_run(run: Run, x: str | None, y: str | None, ax: Axes | None, style: Map
             label="initial",
         )
         draw([run.final.project(plane)], ax, color=FINAL, label=f"at t = {run.reached_time:.4g}")
+    if simulations:
+        paths = simulate(run.problem, np.linspace(run.problem.start_time, run.reached_time, 600), simulations)
+        xs, ys = (paths.times if name == "t" else paths.states[:, :, states.index(name)].T for name in (x, y))
+        ax.plot(xs, ys, color="black", linewidth=0.4)[0].set_label("simulations")
+    if unsafe:
+        _shade_unsafe(run.problem, x, y, ax)
     for number, witness in enumerate(run.witnesses.values()):
         xs, ys = (np.array(witness.path)[:, ("t", *states).index(name)] for name in (x, y))
         ax.plot(xs, ys, color=WITNESS, marker="o", markevery=[-1], label=None if number else "counterexample")
     ax.set(xlabel=x, ylabel=y)
     return ax
+
+
+def _shade_unsafe(problem: Problem, x: str, y: str, ax: Axes) -> None:
+    """Shade the forbidden regions that this plane can show, with a margin so that near ones appear."""
+    specs = [
+        s
+        for s in problem.specs
+        if all(
+            c.expression.names & set(problem.variables(problem.initial_mode)) <= {x, y}
+            for c in s.safe or s.unsafe
+        )
+    ]
+    if not specs or x == y:
+        return
+    views = [(lo - 0.08 * (hi - lo), hi + 0.08 * (hi - lo)) for lo, hi in (ax.get_xlim(), ax.get_ylim())]
+    xs, ys = np.meshgrid(*(np.linspace(*view, 500) for view in views))
+    for spec in specs:
+        values = problem.function([c.expression for c in spec.safe or spec.unsafe], [x, y]).values(
+            np.column_stack([xs.ravel(), ys.ravel()])
+        )
+        depth = (values.max(axis=1) if spec.safe else -values.max(axis=1)).reshape(xs.shape)
+        if x == "t" and spec.during:
+            depth[(xs < spec.during[0]) | (xs > spec.during[1])] = np.nan
+        if (depth > 0).any():
+            ax.contourf(xs, ys, np.ma.masked_invalid(depth), [0, np.inf], colors=[UNSAFE], alpha=0.35)
+            where = f" in {spec.mode}" * bool(spec.mode) + f" for t in {list(spec.during or ())}" * bool(
+                spec.during and x != "t"
+            )
+            ax.fill([], [], color=UNSAFE, alpha=0.35, label=f"unsafe{where}".replace("$", r"\$"))
+    ax.set(xlim=views[0], ylim=views[1])
 
 
 def _over_time(enclosure: Set, index: int, start: float, end: float) -> Interval:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import html
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,9 +14,10 @@ import numpy as np
 
 from reachlib.analysis.storage import read_run, write_run
 from reachlib.errors import InputError
-from reachlib.methods import Method, Run, make_method, solve
+from reachlib.methods import Method, Run, make_method, resume, solve
+from reachlib.methods.later import set_at
 from reachlib.model import Problem
-from reachlib.sets import Interval
+from reachlib.sets import Interval, Set
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -65,13 +67,36 @@ class Result(Run):
     def _samples(self, count: int) -> np.ndarray:
         return np.vstack([self.final.extreme_points(), self.final.sample(count, np.random.default_rng(0))])
 
+    def at(self, time: float) -> Set:
+        """The set at any time of the run; an inner one only at the instants where it was proved."""
+        return set_at(self, time)
+
+    def resume(
+        self, horizon: float | str, method: Method | None = None, *, time_limit: float | None = None
+    ) -> Result:
+        """Go on to a later horizon from the final set, by default with the same method."""
+        return self._of(
+            resume(self, horizon, method or make_method(self.method, self.options), time_limit=time_limit)
+        )
+
     def plot(
-        self, x: str | None = None, y: str | None = None, *, ax: Axes | None = None, **style: Any
+        self,
+        x: str | None = None,
+        y: str | None = None,
+        *,
+        ax: Axes | None = None,
+        simulations: int = 0,
+        unsafe: bool = True,
+        **style: Any,
     ) -> Axes:
-        """Draw the tube in the plane of two states, or of "t" and a state. `style` goes to matplotlib."""
+        """Draw the tube in the plane of two states, or of "t" and a state. `style` goes to matplotlib.
+
+        On top go that many simulated trajectories, any witnesses, and with `unsafe` the forbidden regions
+        of the specifications that read nothing but the two axes.
+        """
         from reachlib.analysis.plots import plot_run
 
-        return plot_run(self, x, y, ax, style)
+        return plot_run(self, x, y, ax, style, simulations, unsafe)
 
     def summary(self) -> dict[str, Any]:
         """What `reachlib run --json` prints."""
@@ -116,6 +141,9 @@ class Result(Run):
         from reachlib.analysis.describe import describe
 
         return describe(self, self.final_box)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(repr(self))}</pre>"
 
 
 def reach(

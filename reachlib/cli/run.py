@@ -10,34 +10,20 @@ from pathlib import Path
 
 from reachlib.analysis.result import Result, reach
 from reachlib.cli import BAD_INPUT, NOT_VERIFIED, OK, STOPPED
+from reachlib.cli.models import assignments, problem_of
 from reachlib.errors import InputError
 from reachlib.files import atomic_write
 from reachlib.methods import make_method
-from reachlib.model import Problem, load
+from reachlib.model import Problem
 from reachlib.model.fields import at
 
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".webp")
 _OUTPUTS = ("out", "boxes", "samples", "plot")
 
 
-def assignments(flag: str, items: Sequence[str]) -> dict[str, str]:
-    """The NAME=VALUE pairs given to a repeated flag."""
-    pairs: dict[str, str] = {}
-    for item in items:
-        name, equals, value = (part.strip() for part in item.partition("="))
-        if not (name and equals and value):
-            raise InputError(f"{flag} {item}: write it as NAME=VALUE.")
-        if pairs.setdefault(name, value) != value:
-            raise InputError(f"{flag} {name} is given twice, as {pairs[name]} and as {value}. Keep one.")
-    return pairs
-
-
 def main(arguments: argparse.Namespace) -> int:
     method = make_method(arguments.method, assignments("--set", arguments.set))
-    problem = load(arguments.model)
-    if arguments.horizon is not None:
-        with at("--horizon"):
-            problem = problem.replace(horizon=arguments.horizon)
+    problem = problem_of(arguments)
     _check_outputs(arguments, problem)
     with at(arguments.model), _progress_bar() as progress:
         result = reach(problem, method, time_limit=arguments.time_limit, progress=progress)
@@ -92,7 +78,7 @@ def _write(result: Result, kind: str, arguments: argparse.Namespace) -> bool:
         if kind == "out":
             result.save(path)
         elif kind == "plot":
-            _draw(result, path, arguments.axes or ())
+            _draw(result, path, arguments.axes or (), arguments.simulations)
         else:
             with atomic_write(path) as scratch:
                 (result.boxes() if kind == "boxes" else result.samples()).to_csv(scratch, index=False)
@@ -102,11 +88,11 @@ def _write(result: Result, kind: str, arguments: argparse.Namespace) -> bool:
     return True
 
 
-def _draw(result: Result, path: str, axes: Sequence[str]) -> None:
+def _draw(result: Result, path: str, axes: Sequence[str], simulations: int) -> None:
     from matplotlib.figure import Figure
 
     figure = Figure(layout="constrained")
-    ax = result.plot(*axes, ax=figure.subplots())
+    ax = result.plot(*axes, ax=figure.subplots(), simulations=simulations)
     ax.set_title(f"{result.problem.name} ({result.method})", parse_math=False, wrap=True)
     ax.legend()
     with atomic_write(path) as scratch:

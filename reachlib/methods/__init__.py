@@ -10,6 +10,7 @@ from reachlib.methods.boundary import Boundary
 from reachlib.methods.discrepancy import Discrepancy
 from reachlib.methods.fixed import Linearization, Polynomialization
 from reachlib.methods.flowmap import FlowMap, FlowMapInner
+from reachlib.methods.later import continued
 from reachlib.methods.options import describe_options
 from reachlib.methods.protocol import Method
 from reachlib.methods.run import Run, Segment
@@ -17,7 +18,17 @@ from reachlib.methods.session import Session
 from reachlib.methods.verdicts import decide
 from reachlib.model import Problem
 
-__all__ = ["METHODS", "Method", "Run", "Segment", "describe_options", "make_method", "solve", "warm_up"]
+__all__ = [
+    "METHODS",
+    "Method",
+    "Run",
+    "Segment",
+    "describe_options",
+    "make_method",
+    "resume",
+    "solve",
+    "warm_up",
+]
 
 _ALL: tuple[type[Method], ...] = (
     Auto,
@@ -62,6 +73,18 @@ def solve(
         used = make_method(run.method, run.options)  # what `auto` chose
         run = decide(run, session, lambda part: used.run(part, session), getattr(method, "max_splits", 0))
     return dataclasses.replace(run, seconds=session.seconds)
+
+
+def resume(run: Run, horizon: float | str, method: Method, *, time_limit: float | None = None) -> Run:
+    """Go on from the end of a run. The result covers the whole time, and `seconds` both parts."""
+    method.check(run.problem)
+    if method.guarantee == "inner":
+        raise InputError(f"the method '{method.name}' cannot go on from an outer set.")
+    session = Session(time_limit)
+    with session.catching_interrupts():
+        whole = continued(run, horizon, lambda later: method.run(later, session))
+        whole = decide(whole, session, lambda part: method.run(part, session), 0)
+    return dataclasses.replace(whole, seconds=run.seconds + session.seconds)
 
 
 def warm_up() -> None:

@@ -38,10 +38,12 @@ class Auto(Method):
         system = System(problem, problem.initial_mode)
         if any(mode.algebraic for mode in problem.modes.values()):
             return [AdaptiveLinearization(), Linearization()]
-        if system.size > LARGE:
-            return [Linearization(max_order=5), AdaptiveLinearization(zeta_z=0.005)]
         duration = abs(problem.horizon - problem.start_time)
-        if not system.discrete and system.fastest_rate(start_of(system).center) * duration > STIFF:
+        scales = 0.0 if system.discrete else system.fastest_rate(start_of(system).center) * duration
+        if system.size > LARGE:
+            step = duration / min(max(5 * scales, 50), STIFF) or None
+            return [Linearization(step=step, max_order=5), Linearization(max_order=5)]
+        if scales > STIFF:
             return [Linearization(max_order=20), FlowMap()]
         if system.input_radius.any():
             return [FlowMap(), AdaptiveLinearization(), AdaptivePolynomialization()]

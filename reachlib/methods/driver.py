@@ -21,6 +21,7 @@ from reachlib.model import DomainError, Problem, System
 from reachlib.sets import Interval, PolyZonotope, Set, SetUnion
 
 MAX_STEPS = 200_000
+PACE_STEPS = 3000
 MAX_BRANCHES = 1000  # pieces that come from transitions
 _NEAR_EDGE = "Shorten the horizon or, if the true states stay clear of that, the step or the initial set."
 _ZENO = "Jumps may pile up here (Zeno behaviour), or the set graze a guard. End the horizon before."
@@ -57,6 +58,12 @@ class HybridMethod(OuterMethod):
 def start_of(system: System, rigorous: bool = False) -> PolyZonotope:
     """The start set over the system's coordinates, with the identifiers that `Segment` promises."""
     problem, clock = system.problem, int(system.clock)
+    if (carried := problem.carried) is not None:
+        dependent, independent = (
+            np.pad(g, ((0, clock), (0, 0))) for g in (carried.dependent, carried.independent)
+        )
+        center = np.append(carried.center, [problem.start_time] * clock)
+        return PolyZonotope(center, dependent, independent, carried.exponents, carried.ids)
     center = np.append(problem.start_set.center, [problem.start_time] * clock)
     generators = np.pad(problem.start_set.generators, ((0, clock), (0, 0)))
     rounding = (
@@ -174,9 +181,7 @@ class Driver:
         if piece.now == until and piece.in_step:
             return self.crossings.at_instant(piece)
         self.session.tick(min((piece.now - start) / (horizon - start), 1.0))
-        if len(self.tube.segments) >= MAX_STEPS:
-            advice = "The system may be stiff. Try a longer step or a shorter horizon."
-            raise Stop(f"the limit of {MAX_STEPS} steps was reached", advice)
+        self.check_pace(piece)
         piece.stepper = piece.stepper or self.make_stepper(piece.system, piece.current)
         try:
             step = self.next_step(piece, piece.stepper, next_time(piece.now, until, piece.longest))
@@ -187,6 +192,20 @@ class Driver:
         self.tube.add(piece, step)
         piece.now, piece.current = step.t_end, step.end
         return [piece]
+
+    def check_pace(self, piece: Piece) -> None:
+        """Stop at the limit on steps, or as soon as the last ones show that it would be passed tenfold."""
+        count, left = len(self.tube.segments), abs(self.problem.horizon - piece.now)
+        advice = "The system may be stiff, or blow up. Try a shorter horizon, or make fast states algebraic."
+        if count >= MAX_STEPS:
+            raise Stop(f"the limit of {MAX_STEPS} steps was reached", advice)
+        if count and count % PACE_STEPS == 0:
+            recent = self.tube.segments[-PACE_STEPS:]
+            needed = left * PACE_STEPS / max(sum(abs(s.t_end - s.t_start) for s in recent), 1e-300)
+            if needed > 10 * MAX_STEPS:
+                raise Stop(
+                    f"the rest would take about {needed:.1g} steps, and the limit is {MAX_STEPS}", advice
+                )
 
     def next_step(self, piece: Piece, stepper: Stepper, until: float) -> Step:
         """In discrete time a step goes to the next sample, and the state is held after the last one."""

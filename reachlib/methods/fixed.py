@@ -9,7 +9,7 @@ import numpy as np
 from reachlib.errors import InputError, suggestion
 from reachlib.kernels.abstraction import Abstraction, Accuracy
 from reachlib.methods.abstraction import AbstractionStepper
-from reachlib.methods.driver import HybridMethod
+from reachlib.methods.driver import MAX_STEPS, HybridMethod
 from reachlib.methods.expansion import Expansion
 from reachlib.methods.options import option
 from reachlib.methods.protocol import Stepper, next_time
@@ -91,6 +91,11 @@ class _FixedMethod(HybridMethod):
 
     def check(self, problem: Problem) -> None:
         HybridMethod.check(self, problem)
+        step = problem.sample_time or self.step
+        if step and abs(problem.horizon - problem.start_time) / step > MAX_STEPS:
+            raise InputError(
+                f"steps of {step:g} pass the limit of {MAX_STEPS}. Take longer ones, or a shorter horizon."
+            )
         for mode in self._mode_steps():
             if mode not in problem.modes:
                 raise InputError(

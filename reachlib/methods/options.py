@@ -9,6 +9,7 @@ import types
 from typing import Any, Literal, Union, get_args, get_origin
 
 from reachlib.errors import InputError
+from reachlib.text import typed
 
 
 def option(
@@ -27,6 +28,7 @@ def _choices(annotation: Any) -> list[Any]:
 
 def _convert(value: Any, choice: Any) -> Any:
     """`value` as that choice. Raises ValueError if it is not one."""
+    value = typed(value) if isinstance(value, str) and choice is not str else value
     word = str(value).strip().lower()
     if choice is str and isinstance(value, str):
         return value

@@ -7,6 +7,7 @@ from fractions import Fraction
 from typing import NamedTuple, NoReturn
 
 from reachlib.errors import InputError, suggestion
+from reachlib.text import typed
 
 FUNCTIONS = ("sqrt", "exp", "log", "sin", "cos", "tan", "tanh", "atan", "sinh", "cosh", "asin", "acos")
 MAX_DEPTH = 100
@@ -17,7 +18,7 @@ _TOKEN = re.compile(
     rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>{_NAME})"
     r"|(?P<symbol>\*\*|<=|>=|==|\S)"
 )
-_RELATIONS = ("<=", "<", ">=", ">", "==")
+_RELATIONS = ("<=", "<", ">=", ">", "==", "≤", "≥")
 _ALIASES = {"ln": "log", "arctan": "atan", "arcsin": "asin", "arccos": "acos"}
 _KINKS = ("abs", "min", "max", "sign")
 
@@ -74,7 +75,7 @@ def parse_relation(text: str, names: Collection[str]) -> list[tuple[Expression, 
     parser = _Parser(text, names)
     left, found = parser.side(), []
     while parser.token.text in _RELATIONS:
-        relation = parser.advance().text
+        relation = parser.advance().text.replace("≤", "<=").replace("≥", ">=")
         right = parser.side()
         low, high = (right, left) if ">" in relation else (left, right)
         tail = (Instruction("negate", None, 0, len(text)), Instruction("sum", 2, 0, len(text)))
@@ -98,7 +99,7 @@ class _Parser:
     """Recursive descent. Sums and products are loops, so only nesting uses the stack."""
 
     def __init__(self, text: str, names: Collection[str]) -> None:
-        self.text, self.names = text, names
+        self.text, self.names, text = text, names, typed(text)
         self.tokens = (_Token(str(m.lastgroup), m.group(), m.start()) for m in _TOKEN.finditer(text))
         self.token = _Token("start", "", 0)
         self.program: list[Instruction] = []

@@ -138,3 +138,23 @@ class Scope:
 
 def is_list(value: object) -> bool:
     return isinstance(value, list | tuple | np.ndarray)
+
+
+def changed(document: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A document with other values. `initial`, `parameters` and `inputs` may name only what changes."""
+    result = dict(document)
+    for key, value in changes.items():
+        old = result.get(key)
+        if (
+            key in ("initial", "parameters", "inputs")
+            and isinstance(old, Mapping)
+            and isinstance(value, Mapping)
+        ):
+            zonotope = key == "initial" and any(
+                is_list(t.get("generators")) or (set(t) == {"center"} and t is not old) for t in (old, value)
+            )
+            if not zonotope:
+                with at(key):
+                    value = {**old, **table(value, old or None)}
+        result[key] = value
+    return result

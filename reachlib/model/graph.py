@@ -9,6 +9,7 @@ from reachlib.kernels.tapes import ADD, CONSTANT, DIV, MUL, NEG, POWER, SUB, VAR
 from reachlib.model.expressions import Expression, Instruction
 
 MAX_EXPONENT = 1000
+MAX_NODES = 2_000_000
 _MAX_BITS = 4096  # longer exact constants are left for the tape to enclose
 _CALLS = {
     name: getattr(tapes, name.upper()) for name in ("sqrt", "exp", "log", "sin", "cos", "tan", "tanh", "atan")
@@ -34,6 +35,10 @@ class Graph:
     def _node(self, op: int, first: int, second: int = 0, key: object = None) -> int:
         node = self._known.setdefault(key or (op, first, second), len(self.nodes))
         if node == len(self.nodes):
+            if node == MAX_NODES:
+                raise InputError(
+                    f"the formulas and their derivatives take more than the limit of {MAX_NODES} operations."
+                )
             self.nodes.append((op, first, second))
             self.origins.append(self._origin)
         return node

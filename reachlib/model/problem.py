@@ -13,11 +13,11 @@ from reachlib.arrays import Vector
 from reachlib.errors import InputError
 from reachlib.model import sections
 from reachlib.model.expressions import Expression
-from reachlib.model.fields import Scope, at, is_list, plain, sequence, table, text
+from reachlib.model.fields import Scope, at, changed, is_list, plain, sequence, table, text
 from reachlib.model.function import Function
 from reachlib.model.numbers import Number, Range, round_down, round_up
 from reachlib.model.parts import ExactZonotope, Mode, Spec, Transition
-from reachlib.sets import Interval, Zonotope
+from reachlib.sets import Interval, PolyZonotope, Zonotope
 
 MAIN = "main"  # the one mode of a model that declares none
 _TEXTS = ("name", "source", "provenance", "notes")
@@ -27,6 +27,7 @@ KEYS = (
     *("algebraic", "modes", "transitions", "initial", "specs"),
 )
 FORMAT = 1
+MAX_VARIABLES = 2000  # states, uncertain parameters and inputs together
 
 
 class Problem:
@@ -64,6 +65,10 @@ class Problem:
         self._roles = {"t": "the time"}
         self._declare(self.states, "a state", self._roles)
         self._read_ranges(document)
+        if len(self.states) + len(self.ranges) > MAX_VARIABLES:
+            raise InputError(
+                f"there are more states, uncertain parameters and inputs than the limit, {MAX_VARIABLES}."
+            )
         constants = Scope(self._constants)
         self._read_times(document, constants)
         self._read_modes(document, mode_sections, constants)
@@ -71,6 +76,17 @@ class Problem:
         self._read_initial(document, constants)
         self._read_specs(document, constants)
         self._document: dict[str, Any] = plain(document)
+        self.carried: PolyZonotope | None = (
+            None  # for the methods: a set to start from instead, when going on
+        )
+        for key in {"start_time", "sample_time"} & set(self._constants):
+            if (
+                not any(key in e.names for mode in self.modes.values() for e in mode.dynamics)
+                and key not in document
+            ):
+                raise InputError(
+                    f"parameters: '{key}' has no effect here. Move it above all tables, or use --horizon."
+                )
 
     @classmethod
     def from_function(
@@ -288,19 +304,7 @@ class Problem:
 
     def replace(self, **changes: Any) -> "Problem":
         """A copy with other values. `initial`, `parameters` and `inputs` may name only what changes."""
-        document = self.document()
-        for key, value in changes.items():
-            old = document.get(key, {})
-            by_name = key in ("parameters", "inputs") or (key == "initial" and set(old) == set(self.states))
-            if (
-                by_name
-                and isinstance(value, Mapping)
-                and (key != "initial" or "center" not in set(value) - set(old))
-            ):
-                with at(key):
-                    value = {**old, **table(value, old or None)}
-            document[key] = value
-        return Problem(**document)
+        return Problem(**changed(self.document(), changes))
 
     def __repr__(self) -> str:
         return f"<Problem {self.name!r}: {len(self.states)} states, horizon {self.horizon:g}>"

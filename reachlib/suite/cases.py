@@ -10,6 +10,7 @@ import yaml
 
 from reachlib.errors import InputError, suggestion
 from reachlib.files import data_root
+from reachlib.text import read_text, typed
 
 TIME_LIMIT = 600.0  # CPU seconds, for a run that states none
 MEMORY_LIMIT = 4000.0  # MB, likewise
@@ -189,10 +190,15 @@ def find_model(model: str, folder: Path, place: str) -> Path:
 
 def read_yaml(path: Path) -> dict[str, Any]:
     try:
-        document: dict[str, Any] = yaml.load(path.read_text(encoding="utf-8"), _Loader)
-    except (OSError, UnicodeDecodeError, yaml.YAMLError) as error:
+        document: dict[str, Any] = yaml.load(_untabbed(typed(read_text(path))), _Loader)
+    except (InputError, yaml.YAMLError, RecursionError) as error:
         raise InputError(f"{path}: {error}") from None
     return document
+
+
+def _untabbed(text: str) -> str:
+    """A tab after the indentation is a space. Within it, its width is a guess, and stays an error."""
+    return re.sub(r"(?<=\S)[ \t]*\t[ \t]*", " ", text)
 
 
 def validate_document(document: dict[str, Any], path: Path, schema: str) -> None:

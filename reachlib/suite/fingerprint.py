@@ -19,7 +19,9 @@ def fingerprint(job: Job) -> str:
     """A hash of the contents of the job's model file, its settings and the code that runs it."""
     digest = hashlib.sha256(_digest(*job_sources(job.paper)))
     digest.update(json.dumps(job.settings(), sort_keys=True, default=str).encode())
-    digest.update(job.model_file.read_bytes())
+    configuration = [job.model_file.with_suffix(suffix) for suffix in (".cfg", ".CFG")]  # of a SpaceEx model
+    for path in (job.model_file, *filter(Path.is_file, configuration)):
+        digest.update(path.read_bytes())
     return digest.hexdigest()[:12]
 
 

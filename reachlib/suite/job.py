@@ -54,7 +54,7 @@ def failed_job(
 
 
 def job_problem(job: Job) -> Problem:
-    problem = load(job.model_file).replace(**job.problem)
+    problem = load(job.model_file, **job.problem)
     if job.initial_scale == 1:
         return problem
     start = problem.initial_set

@@ -57,8 +57,8 @@ def test_mistakes_are_named(change, message):
 
 def test_errors_in_a_file_name_the_file(tmp_path):
     path = tmp_path / "my model.toml"
-    path.write_text("horizon = 1\n[dynamics]\nx = -x\n")
-    with pytest.raises(InputError, match=r"my model.toml: this is not valid TOML.*line 3"):
+    path.write_text("horizon = 1\n[dynamics]\nx = 0,5\n")
+    with pytest.raises(InputError, match=r"my model.toml: line 3: this is not valid TOML"):
         load(path)
     with pytest.raises(InputError, match="Did you mean 'van_der_pol'"):
         load("vanderpol")

@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +46,16 @@ def _require(holds: object) -> None:
         raise Unproved
 
 
+def _nearest_start(problem: Problem, factors: Vector) -> list[float]:
+    """The start that the factors name, rounded once, so that a corner reads as the user wrote it."""
+    exact = problem.exact_start
+    point = [entry.lo for entry in exact.center]
+    for generator, factor in zip(exact.generators, factors.tolist(), strict=True):
+        for index, entry in generator.items():
+            point[index] += entry.lo * Fraction(factor)
+    return [float(value) for value in point]
+
+
 class _Proof:
     def __init__(self, problem: Problem, candidate: Candidate) -> None:
         self.problem, self.candidate, self.now = problem, candidate, problem.start_time
@@ -77,12 +88,13 @@ class _Proof:
         lo, hi = self.at(time, spec.safe or spec.unsafe)
         if spec.mode not in (None, self.system.mode) or not (lo.max() > 0 if spec.safe else hi.max() < 0):
             return None
+        start = _nearest_start(problem, candidate.factors)
         return Witness(
             time=time,
             mode=self.system.mode,
             state=dict(zip(problem.states, self.path[-1][1][:n].tolist(), strict=True)),
-            initial=dict(zip(problem.states, self.start[:n].tolist(), strict=True)),
-            parameters=dict(zip(problem.uncertain, self.start[n:].tolist(), strict=True)),
+            initial=dict(zip(problem.states, start[:n], strict=True)),
+            parameters=dict(zip(problem.uncertain, start[n:], strict=True)),
             inputs={
                 name: np.column_stack([candidate.input_times, values]).tolist()
                 for name, values in zip(problem.inputs, candidate.inputs.T, strict=True)

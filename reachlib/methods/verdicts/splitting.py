@@ -49,7 +49,7 @@ def split_until_verified(run: Run, session: Session, rerun: Callable[[Problem], 
         return run
     segments, first = [], 0
     for part in parts:
-        segments += [_placed(segment, part.domain, first) for segment in part.run.segments]
+        segments += [placed(segment, part.domain, first) for segment in part.run.segments]
         first += 1 + max((segment.piece for segment in part.run.segments), default=0)
     return dataclasses.replace(
         run,
@@ -79,7 +79,7 @@ def _longest(part: _Part, problem: Problem) -> int:
     return int(np.argmax(np.linalg.norm(generators / units, axis=0) * part.domain.width))
 
 
-def _placed(segment: Segment, domain: Interval, first: int) -> Segment:
+def placed(segment: Segment, domain: Interval, first: int) -> Segment:
     """A part's segment, in terms of the whole start set."""
     if segment.domain is not None:
         domain = Interval(

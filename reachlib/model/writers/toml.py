@@ -1,0 +1,26 @@
+"""Our own model format."""
+
+import re
+from decimal import Decimal
+from typing import Any
+
+import tomli_w
+
+from reachlib.model.problem import FORMAT, Problem
+
+_NUMERIC = ("horizon", "start_time", "sample_time", "parameters", "inputs", "initial")
+
+
+def _unquoted(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _unquoted(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_unquoted(item) for item in value]
+    return Decimal(value) if re.fullmatch(r"-?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]+)?", value) else value
+
+
+def toml_text(problem: Problem) -> str:
+    """A file that `load` reads back as the same problem, to the last digit."""
+    document = {key: value for key, value in problem.document().items() if value}
+    numbers = {key: _unquoted(document[key]) for key in _NUMERIC if key in document}
+    return tomli_w.dumps({**document, **numbers, "format": FORMAT}, multiline_strings=True)
