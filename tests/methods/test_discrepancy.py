@@ -7,7 +7,9 @@ import pytest
 
 from reachlib import Discrepancy, InputError, Problem, load, reach
 from reachlib.analysis.audit import audit
-from reachlib.methods.discrepancy import optimal, rates
+from reachlib.methods.discrepancy import carried, optimal, rates
+from reachlib.methods.discrepancy.derivatives import Derivatives
+from reachlib.model import System
 from reachlib.sets import IntervalMatrix
 
 EXAMPLE = IntervalMatrix([[-1.5, 2.5], [-1, 0]], [[0.5, 0.5], [0, 0]])
@@ -44,26 +46,87 @@ def test_the_oscillator_of_the_introduction(options, area):
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"bound": "norm", "hessians": False}, {"rule": "paper", "step": 0.1}]
+    "options",
+    [
+        {},
+        {"hessians": False},
+        {"rule": "planned"},
+        {"bound": "norm", "hessians": False},
+        {"rule": "paper", "step": 0.1},
+    ],
 )
 def test_pieces_cover_the_initial_set(options):
     result = reach(load("moore_greitzer").replace(horizon=0.3), Discrepancy(min_pieces=2, **options))
     assert result.status == "complete" and len(result.final.parts) == 2 and audit(result, count=40).passed
 
 
-def test_the_bloating_vanishes_with_the_initial_diameter():
+@pytest.mark.parametrize("options", [{"bound": "norm"}, {"rule": "carried"}])
+def test_the_bloating_vanishes_with_the_initial_diameter(options):
     for radius in (1e-2, 1e-5, 1e-8):
         problem = Problem({"x": "y", "y": "-sin(x)"}, {"x": [1, 1 + radius], "y": [0, radius]}, 2)
-        assert reach(problem, Discrepancy(bound="norm")).final.bounding_box().width.max() < 5 * radius
+        assert reach(problem, Discrepancy(**options)).final.bounding_box().width.max() < 5 * radius
 
 
 @pytest.mark.parametrize("x", ["-x + 10*y", "-x - x^3 + y"])
-def test_the_bloating_vanishes_with_time_on_contractive_systems(x):
+@pytest.mark.parametrize("rule", ["planned", "carried"])
+def test_the_bloating_vanishes_with_time_on_contractive_systems(x, rule):
     problem = Problem({"x": x, "y": "-y"}, {"x": [0, 0.2], "y": [0, 0.2]}, 30)
-    assert reach(problem, "discrepancy").final.bounding_box().width.max() < 1e-5
+    assert reach(problem, Discrepancy(rule=rule)).final.bounding_box().width.max() < 1e-5
+
+
+def test_a_carried_ellipsoid_follows_liouvilles_formula_on_a_linear_system():
+    problem = Problem({"x": "3*y - t*x", "y": "-x"}, {"x": [-1, 1], "y": [-1, 1]}, 2)
+    final = reach(problem, Discrepancy(rule="carried")).final
+    assert 0 <= final.log_volume() - (math.log(2 * math.pi) - 2) < 0.1
+
+
+@pytest.mark.parametrize("options", [{}, {"step": 0.25}, {"hessians": False}])
+@pytest.mark.parametrize("power", [2, 3])
+def test_a_carried_ellipsoid_holds_the_closed_form(power, options):
+    problem = Problem({"x": f"x^{power}"}, {"x": [0.4, 0.5]}, 1)
+    box = reach(problem, Discrepancy(rule="carried", max_pieces=1, **options)).final.bounding_box()
+    lo, hi = (np.array([0.4, 0.5]) ** (1 - power) + 1 - power) ** (1 / (1 - power))
+    assert box.lo[0] <= lo and hi <= box.hi[0] and box.width[0] < 2 * (hi - lo)
+
+
+def test_a_flat_carried_ellipsoid_gains_the_width_of_the_bend():
+    problem = Problem({"x": "0", "y": "x^2"}, {"x": [-1, 1], "y": 0}, 1)
+    final = reach(problem, Discrepancy(rule="carried")).final
+    assert all(final.contains([x, x * x]) for x in np.linspace(-1, 1, 9))
+
+
+@pytest.mark.parametrize("size", [1, 2, 5])
+def test_the_outer_sum_has_at_least_the_support_of_the_sum(size):
+    rng = np.random.default_rng(size)
+    parts = [rng.normal(size=(size, count)) * 10.0**-count for count in (0, 1, 3)]
+    box, directions = 0.01 * rng.random(size) * (np.arange(size) != 1), rng.normal(size=(500, size))
+    exact = sum(np.linalg.norm(directions @ part, axis=1) for part in parts) + np.abs(directions) @ box
+    shape, _ = carried.outer_sum(parts, box)
+    assert (np.linalg.norm(directions @ shape, axis=1) >= exact * (1 - 1e-12)).all()
+
+
+def test_the_remainder_holds_what_the_linearization_misses():
+    problem = Problem({"x": "x*y^2", "y": "sin(x)"}, {"x": 1, "y": 2}, 1)
+    derivatives = Derivatives(System(problem, problem.initial_mode), True)
+    center, shape, slack = np.array([1.0, 2.0]), np.array([[0.02, 0], [0.03, 0.01]]), np.full(2, 0.005)
+    slopes = derivatives.around(center, center, np.linalg.norm(shape, axis=1) + slack)
+    bent, rest = carried.remainder(slopes, shape, slack)
+    for angle in np.linspace(0, 2 * math.pi, 50):
+        u = np.array([math.cos(angle), math.sin(angle)])
+        y = shape @ u + np.sign(u) * slack
+        a, b = center + y
+        missed = np.array([a * b * b - 4, math.sin(a) - math.sin(1)]) - [[4, 4], [math.cos(1), 0]] @ y
+        assert (np.abs(missed - bent @ np.outer(u, u).ravel()) <= rest).all()
+
+
+def test_one_carried_ellipsoid_gets_through_laub_loomis():
+    result = reach(load("laub_loomis_fan"), Discrepancy(max_pieces=1))
+    assert result.status == "complete" and audit(result, count=40).passed
 
 
 def test_refusals():
+    with pytest.raises(InputError, match="needs rule=planned"):
+        Discrepancy(rule="carried", bound="norm")
     with pytest.raises(InputError, match=r"vertices.*bound=norm"):
         reach(load("as_polynomial"), Discrepancy(bound="vertex"))
     with pytest.raises(InputError, match="needs bound=euclidean"):

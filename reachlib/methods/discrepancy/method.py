@@ -10,6 +10,7 @@ import numpy as np
 from reachlib.arrays import Matrix
 from reachlib.errors import InputError
 from reachlib.methods.discrepancy import planning
+from reachlib.methods.discrepancy.carried import CarriedTube
 from reachlib.methods.discrepancy.derivatives import Derivatives
 from reachlib.methods.discrepancy.optimal import VertexOptimum, center_optimum
 from reachlib.methods.discrepancy.planning import Plan, Start
@@ -35,9 +36,10 @@ class Discrepancy(Method):
     Attributes:
         bound: How the rate is bounded over an interval Jacobian: at each `vertex`, by its `norm`, or in the
             `euclidean` metric alone, which is the ATVA baseline. Without it, `vertex` if at most four
-            entries of the Jacobian vary, else `norm`.
-        rule: When the metric changes. `planned`: where that lowers the expected final volume. `paper`:
-            whenever the rate rises. The `euclidean` bound has no use for it.
+            entries of the Jacobian vary, else `norm`. The `carried` rule takes none.
+        rule: How the metric changes. `carried`: along with the linearized flow. `planned`: where that lowers
+            the expected final volume. `paper`: whenever the rate rises. Without it, `planned` if a bound is
+            given, else `carried`. The `euclidean` bound has no use for it.
         hessians: Also bound the rate by second derivatives, and take the lower. False is the paper's bound.
         block: For the `euclidean` bound: transform the coordinates anew after each span of this length.
         step: The time step. Without it, steps follow the change of the Jacobian.
@@ -49,7 +51,7 @@ class Discrepancy(Method):
     takes: ClassVar[frozenset[str]] = frozenset({"parameters", "timed"})
 
     bound: Literal["vertex", "norm", "euclidean"] | None = None
-    rule: Literal["planned", "paper"] = "planned"
+    rule: Literal["carried", "planned", "paper"] | None = None
     hessians: bool = True
     block: float | None = option(None, above=0)
     step: float | None = option(None, above=0)
@@ -60,6 +62,8 @@ class Discrepancy(Method):
         Method.__post_init__(self)
         if self.block is not None and self.bound != "euclidean":
             raise InputError(f"the option 'block' of '{self.name}' needs bound=euclidean.")
+        if self.rule == "carried" and self.bound is not None:
+            raise InputError(f"the option 'bound' of '{self.name}' needs rule=planned or rule=paper.")
 
     def run(self, problem: Problem, session: Session) -> Run:
         cover = _Cover(self, session)
@@ -146,6 +150,11 @@ class _Cover:
 
         return planning.cheapest(derivatives, start, duration, propose)
 
+    def carried(self, system: System, start: Start, now: float) -> CarriedTube:
+        with self.session.uncounted():
+            importlib.import_module("scipy.linalg")
+        return CarriedTube(system, self.derivatives(system), start, now, self.method.step)
+
     def tube(self, system: System, start: Start, now: float, plan: Plan) -> Tube:
         bound = self.bound(system)
 
@@ -170,13 +179,16 @@ class _Piece(Stepper):
 
     def __init__(self, cover: _Cover, system: System, start: Start, depth: int | None = None) -> None:
         self.cover, self.system, self.start, self.depth = cover, system, start, depth
-        self.tube: Tube | None = None
+        self.tube: Stepper | None = None
 
     def advance(self, now: float, until: float) -> Step:
         if self.tube is None:
             cover, depth = self.cover, self.depth if self.start.generators.size else None
             if depth is not None and depth < cover.least:
                 raise self._halved(depth)
+            if cover.method.rule in ("carried", None) and cover.method.bound is None:
+                self.tube = cover.carried(self.system, self.start, now)
+                return self.tube.advance(now, until)
             plan = cover.plan(self.system, self.start, abs(until - now))
             if (
                 depth is not None

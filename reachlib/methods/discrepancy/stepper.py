@@ -20,7 +20,7 @@ FEWEST_STEPS = 100
 DRIFT_PER_STEP = 3e-3  # the growth that the Jacobian's change along the simulation may cost in one step
 GROWTH_PER_STEP = 0.05
 _LARGEST = 1e150
-_ADVICE = (
+ADVICE = (
     "The solution may blow up. If it does not, allow more pieces, or try a shorter step or another method."
 )
 
@@ -84,7 +84,7 @@ class Tube(Stepper):
             try:
                 reached, lo, hi = self.simulation.advance(t_end)
             except Unproved as error:
-                raise Stop(f"the simulation of the center failed: {error}", _ADVICE) from None
+                raise Stop(f"the simulation of the center failed: {error}", ADVICE) from None
             lower, upper = np.minimum(lower, lo), np.maximum(upper, hi)
             if reached == t_end:
                 return lower, upper
@@ -106,7 +106,7 @@ class Tube(Stepper):
             if needed < assumed or not self.radius:
                 return rate, slopes
             assumed = needed * (1.002 + 0.2 * min(rate * length, 1))
-        raise Stop("the ellipsoid grew without bound", _ADVICE)
+        raise Stop("the ellipsoid grew without bound", ADVICE)
 
     def _adapt(self, slopes: Slopes, rate: float) -> None:
         if self.step or not self.derivatives.varies.any():
@@ -118,7 +118,7 @@ class Tube(Stepper):
         if rate > 0 and self.radius:
             self.length = min(self.length, GROWTH_PER_STEP / rate)
         if self.length < self.longest / 2000:
-            raise Stop("the ellipsoid grew without bound", _ADVICE)
+            raise Stop("the ellipsoid grew without bound", ADVICE)
 
     def _around(self, center: Vector, error: Vector, radius: float) -> Ellipsoid:
         """Holds the ellipsoids of that radius around all points of a box. The clock has no width."""
@@ -147,5 +147,5 @@ class Tube(Stepper):
 def _grown(radius: float, exponent: float) -> float:
     result = radius and (radius * math.exp(exponent) if exponent < 700 else math.inf)
     if not result < _LARGEST:
-        raise Stop("the ellipsoid grew without bound", _ADVICE)
+        raise Stop("the ellipsoid grew without bound", ADVICE)
     return result and max(result, 1e-150)

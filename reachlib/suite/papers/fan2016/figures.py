@@ -30,7 +30,7 @@ def tubes(outcomes: list[Outcome]) -> Figure:
         ax.plot(states[:, :, 0].T, states[:, :, 1].T, color="black", linewidth=0.4, zorder=4)
         if result.status != "complete":
             ax.set_title(f"{outcome.job.model} (stopped at t = {result.reached_time:.3g})")
-    figure.suptitle("Algorithm 1 (blue) and simulations (black), in the first two states")
+    figure.suptitle("Discrepancy tubes (blue) and simulations (black), in the first two states")
     return figure
 
 

@@ -1,13 +1,14 @@
 """Ratios of volumes, computed in logarithms. The volume of several pieces is the sum of theirs."""
 
+import functools
 import math
 from collections.abc import Callable
 
 import numpy as np
 
 from reachlib.arrays import Vector
-from reachlib.methods.run import Run
-from reachlib.sets import Ellipsoid, Interval, Set, SetUnion
+from reachlib.methods.run import Run, Segment
+from reachlib.sets import Ellipsoid, Interval, PolyZonotope, Set, SetUnion
 from reachlib.simulation.sampled import simulate
 from reachlib.suite.metrics import Metric
 
@@ -33,22 +34,31 @@ def sample_times(run: Run) -> Vector:
 def log_ratios(run: Run, boxed: bool = False) -> Vector:
     """Volume over that of the initial box at the sample times that a forward run reached.
 
-    Each piece gives the end set of the step that ends nearest. A set that is no ellipsoid counts as its box.
+    A set that is no ellipsoid counts as its box.
     """
-    times = sample_times(run)
-    pieces: dict[int, list[int]] = {}
-    for index, segment in enumerate(run.segments):
-        pieces.setdefault(segment.piece, []).append(index)
-    ends = np.array([segment.t_end for segment in run.segments])
-    nearest = [
-        tuple(own[np.abs(ends[own] - time).argmin()] for own in pieces.values())
-        for time in times[times <= run.reached_time]
-    ]
-    logs = {key: _log_volume([run.segments[k].end for k in key], boxed) for key in set(nearest) if key}
-    volumes: Vector = np.array([logs[key] for key in nearest if key])
-    return volumes - _log_box(run.problem.initial_set.bounding_box())
+    times, pieces = sample_times(run), dict[int, list[Segment]]()
+    for segment in run.segments:
+        pieces.setdefault(segment.piece, []).append(segment)
+    ends = [(np.array([segment.t_end for segment in own]), own) for own in pieces.values()]
+    logs = []
+    for time in times[times <= run.reached_time].tolist() if ends else []:
+        # A piece that was split hands over to its halves, so it counts only while it lasts.
+        present = [(end, own) for end, own in ends if own[0].t_start <= time <= end[-1]]
+        arrived = [(end, own) for end, own in present if own[0].t_start < time]
+        logs.append(_log_volume([_set_at(own, end, time) for end, own in arrived or present], boxed))
+    return np.array(logs) - _log_box(run.problem.initial_set.bounding_box())
 
 
+def _set_at(segments: list[Segment], ends: Vector, time: float) -> Set:
+    """A polynomial enclosure with its last factor, the time, fixed. Else the end of a step that is nearest."""
+    segment = segments[int(np.searchsorted(ends, time))]
+    if isinstance(segment.enclosure, PolyZonotope) and time < segment.t_end:
+        share = (time - segment.t_start) / (segment.t_end - segment.t_start)
+        return segment.enclosure.substitute(segment.enclosure.ids[-1:], [2 * share - 1])
+    return segments[int(np.abs(ends - time).argmin())].end
+
+
+@functools.lru_cache(maxsize=1)  # the average and the final value share the simulations
 def log_floors(run: Run) -> Vector:
     """The same for the box of 1000 simulations."""
     states = simulate(run.problem, sample_times(run), count=1000).states
@@ -61,7 +71,10 @@ def _over_first(run: Run) -> Vector:
     first = run.segments[0]
     if not isinstance(first.end, Ellipsoid) or isinstance(run.final, SetUnion):
         return np.full(1, math.nan)
-    growth = first.end.dim * first.stats["rate"] * (first.t_end - first.t_start)
+    if "rate" in first.stats:
+        growth = first.end.dim * first.stats["rate"] * (first.t_end - first.t_start)
+    else:
+        growth = first.stats.get("log_growth", math.nan)
     return (
         log_ratios(run) + _log_box(run.problem.initial_set.bounding_box()) - first.end.log_volume() + growth
     )
