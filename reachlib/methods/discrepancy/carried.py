@@ -111,7 +111,8 @@ class CarriedTube(Stepper):
         """Follows a copy of the simulation, in as many Taylor steps as that needs."""
         n, system, simulation = self.derivatives.size, self.system, copy.copy(self.simulation)
         shape, error, whole = self.shape, np.zeros(n), abs(t_end - simulation.now)
-        boxes, during, slacks, widths = [], [], [], np.zeros(len(simulation.center))
+        boxes: list[list[Vector]] = []
+        during, slacks, widths = [], [], np.zeros(len(simulation.center))
         while (now := simulation.now) != t_end:
             if len(boxes) > 2 * MOST_STRIDES:
                 return None
@@ -144,7 +145,7 @@ class CarriedTube(Stepper):
 
 
 def remainder(slopes: Slopes, shape: Matrix, slack: Vector) -> tuple[Matrix, Vector]:
-    """(B, b): f(c + y) - f(c) - J(c) y lies in the ellipsoid B plus the box ±b, for y in `shape` ± `slack`."""
+    """(B, b): f(c + y) - f(c) - J(c) y is in the ellipsoid B plus the box ±b, for y in `shape` ± `slack`."""
     n, reach = len(shape), _widths(shape) + slack
     if slopes.hessians is None or slopes.spread is None:
         apart = np.abs(slopes.mean.center - slopes.jacobian) + slopes.mean.radius + slopes.drift
@@ -182,14 +183,13 @@ def outer_sum(parts: list[Matrix], box: Vector) -> tuple[Matrix, float]:
     Any positive weights are sound. These give the least trace once each coordinate is scaled by its width,
     which fattens the short axes and hardly lengthens the long ones.
     """
-    n = len(box)
     widths = np.array([*map(_widths, parts), box])
     scales = widths.sum(axis=0) + 1e-9 * widths.max() + _TINY  # rounding alone gets no say
     sizes, sides = _widths(widths[:-1] / scales), box / scales
     total = sizes.sum() + sides.sum()
     columns = [part * math.sqrt(total / size) for part, size in zip(parts, sizes, strict=True) if size]
     columns.append(np.diag(scales * np.sqrt(sides * total)))
-    shape: Matrix = np.linalg.qr(np.hstack(columns).T, mode="r")[:n].T
+    shape: Matrix = np.transpose(np.linalg.qr(np.hstack(columns).T, mode="r"))
     return shape, float(sides.sum() / max(total, 1))
 
 

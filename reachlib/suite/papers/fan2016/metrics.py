@@ -46,11 +46,12 @@ def log_ratios(run: Run, boxed: bool = False) -> Vector:
         present = [(end, own) for end, own in ends if own[0].t_start <= time <= end[-1]]
         arrived = [(end, own) for end, own in present if own[0].t_start < time]
         logs.append(_log_volume([_set_at(own, end, time) for end, own in arrived or present], boxed))
-    return np.array(logs) - _log_box(run.problem.initial_set.bounding_box())
+    volumes: Vector = np.array(logs)
+    return volumes - _log_box(run.problem.initial_set.bounding_box())
 
 
 def _set_at(segments: list[Segment], ends: Vector, time: float) -> Set:
-    """A polynomial enclosure with its last factor, the time, fixed. Else the end of a step that is nearest."""
+    """A polynomial enclosure with its last factor, the time, fixed. Else the nearest end of a step."""
     segment = segments[int(np.searchsorted(ends, time))]
     if isinstance(segment.enclosure, PolyZonotope) and time < segment.t_end:
         share = (time - segment.t_start) / (segment.t_end - segment.t_start)
