@@ -8,9 +8,8 @@ anchors:
     [time_s, pieces, avg_volume_ratio, final_volume_ratio, avg_box_ratio, final_box_ratio,
      avg_first_ratio, final_first_ratio, avg_floor_ratio, final_floor_ratio]
   ours: &ours {method: discrepancy, label: Algorithm 1, save: tube, time_limit: 60}
-  # The rule `carried` is ours, not the paper's. Only the helicopter follows the paper's rule.
-  carried: &carried {<<: *ours, label: Algorithm 1 with our carried metric}
-  atva: &atva {<<: *ours, variant: atva, label: ATVA, tool: ATVA}
+  carried: &carried {<<: *ours, variant: carried, label: carried metric (ours)}
+  atva: &atva {<<: *ours, variant: atva, label: ATVA with Hessians, tool: ATVA}
   unclear: &unclear
     avg_volume_ratio: &reason the paper does not say which volumes it divides
     final_volume_ratio: *reason
@@ -24,9 +23,9 @@ tables:
       The set is the ellipsoid, summed over the pieces, or for flowmap the box. The simulated box is a floor for any
       sound box, up to the integrator's error, which decides it for powertrain.
       Averages are over 101 equally spaced times: for flowmap the set at that time, for ellipsoids the nearest end
-      of a step. In all rows but the helicopter's, the metric of Algorithm 1 is carried along by the linearized flow
-      and no semidefinite program is solved. That rule is ours, not the paper's. It and ATVA also use Hessians,
-      which the paper does not.
+      of a step. Algorithm 1 changes its metric only when that pays, except on the helicopter, and like ATVA it also uses
+      Hessians, which the paper does not. The carried metric is our rule: the linearized flow moves the ellipsoid, and no
+      semidefinite program is solved.
 
 figures: [tubes, volumes]
 
@@ -36,6 +35,7 @@ cases:
     case: dim=2 diameter=0.20 horizon=10
     not_comparable: *unclear
     runs:
+      - {<<: *ours, options: {bound: vertex}}
       - {<<: *carried, options: {rule: carried}}
       - {<<: *atva, options: {bound: euclidean, max_pieces: 1}}
   - table: "1"
@@ -43,6 +43,7 @@ cases:
     case: dim=2 diameter=0.20 horizon=10
     not_comparable: *unclear
     runs:
+      - {<<: *ours, options: {bound: vertex}}
       - {<<: *carried, options: {rule: carried}}
       - {<<: *atva, options: {bound: euclidean, max_pieces: 1}}
   - table: "1"
@@ -50,6 +51,7 @@ cases:
     case: dim=2 diameter=0.20 horizon=10
     not_comparable: *unclear
     runs:
+      - {<<: *ours, options: {bound: vertex, min_pieces: 16}}
       - {<<: *carried, options: {rule: carried, min_pieces: 4}}
       - {<<: *atva, options: {bound: euclidean, min_pieces: 16, max_pieces: 16}}
   - table: "1"
@@ -57,6 +59,7 @@ cases:
     case: dim=2 diameter=0.01 horizon=9
     not_comparable: *unclear
     runs:
+      - {<<: *ours, options: {bound: vertex, max_pieces: 1}}
       - {<<: *carried, options: {rule: carried, min_pieces: 4}}
       - {<<: *atva, options: {bound: euclidean, max_pieces: 1}}
   - table: "1"
@@ -64,6 +67,7 @@ cases:
     case: dim=4 diameter=0.01 horizon=10
     not_comparable: *unclear
     runs:
+      - {<<: *ours, options: {bound: norm}}
       - {<<: *carried, options: {rule: carried}}
       - {<<: *atva, options: {bound: euclidean, max_pieces: 1}}
   - table: "1"
@@ -71,6 +75,7 @@ cases:
     case: dim=4 diameter=4e-4 horizon=5
     not_comparable: *unclear
     runs:
+      - {<<: *ours, options: {bound: norm}}
       - {<<: *carried, options: {rule: carried}}
       - {<<: *atva, options: {bound: euclidean, max_pieces: 1}}
   - table: "1"
@@ -78,6 +83,7 @@ cases:
     case: dim=6 diameter=0.04 horizon=10
     not_comparable: *unclear
     runs:
+      - {<<: *ours, options: {bound: norm, min_pieces: 4}}
       - {<<: *carried, options: {rule: carried, min_pieces: 4}}
       - {<<: *atva, options: {bound: euclidean, min_pieces: 4, max_pieces: 4}}
   - table: "1"
@@ -85,6 +91,7 @@ cases:
     case: dim=7 diameter=0.05 horizon=10
     not_comparable: *unclear
     runs:
+      - {<<: *ours, options: {bound: norm, max_pieces: 1}}
       - {<<: *carried, options: {rule: carried}}
       - {<<: *atva, options: {bound: euclidean, max_pieces: 1}}
   - table: "1"
@@ -92,6 +99,7 @@ cases:
     case: dim=7 diameter=5e-3 horizon=2
     not_comparable: *unclear
     runs:
+      - {<<: *ours, options: {bound: norm, step: 0.002, max_pieces: 1}}
       - {<<: *carried, options: {rule: carried}}
       - {<<: *atva, options: {bound: euclidean, step: 0.002, max_pieces: 1}}
   - table: "1"
@@ -99,6 +107,7 @@ cases:
     case: dim=12 diameter=5e-3 horizon=2
     not_comparable: *unclear
     runs:
+      - {<<: *ours, options: {bound: norm}}
       - {<<: *carried, options: {rule: carried}}
       - {<<: *atva, options: {bound: euclidean, max_pieces: 1}}
   - table: "1"

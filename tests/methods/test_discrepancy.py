@@ -131,3 +131,9 @@ def test_refusals():
         reach(load("as_polynomial"), Discrepancy(bound="vertex"))
     with pytest.raises(InputError, match="needs bound=euclidean"):
         Discrepancy(block=1)
+
+
+@pytest.mark.parametrize("rule", ["planned", "carried"])
+def test_a_set_too_small_to_square_still_grows(rule):
+    result = reach(Problem({"x": "x"}, {"x": [-1e-170, 1e-170]}, 400), Discrepancy(rule=rule))
+    assert result.final_box.hi[0] >= 1e-170 * math.exp(result.reached_time)

@@ -148,4 +148,4 @@ def _grown(radius: float, exponent: float) -> float:
     result = radius and (radius * math.exp(exponent) if exponent < 700 else math.inf)
     if not result < _LARGEST:
         raise Stop("the ellipsoid grew without bound", ADVICE)
-    return result and max(result, 1e-150)
+    return radius and max(result, 1e-150)
