@@ -43,6 +43,11 @@ def problem_of(arguments: argparse.Namespace) -> Problem:
         "parameters": _ranges("--parameter", arguments.parameter),
         "inputs": _ranges("--input", arguments.input),
     }
-    return load(
-        arguments.model, config=arguments.config, **{key: value for key, value in changes.items() if value}
-    )
+    given = {key: value for key, value in changes.items() if value}
+    try:
+        return load(arguments.model, config=arguments.config, **given)
+    except InputError as error:
+        for key in given.keys() & {"horizon", "start_time", "initial_mode"}:
+            if cause := str(error).partition(f": {key}: ")[2]:  # the flag is at fault, not the file
+                raise InputError(f"--{key.replace('_', '-')}: {cause}") from None
+        raise

@@ -129,12 +129,12 @@ class Monitor:
             return None
         known = slice(states.dim, states.dim + 1 + inputs.dim)
         others.insert(0, Interval(lo[known], hi[known]))
-        margins = [
-            _intrusion(
-                part, others, check.columns, lo[check.columns], hi[check.columns], [*region, *check.invariant]
-            )
+        around = others, check.columns, lo[check.columns], hi[check.columns]
+        margins = [  # the invariant may rule a region out, but has no say in how deep the set reaches into it
+            _intrusion(part, *around, region)
             for part in (states.parts if isinstance(states, SetUnion) else (states,))
             for region in regions
+            if not check.invariant or _intrusion(part, *around, [*region, *check.invariant]) is not None
         ]
         return max((margin for margin in margins if margin is not None), default=None)
 

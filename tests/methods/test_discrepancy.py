@@ -137,3 +137,17 @@ def test_refusals():
 def test_a_set_too_small_to_square_still_grows(rule):
     result = reach(Problem({"x": "x"}, {"x": [-1e-170, 1e-170]}, 400), Discrepancy(rule=rule))
     assert result.final_box.hi[0] >= 1e-170 * math.exp(result.reached_time)
+
+
+def test_a_flat_set_that_bends_stays_small():
+    box = reach(
+        Problem({"x": "0", "y": "x^2"}, {"x": [-1, 1], "y": 0}, 1), Discrepancy(max_pieces=1)
+    ).final_box
+    assert (box.hi >= 1).all()
+    assert (box.hi < 3).all()
+
+
+def test_long_steps():
+    result = reach(Problem({"x": "-1e-9*x^2"}, {"x": [1, 1.01]}, 1e9), Discrepancy())
+    assert result.status == "complete"
+    assert 0.49 < result.final_box.lo[0] <= 0.5 < 1.01 / 2.01 <= result.final_box.hi[0] < 0.51

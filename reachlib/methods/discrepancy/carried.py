@@ -89,7 +89,8 @@ class CarriedTube(Stepper):
             assumed = 1.5 * np.maximum(strayed, assumed)
         else:
             return None
-        shape, loss = outer_sum([moved, length * bent], rest + error)
+        expected = strayed / length * FEWEST_STEPS * self.longest  # what the remainder adds over the run
+        shape, loss = outer_sum([moved, length * bent], rest + error, expected)
         if loss > 4 * LOSS_PER_STEP and not self.step and length > self.longest / 25:
             return None
         self.simulation = simulation
@@ -164,30 +165,34 @@ def response(slopes: Slopes, bent: Matrix, rest: Vector, length: float) -> tuple
 
     n, direct = len(rest), _widths(bent)
     turned = _widths(slopes.jacobian @ bent) + slopes.drift @ direct
-    scale = max(turned.max(), rest.max())
+    scale = max(length * turned.max(), rest.max())
     if not scale:
         return length * direct, rest
     majorant = np.zeros((n + 2, n + 2))  # of b' = Mb + t turned + rest, with t and 1 as further states
     majorant[:n, :n] = np.abs(slopes.jacobian) + slopes.drift
     np.fill_diagonal(majorant[:n, :n], slopes.jacobian.diagonal() + slopes.drift.diagonal())
-    majorant[:n, n], majorant[:n, n + 1], majorant[n, n + 1] = turned / scale, rest / scale, 1
-    if not np.abs(majorant).max() * length < 1e3:
+    majorant *= length  # time is counted in steps
+    majorant[:n, n], majorant[:n, n + 1], majorant[n, n + 1] = length * turned / scale, rest / scale, 1
+    if not np.abs(majorant).max() < 1e3:
         return np.full(n, math.inf), rest
-    boxed = scale * np.abs(expm(length * majorant)[:n, -1])
+    boxed = length * scale * np.abs(expm(majorant)[:n, -1])
     return length * direct + boxed, boxed
 
 
-def outer_sum(parts: list[Matrix], box: Vector) -> tuple[Matrix, float]:
+def outer_sum(parts: list[Matrix], box: Vector, floor: Vector | float = 0.0) -> tuple[Matrix, float]:
     """Square generators of an ellipsoid around the sum of ellipsoids and a box, and the box's share of it.
 
     Any positive weights are sound. These give the least trace once each coordinate is scaled by its width,
-    which fattens the short axes and hardly lengthens the long ones.
+    which fattens the short axes and hardly lengthens the long ones. No scale is below `floor`, or a flat
+    coordinate would inflate all the others.
     """
     widths = np.array([*map(_widths, parts), box])
-    scales = widths.sum(axis=0) + 1e-9 * widths.max() + _TINY  # rounding alone gets no say
+    scales = np.maximum(widths.sum(axis=0), floor) + 1e-9 * widths.max() + _TINY  # rounding alone gets no say
     sizes, sides = _widths(widths[:-1] / scales), box / scales
     total = sizes.sum() + sides.sum()
-    columns = [part * math.sqrt(total / size) for part, size in zip(parts, sizes, strict=True) if size]
+    columns = [
+        part / math.sqrt(size) * math.sqrt(total) for part, size in zip(parts, sizes, strict=True) if size
+    ]
     columns.append(np.diag(scales * np.sqrt(sides * total)))
     shape: Matrix = np.transpose(np.linalg.qr(np.hstack(columns).T, mode="r"))
     return shape, float(sides.sum() / max(total, 1))
