@@ -12,23 +12,27 @@ Names are imported on first use, so that the command line starts quickly.
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from reachlib import moved
+
 if TYPE_CHECKING:
-    from reachlib.analysis.result import Result as Result
-    from reachlib.analysis.result import reach as reach
-    from reachlib.analysis.validated import solve_ivp_validated as solve_ivp_validated
+    from reachlib.core.method import Method as Method
+    from reachlib.core.run import Segment as Segment
     from reachlib.errors import InputError as InputError
     from reachlib.errors import InputNote as InputNote
-    from reachlib.methods.adaptive import AdaptiveLinearization as AdaptiveLinearization
-    from reachlib.methods.adaptive import AdaptivePolynomialization as AdaptivePolynomialization
     from reachlib.methods.auto import Auto as Auto
     from reachlib.methods.boundary import Boundary as Boundary
     from reachlib.methods.discrepancy import Discrepancy as Discrepancy
-    from reachlib.methods.fixed import Linearization as Linearization
-    from reachlib.methods.fixed import Polynomialization as Polynomialization
     from reachlib.methods.flowmap import FlowMap as FlowMap
     from reachlib.methods.flowmap import FlowMapInner as FlowMapInner
+    from reachlib.methods.zonotopes.adaptive import AdaptiveLinearization as AdaptiveLinearization
+    from reachlib.methods.zonotopes.adaptive import AdaptivePolynomialization as AdaptivePolynomialization
+    from reachlib.methods.zonotopes.fixed import Linearization as Linearization
+    from reachlib.methods.zonotopes.fixed import Polynomialization as Polynomialization
     from reachlib.model import Problem as Problem
     from reachlib.model import load as load
+    from reachlib.results.ivp import solve_ivp_validated as solve_ivp_validated
+    from reachlib.results.reach import reach as reach
+    from reachlib.results.result import Result as Result
     from reachlib.sets import Ellipsoid as Ellipsoid
     from reachlib.sets import Interval as Interval
     from reachlib.sets import PolyZonotope as PolyZonotope
@@ -37,17 +41,22 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 
+moved.install()
+
 _HOMES = {
-    "analysis.result": ("Result", "reach"),
-    "analysis.validated": ("solve_ivp_validated",),
+    "core.method": ("Method",),
+    "core.run": ("Segment",),
     "errors": ("InputError", "InputNote"),
-    "methods.adaptive": ("AdaptiveLinearization", "AdaptivePolynomialization"),
+    "methods.zonotopes.adaptive": ("AdaptiveLinearization", "AdaptivePolynomialization"),
     "methods.auto": ("Auto",),
     "methods.boundary": ("Boundary",),
     "methods.discrepancy": ("Discrepancy",),
-    "methods.fixed": ("Linearization", "Polynomialization"),
+    "methods.zonotopes.fixed": ("Linearization", "Polynomialization"),
     "methods.flowmap": ("FlowMap", "FlowMapInner"),
     "model": ("Problem", "load"),
+    "results.ivp": ("solve_ivp_validated",),
+    "results.reach": ("reach",),
+    "results.result": ("Result",),
     "sets": ("Ellipsoid", "Interval", "PolyZonotope", "SetUnion", "Zonotope"),
 }
 __all__ = sorted(name for names in _HOMES.values() for name in names)

@@ -5,14 +5,14 @@ import os
 from pathlib import Path
 
 from reachlib.cli import OK
-from reachlib.cli.models import problem_of
+from reachlib.cli.model_flags import problem_of
 from reachlib.errors import InputError
 from reachlib.files import atomic_write
 from reachlib.model import Problem
-from reachlib.model.fields import at
-from reachlib.model.readers.common import note
-from reachlib.model.writers.flowstar import flowstar_text
-from reachlib.model.writers.toml import toml_text
+from reachlib.model.document.fields import at
+from reachlib.model.formats.readers.common import note
+from reachlib.model.formats.writers.flowstar import flowstar_text
+from reachlib.model.formats.writers.toml import toml_text
 
 
 def main(arguments: argparse.Namespace) -> int:

@@ -5,8 +5,9 @@ import inspect
 import textwrap
 
 from reachlib.cli import OK
-from reachlib.methods import METHODS, describe_options
-from reachlib.methods.protocol import KINDS
+from reachlib.core.method import KINDS
+from reachlib.core.options import describe_options
+from reachlib.methods import METHODS
 from reachlib.model import bundled_models, load
 
 

@@ -8,7 +8,7 @@ from reachlib.cli.rerun import case_folder, suite_extra
 from reachlib.errors import InputError
 
 with suite_extra():
-    from reachlib.suite.cases import load_papers
+    from reachlib.suite.cases.lists import load_papers
     from reachlib.suite.regression import runs
     from reachlib.suite.regression.changes import changes
     from reachlib.suite.regression.snapshot import Snapshot, read_snapshot, write_snapshot

@@ -27,9 +27,9 @@ def case_folder(arguments: argparse.Namespace) -> Path:
 
 def main(arguments: argparse.Namespace) -> int:
     with suite_extra():
-        from reachlib.suite.ablations import ABLATIONS, load_ablations
-        from reachlib.suite.cases import load_papers
-        from reachlib.suite.job import run_job
+        from reachlib.suite.cases.ablations import ABLATIONS, load_ablations
+        from reachlib.suite.cases.lists import load_papers
+        from reachlib.suite.running.job import run_job
 
         cases = case_folder(arguments)
         papers = load_papers(cases)

@@ -8,14 +8,15 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from reachlib.analysis.result import Result, reach
 from reachlib.cli import BAD_INPUT, NOT_VERIFIED, OK, STOPPED
-from reachlib.cli.models import assignments, problem_of
+from reachlib.cli.model_flags import assignments, problem_of
 from reachlib.errors import InputError
 from reachlib.files import atomic_write
 from reachlib.methods import make_method
 from reachlib.model import Problem
-from reachlib.model.fields import at
+from reachlib.model.document.fields import at
+from reachlib.results.reach import reach
+from reachlib.results.result import Result
 
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".webp")
 _OUTPUTS = ("out", "boxes", "samples", "plot")
@@ -51,7 +52,7 @@ def _check_outputs(arguments: argparse.Namespace, problem: Problem) -> None:
             if os.path.isdir(path) or not folder.is_dir() or not os.access(folder, os.W_OK):
                 raise InputError(f"--{kind} {given}: cannot write a file there.")
     if arguments.plot:
-        from reachlib.analysis.plots import axes_of
+        from reachlib.results.plots import axes_of
 
         if Path(arguments.plot).suffix.lower() not in _PICTURES:
             raise InputError(f"--plot {arguments.plot}: the name must end in one of {', '.join(_PICTURES)}.")

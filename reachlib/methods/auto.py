@@ -5,14 +5,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from reachlib.methods.adaptive import AdaptiveLinearization, AdaptivePolynomialization
-from reachlib.methods.driver import start_of
-from reachlib.methods.fixed import Linearization
+from reachlib.core.budget import Budget
+from reachlib.core.method import Method, furthest
+from reachlib.core.options import option
+from reachlib.core.run import Run
+from reachlib.driver.loop import start_of
 from reachlib.methods.flowmap import FlowMap
-from reachlib.methods.options import option
-from reachlib.methods.protocol import Method, furthest
-from reachlib.methods.run import Run
-from reachlib.methods.session import Session
+from reachlib.methods.zonotopes.adaptive import AdaptiveLinearization, AdaptivePolynomialization
+from reachlib.methods.zonotopes.fixed import Linearization
 from reachlib.model import Problem, System
 
 LARGE = 100  # coordinates; beyond, only zonotopes of low order are affordable
@@ -49,11 +49,11 @@ class Auto(Method):
             return [FlowMap(), AdaptiveLinearization(), AdaptivePolynomialization()]
         return [FlowMap(), AdaptivePolynomialization(), AdaptiveLinearization()]
 
-    def run(self, problem: Problem, session: Session) -> Run:
+    def run(self, problem: Problem, budget: Budget) -> Run:
         best = None
         for method in self.candidates(problem):
-            best = furthest(best, method.run(problem, session), session)
-            if session.over or session.hopeless or best.status == "complete":
+            best = furthest(best, method.run(problem, budget), budget)
+            if budget.over or budget.hopeless or best.status == "complete":
                 break
         assert best is not None
         if (
@@ -65,7 +65,7 @@ class Auto(Method):
             # The flow map carries the inputs' effect only linearly, so zonotopes get a turn at a like cost.
             step = abs(problem.horizon - problem.start_time) / len(best.segments)
             other = Linearization(step=step, max_order=max(5, min(20, 250 // len(problem.states)))).run(
-                problem, session
+                problem, budget
             )
             return _tighter(best, other) if other.status == "complete" else best
         return best

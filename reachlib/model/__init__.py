@@ -1,8 +1,8 @@
 """Expressions, their derivatives, problems and the files that hold them."""
 
-from reachlib.model.expressions import Constraint, Expression
-from reachlib.model.function import DomainError, Function
-from reachlib.model.loading import bundled_models, load
+from reachlib.model.formats.loading import bundled_models, load
+from reachlib.model.formulas.expressions import Constraint, Expression
+from reachlib.model.formulas.function import DomainError, Function
 from reachlib.model.parts import Mode, Spec, Transition
 from reachlib.model.problem import Problem
 from reachlib.model.system import System

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from reachlib.model.expressions import Constraint, Expression
+from reachlib.model.formulas.expressions import Constraint, Expression
 from reachlib.model.numbers import Number
 
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from reachlib.arrays import Vector
 from reachlib.errors import InputError
-from reachlib.model import sections
-from reachlib.model.expressions import Expression
-from reachlib.model.fields import Scope, at, changed, is_list, plain, sequence, table, text
-from reachlib.model.function import Function
+from reachlib.model.document import sections
+from reachlib.model.document.fields import Scope, at, changed, is_list, plain, sequence, table, text
+from reachlib.model.formulas.expressions import Expression
+from reachlib.model.formulas.function import Function
 from reachlib.model.numbers import Number, Range, round_down, round_up
 from reachlib.model.parts import ExactZonotope, Mode, Spec, Transition
 from reachlib.sets import Interval, PolyZonotope, Zonotope
@@ -99,7 +99,7 @@ class Problem:
         >>> Problem.from_function(lambda t, y, k: -k * y, {"x": [1, 2]}, 3, parameters={"k": [1, 2]}).states
         ('x',)
         """
-        from reachlib.model.tracing import traced_problem
+        from reachlib.model.tracing.trace import traced_problem
 
         return traced_problem(fun, initial, horizon, args, others)
 

@@ -8,11 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from reachlib.arrays import Vector
-from reachlib.model.expressions import Expression
-from reachlib.model.function import Function
-from reachlib.model.gates import Gate, gates_of
+from reachlib.model.exits import Gate, gates_of
+from reachlib.model.formulas.expressions import Expression
+from reachlib.model.formulas.function import Function
+from reachlib.model.formulas.recurrences import Lowered
 from reachlib.model.problem import Problem
-from reachlib.model.recurrences import Lowered
 
 PACE = "(pace)"  # no model can use this name
 

@@ -75,6 +75,12 @@ class Interval:
         corner = np.where(d > 0, self.hi, np.where(d < 0, self.lo, 0.0))
         return add_up(float(d @ corner), projection_error(d, corner))
 
+    def half(self, axis: int, side: int) -> Interval:
+        """Exact: the lower (-1) or upper (1) half along an axis."""
+        lo, hi = self.lo.copy(), self.hi.copy()
+        (hi if side < 0 else lo)[axis] = self.center[axis]
+        return Interval(lo, hi)
+
     def project(self, indices: ArrayLike) -> Interval:
         """Exact: the given coordinates, in the given order."""
         rows = as_indices(indices, self.dim)

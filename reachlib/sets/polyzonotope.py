@@ -29,9 +29,9 @@ from reachlib.sets.bounds import (
     upper_bounds,
 )
 from reachlib.sets.factors import change_variable, fresh_ids
-from reachlib.sets.hausdorff import HausdorffBound, boxable
 from reachlib.sets.interval import Interval
-from reachlib.sets.reduction import Reduction, generator_limit, lengths, parallelotope
+from reachlib.sets.reduction.hausdorff import HausdorffBound, boxable
+from reachlib.sets.reduction.nearest import Reduction, generator_limit, lengths, parallelotope
 from reachlib.sets.zonotope import Zonotope
 
 MAX_CROWDED_GROWTH = 1.1

@@ -13,9 +13,9 @@ from reachlib.kernels.ranges import add_up
 from reachlib.sets.bounds import TIGHT, Bounds, check_bounds, linear_range, projection_error
 from reachlib.sets.checks import as_generators, as_indices, as_rows, as_vector, check_count, freeze
 from reachlib.sets.containment import in_zonotope
-from reachlib.sets.hausdorff import HausdorffBound, boxable, distance_to_box
 from reachlib.sets.interval import Interval
-from reachlib.sets.reduction import Reduction, generator_limit, lengths, parallelotope
+from reachlib.sets.reduction.hausdorff import HausdorffBound, boxable, distance_to_box
+from reachlib.sets.reduction.nearest import Reduction, generator_limit, lengths, parallelotope
 
 
 @dataclass(frozen=True, slots=True, eq=False, init=False)

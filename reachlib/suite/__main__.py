@@ -9,20 +9,20 @@ from pathlib import Path
 
 from reachlib.errors import InputError
 from reachlib.suite import paths
-from reachlib.suite.cases import load_paper, load_papers
-from reachlib.suite.formats import write_text
-from reachlib.suite.records import Record
+from reachlib.suite.cases.lists import load_paper, load_papers
+from reachlib.suite.reporting.formats import write_text
+from reachlib.suite.running.records import Record
 
 
 def warm_up() -> None:
-    from reachlib.suite.warming import compile_kernels
+    from reachlib.suite.running.pool.warming import compile_kernels
 
     shutil.rmtree(paths.REFERENCES, ignore_errors=True)
     compile_kernels()
 
 
 def time_yardstick(output: str) -> None:
-    from reachlib.suite.machine import yardstick_seconds
+    from reachlib.suite.running.machine import yardstick_seconds
 
     write_text(Path(output), json.dumps(yardstick_seconds()))
 
@@ -30,8 +30,8 @@ def time_yardstick(output: str) -> None:
 def check_lists(cases: str) -> None:
     """Find a wrong method, option or metric before any job runs."""
     from reachlib.methods import make_method
-    from reachlib.suite.ablations import load_ablations
-    from reachlib.suite.metrics import find_metric
+    from reachlib.suite.cases.ablations import load_ablations
+    from reachlib.suite.running.metrics import find_metric
 
     lists = {paper.path: paper.jobs for paper in load_papers(Path(cases)).values()}
     lists |= {ablation.path: ablation.jobs for ablation in load_ablations(Path(cases)).values()}
@@ -46,14 +46,14 @@ def check_lists(cases: str) -> None:
 
 
 def serve(descriptor: str) -> None:
-    from reachlib.suite import server
+    from reachlib.suite.running.pool import server
 
     server.serve(int(descriptor))
 
 
 def solve(cases: str, name: str, yardstick: str, output: str) -> None:
     gc.disable()  # imports make many objects and no garbage
-    from reachlib.suite import supervision
+    from reachlib.suite.running import supervision
 
     gc.freeze()
     gc.enable()
@@ -61,14 +61,14 @@ def solve(cases: str, name: str, yardstick: str, output: str) -> None:
 
 
 def selection(cases: str, *records: str) -> None:
-    from reachlib.suite.selection_table import write_selection
+    from reachlib.suite.reporting.selection_table import write_selection
 
     write_selection(Path(cases), list(map(Path, records)))
 
 
 def ablations(cases: str, *records: str) -> None:
-    from reachlib.suite.ablation_report import write_ablation
-    from reachlib.suite.ablations import load_ablations
+    from reachlib.suite.cases.ablations import load_ablations
+    from reachlib.suite.reporting.ablations import write_ablation
 
     found = {record.job: record for record in map(Record.read, map(Path, records))}
     for ablation in load_ablations(Path(cases)).values():
@@ -76,29 +76,29 @@ def ablations(cases: str, *records: str) -> None:
 
 
 def tables(case_list: str, *records: str) -> None:
-    from reachlib.suite.outcomes import read_outcomes
-    from reachlib.suite.tables import write_tables
+    from reachlib.suite.reporting.outcomes import read_outcomes
+    from reachlib.suite.reporting.tables import write_tables
 
     paper = load_paper(Path(case_list))
     write_tables(paper, read_outcomes(paper, map(Path, records)))
 
 
 def figures(case_list: str, *records: str) -> None:
-    from reachlib.suite.figures import write_figures
-    from reachlib.suite.outcomes import read_outcomes
+    from reachlib.suite.reporting.figures import write_figures
+    from reachlib.suite.reporting.outcomes import read_outcomes
 
     paper = load_paper(Path(case_list))
     write_figures(paper, read_outcomes(paper, map(Path, records)))
 
 
 def summary(cases: str) -> None:
-    from reachlib.suite.summary import merge_summaries
+    from reachlib.suite.reporting.summary import merge_summaries
 
     merge_summaries(load_papers(Path(cases)).values())
 
 
 def headline(cases: str) -> None:
-    from reachlib.suite.headline import write_headline
+    from reachlib.suite.reporting.headline import write_headline
 
     write_headline([load_paper(Path(cases, f"{name}.yaml")) for name in paths.HEADLINE_PAPERS])
 

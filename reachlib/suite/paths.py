@@ -1,7 +1,7 @@
 """Where the workflow writes, relative to its working directory."""
 
-from reachlib.suite.cases import Job, Paper
-from reachlib.suite.fingerprint import fingerprint
+from reachlib.suite.cases.lists import Job, Paper
+from reachlib.suite.running.fingerprint import fingerprint
 
 SUMMARY = "paper_tables/summary.csv"
 HEADLINE = "paper_tables/tightness_against_time.png"

@@ -3,10 +3,10 @@ import pytest
 from scipy.linalg import expm
 
 from reachlib import AdaptiveLinearization, AdaptivePolynomialization, InputError, Problem, load, reach
-from reachlib.kernels.abstraction import Accuracy
+from reachlib.kernels.linearized_step import Accuracy
 from reachlib.kernels.tuning import best_shortening, fit_gain
-from reachlib.methods.expansion import Expansion
-from reachlib.methods.tuning import error_radius, gain_order
+from reachlib.methods.zonotopes.trial import Trials
+from reachlib.methods.zonotopes.tuning import error_radius, gain_order
 from reachlib.model import System
 
 
@@ -17,7 +17,7 @@ from reachlib.model import System
 def test_the_gain_tends_to_its_limit(q, initial, remainder_order):
     """Theorem 2: δ^(q + 1), approached from below."""
     problem = Problem({"x": "x*y", "y": "1"}, initial, 1)
-    expansion = Expansion(System(problem, "main"), problem.start_set)
+    expansion = Trials(System(problem, "main"), problem.start_set)
     accuracy = Accuracy(remainder_order, 6, 0.0, 0.0, 0.1, 100, 0.0, 100)
 
     def gain(h):

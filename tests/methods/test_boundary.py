@@ -10,16 +10,17 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import linprog
 
 from reachlib import Boundary, InputError, Problem, Zonotope, load
-from reachlib.analysis.audit import audit
-from reachlib.kernels.abstraction import SETTLED
-from reachlib.methods import make_method, solve
+from reachlib.audit.outer import audit
+from reachlib.core.budget import Budget
+from reachlib.kernels.linearized_step import SETTLED
+from reachlib.methods import make_method
 from reachlib.methods.boundary.contraction import Contractor
-from reachlib.methods.boundary.pieces import Flow, Images, boundary_of, whitening
+from reachlib.methods.boundary.pieces import BatchFlow, Images, boundary_of, whitening
 from reachlib.methods.boundary.programs import Solution, Solver
-from reachlib.methods.boundary.step import InnerStep, Settings
+from reachlib.methods.boundary.step import InnerStep, StepSettings
 from reachlib.methods.boundary.walls import Candidate
-from reachlib.methods.session import Session
 from reachlib.model import System
+from reachlib.results.reach import solve
 from reachlib.sets import cross_product
 
 BENT = {"x": "-x/2", "y": "x^2", "z": "y"}
@@ -67,7 +68,7 @@ def example_4(solver, sort=True):
         np.array([[1.0, 0]]), piece, attitude, np.ones((1, 2)), np.zeros((1, 3)), np.array([SETTLED])
     )
     outer = Candidate(np.ones(2), np.eye(2))
-    return Contractor(images, outer.center, np.eye(2), 0.01, solver, Session()).contract(outer, sort)
+    return Contractor(images, outer.center, np.eye(2), 0.01, solver, Budget()).contract(outer, sort)
 
 
 @pytest.mark.parametrize(("sort", "generators"), [(True, [[1, 0], [0, 0.895]]), (False, [[0], [0.895]])])
@@ -132,7 +133,7 @@ def test_nearly_parallel_and_coplanar_generators(tilt):
 def test_refined_pieces_enclose_the_image_of_the_whole_boundary(seed, tiling):
     rng = np.random.default_rng(seed)
     problem = bent(np.linalg.qr(rng.normal(size=(3, 3)))[0] @ PRISM)
-    start, flow = problem.initial_set, Flow(System(problem, "main"), 0, 1, Session())
+    start, flow = problem.initial_set, BatchFlow(System(problem, "main"), 0, 1, Budget())
     pieces = flow.pieces(start, whitening(start.generators), boundary_of(start, tiling, None), 8, True)
     for _ in range(2):
         pieces = pieces.refined(rng.random((len(pieces), pieces.scales.shape[1] + 1)))[0]
@@ -147,8 +148,8 @@ def test_refined_pieces_enclose_the_image_of_the_whole_boundary(seed, tiling):
 def test_a_candidate_outside_the_image_fails_verification():
     problem = Problem(dynamics={"x": "-x"}, initial={"x": [1, 2]}, horizon=1)
     back = Problem(dynamics={"x": "x"}, initial={"x": [1, 2]}, horizon=1)
-    flows = [Flow(System(p, "main"), 0, 1, Session()) for p in (problem, back)]
-    start, options = problem.initial_set, Settings(None, 10, 0.01, True, True, True, 1e-6, 0)
+    flows = [BatchFlow(System(p, "main"), 0, 1, Budget()) for p in (problem, back)]
+    start, options = problem.initial_set, StepSettings(None, 10, 0.01, True, True, True, 1e-6, 0)
     step = InnerStep(start, whitening(start.generators), *flows, options)
     for center, radius, reached in (0.55, 0.1, True), (0.55, 0.2, False), (1.0, 0.1, False):
         candidate = Candidate(np.array([center]), np.array([[radius]]))

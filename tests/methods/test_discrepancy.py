@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from reachlib import Discrepancy, InputError, Problem, load, reach
-from reachlib.analysis.audit import audit
+from reachlib.audit.outer import audit
 from reachlib.methods.discrepancy import carried, optimal, rates
 from reachlib.methods.discrepancy.derivatives import Derivatives
 from reachlib.model import System

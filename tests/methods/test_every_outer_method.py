@@ -11,9 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from reachlib import InputError, Problem, load, reach
-from reachlib.analysis.audit import audit
-from reachlib.methods import METHODS, describe_options, make_method
-from reachlib.methods.protocol import kinds_of
+from reachlib.audit.outer import audit
+from reachlib.core.method import kinds_of
+from reachlib.core.options import describe_options
+from reachlib.methods import METHODS, make_method
 from reachlib.model import bundled_models
 
 HARD = Path(__file__).parents[1] / "hard_cases"

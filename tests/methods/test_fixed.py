@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from reachlib import InputError, Interval, Linearization, Polynomialization, Problem, Zonotope, load, reach
-from reachlib.analysis.audit import audit
+from reachlib.audit.outer import audit
+from reachlib.driver import tube
 from reachlib.kernels.remainders import add_lagrange
-from reachlib.methods import make_method, pieces
+from reachlib.methods import make_method
 from reachlib.model import System
 
 COARSE = Problem(
@@ -56,8 +57,8 @@ def test_the_remainder_takes_each_derivative_with_its_own_variables():
 
 
 def test_long_runs_store_coarser_sets_that_still_hold(monkeypatch):
-    monkeypatch.setattr(pieces, "FULL_DETAIL_BYTES", 10_000)
-    monkeypatch.setattr(pieces, "COARSE_DETAIL_BYTES", 20_000)
+    monkeypatch.setattr(tube, "FULL_DETAIL_BYTES", 10_000)
+    monkeypatch.setattr(tube, "COARSE_DETAIL_BYTES", 20_000)
     result = reach(COARSE, Polynomialization(step=0.01))
     assert {Zonotope, Interval} < {type(segment.end) for segment in result.segments}
     assert result.final.dependent.size and audit(result).passed

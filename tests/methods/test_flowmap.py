@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from reachlib import FlowMap, FlowMapInner, InputError, Problem, SetUnion, load, reach
-from reachlib.analysis.audit import audit
-from reachlib.methods.flowmap.model import TaylorModel
+from reachlib.audit.outer import audit
 from reachlib.methods.flowmap.rebasing import rebased
+from reachlib.methods.flowmap.taylor_model import TaylorModel
 
 m, d = mpmath, mpmath.mpf
 HARD = Path(__file__).parents[1] / "hard_cases"

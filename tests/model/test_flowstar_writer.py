@@ -7,7 +7,7 @@ import pytest
 from reachlib import Problem
 from reachlib.errors import InputError
 from reachlib.model import load
-from reachlib.model.writers.flowstar import flowstar_text
+from reachlib.model.formats.writers.flowstar import flowstar_text
 
 SAMPLE = """\
 # v_time is 'time'

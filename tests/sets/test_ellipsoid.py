@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
 from reachlib import Ellipsoid, InputError, Problem
-from reachlib.analysis.membership import separate
-from reachlib.methods.monitor import Monitor
+from reachlib.audit.membership import separate
 from reachlib.sets import IntervalMatrix, SetUnion
 from reachlib.sets.plotting import draw
 from reachlib.sets.storage import pack, unpack
+from reachlib.specs.monitor import Monitor
 
 DISC = Ellipsoid([0, 0], np.eye(2))
 

@@ -4,8 +4,8 @@ from scipy.integrate import solve_ivp
 
 from reachlib.errors import InputError
 from reachlib.model import Problem, load
-from reachlib.simulation.sampled import follow, simulate
-from reachlib.simulation.scenarios import draw_scenarios
+from reachlib.simulation.sampled.scenarios import draw_scenarios
+from reachlib.simulation.sampled.trajectories import follow, simulate
 
 
 def line(*moves, invariant=(), **changes):

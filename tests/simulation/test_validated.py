@@ -4,7 +4,7 @@ import pytest
 
 from reachlib import Problem
 from reachlib.model import System
-from reachlib.simulation.validated import Unproved, ValidatedTrajectory
+from reachlib.simulation.validated.trajectory import Unproved, ValidatedTrajectory
 
 
 @pytest.mark.parametrize("horizon", [7.0, -7.0])

@@ -6,12 +6,13 @@ import sys
 from pathlib import Path
 
 from reachlib.errors import InputError
-from reachlib.suite import client, paths
-from reachlib.suite.ablations import load_ablations
-from reachlib.suite.cases import load_papers
-from reachlib.suite.fingerprint import PACKAGE, library_fingerprint, report_sources
-from reachlib.suite.launch import launch
-from reachlib.suite.selection import SELECTION, check_config, chosen, select_jobs
+from reachlib.suite.running.pool import client
+from reachlib.suite import paths
+from reachlib.suite.cases.ablations import load_ablations
+from reachlib.suite.cases.lists import load_papers
+from reachlib.suite.running.fingerprint import PACKAGE, library_fingerprint, report_sources
+from reachlib.suite.running.pool.launch import launch
+from reachlib.suite.cases.selection import SELECTION, check_config, chosen, select_jobs
 
 IS_PARTIAL = "models" in config or "methods" in config
 try:

@@ -1,8 +1,8 @@
 # Flow* as a live peer, if the program is there. Its records are its own, so its audits fail no target.
 
-from reachlib.suite.live import cases as live
+from reachlib.suite.flowstar import cases as live
 
-LIVE_SUITE = f"{PYTHON} -P -m reachlib.suite.live"
+LIVE_SUITE = f"{PYTHON} -P -m reachlib.suite.flowstar"
 try:
     FLOWSTAR = live.find_program(config.get("flowstar"))
     LIVE_CASES = live.load_cases(PAPERS[live.PAPER]) if live.PAPER in PAPERS else []

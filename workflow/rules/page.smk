@@ -22,10 +22,10 @@ for target in ["all", *PAPERS]:
             name:
                 f"{target}_page"
             input:
-                sorted(PACKAGE.glob("suite/report/*.*")),
+                sorted(PACKAGE.glob("suite/reporting/page/*.*")),
                 sorted(CASES.glob("errata/*.yaml")),
                 shown=lambda _, target=target: shown_on_page(target),
             output:
                 page_of(target),
             shell:
-                "{SUITE}.report {CASES:q} {output:q} {input.shown:q}"
+                "{SUITE}.reporting.page {CASES:q} {output:q} {input.shown:q}"

@@ -3,10 +3,10 @@
 import numpy as np
 
 from reachlib.arrays import IntVector, Matrix, Vector
+from reachlib.core.budget import Budget
 from reachlib.methods.boundary.pieces import Images
 from reachlib.methods.boundary.programs import Solver
 from reachlib.methods.boundary.walls import Candidate, Walls
-from reachlib.methods.session import Session
 
 # Where the tangents touch that stand for the worth of a generator's growth.
 _TANGENTS = np.exp([-0.7, -0.3, -0.12, -0.04, -0.01, 0.01, 0.04, 0.12, 0.3, 0.7, 1.5, 3])
@@ -20,10 +20,10 @@ class Contractor:
     """
 
     def __init__(
-        self, images: Images, center: Vector, white: Matrix, margin: float, solver: Solver, session: Session
+        self, images: Images, center: Vector, white: Matrix, margin: float, solver: Solver, budget: Budget
     ) -> None:
         self.images, self.white, self.margin = images, white, margin
-        self.solver, self.session = solver, session
+        self.solver, self.budget = solver, budget
         self.walls = Walls.along(images.attitudes, images, center)
 
     def replace(self, kept: IntVector, parents: IntVector, children: Images, center: Vector) -> None:
@@ -41,7 +41,7 @@ class Contractor:
 
     def search(self, rows: IntVector, candidate: Candidate) -> None:
         for first in range(0, len(rows), 200):
-            self.session.tick()
+            self.budget.tick()
             self.walls.search(rows[first : first + 200], self.images, candidate, self.white, self.solver)
 
     def scale(self, candidate: Candidate) -> Candidate | None:
@@ -57,7 +57,7 @@ class Contractor:
         """Cut the outer set's generators until no piece meets it. None if nothing is left."""
         candidate, rows = outer, np.arange(len(self.walls.levels))
         while True:
-            self.session.tick()
+            self.budget.tick()
             self.walls.guess(rows, self.images, candidate, self.white)
             room = self.walls.take(rows).room(candidate)
             rows = rows[np.argsort(room)[: np.count_nonzero(~(room > 1))]]

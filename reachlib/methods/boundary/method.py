@@ -9,12 +9,12 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from reachlib.arrays import Matrix
-from reachlib.methods.boundary.pieces import Flow, independent_first, whitening
-from reachlib.methods.boundary.step import InnerStep, Settings
-from reachlib.methods.options import option
-from reachlib.methods.protocol import Method, next_time
-from reachlib.methods.run import Guarantee, Run, Segment
-from reachlib.methods.session import Session, Stop
+from reachlib.core.budget import Budget, Stop
+from reachlib.core.method import Method, next_time
+from reachlib.core.options import option
+from reachlib.core.run import Guarantee, Run, Segment
+from reachlib.methods.boundary.pieces import BatchFlow, independent_first, whitening
+from reachlib.methods.boundary.step import InnerStep, StepSettings
 from reachlib.model import Problem, System
 from reachlib.sets import Zonotope
 
@@ -59,12 +59,12 @@ class Boundary(Method):
     evenness: int = option(0, least=0, most=4)
     margin: float = option(1e-6, least=1e-9, most=0.1)
 
-    def run(self, problem: Problem, session: Session) -> Run:
+    def run(self, problem: Problem, budget: Budget) -> Run:
         start, now = problem.initial_set, problem.start_time
         segments, reason = [Segment(now, now, start, start, problem.initial_mode)], None
         try:
             with np.errstate(all="ignore"):
-                for segment in self._segments(problem, session):
+                for segment in self._segments(problem, budget):
                     segments.append(segment)
         except Stop as stop:
             reason = stop.reason(segments[-1].t_end)
@@ -80,17 +80,17 @@ class Boundary(Method):
             segments=tuple(segments),
             final=segments[-1].end,
             specs={spec.name: "unknown" for spec in problem.specs},
-            seconds=session.seconds,
+            seconds=budget.seconds,
         )
 
-    def _segments(self, problem: Problem, session: Session) -> Iterator[Segment]:
+    def _segments(self, problem: Problem, budget: Budget) -> Iterator[Segment]:
         mode, now, horizon = problem.initial_mode, problem.start_time, problem.horizon
         if now == horizon:
             return
         forward = System(problem, mode)
         backward = System(problem.replace(start_time=horizon, horizon=now, specs=[]), mode)
         tiling = self.refinement == "tiling"
-        settings = Settings(
+        settings = StepSettings(
             self.piece_size,
             self.max_pieces,
             self.tolerance,
@@ -104,10 +104,10 @@ class Boundary(Method):
         length, shortest = self.step or span, self.step or span / 2**MAX_HALVINGS
         kept = 1.0
         for _ in range(MAX_STEPS):
-            session.tick(abs(now - problem.start_time) / span)
+            budget.tick(abs(now - problem.start_time) / span)
             start, white = _simplified(current)
             until = next_time(now, horizon, length)
-            flows = Flow(forward, now, until, session), Flow(backward, until, now, session)
+            flows = BatchFlow(forward, now, until, budget), BatchFlow(backward, until, now, budget)
             last_try = length <= shortest
             try:
                 inner, stats = InnerStep(start, white, *flows, settings).prove()

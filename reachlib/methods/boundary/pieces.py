@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reachlib.arrays import IntVector, Matrix, Vector
-from reachlib.kernels.abstraction import SETTLED, Accuracy
-from reachlib.kernels.frames import COLLAPSED, flow_batch
-from reachlib.methods.driver import domain_stop
-from reachlib.methods.session import Session, Stop
+from reachlib.core.budget import Budget, Stop
+from reachlib.driver.loop import domain_stop
+from reachlib.kernels.boundary_batches import COLLAPSED, flow_batch
+from reachlib.kernels.linearized_step import SETTLED, Accuracy
 from reachlib.model import System
 from reachlib.sets import Zonotope, facets, grid, tiles
 
@@ -153,12 +153,12 @@ def boundary_of(shape: Zonotope, tiling: bool, size: float | None) -> list[Zonot
     return [cell for part in parts for cell in grid(part, size)]
 
 
-class Flow:
+class BatchFlow:
     """The flow of a system from one time to another, with inputs and parameters held at their centers."""
 
-    def __init__(self, system: System, now: float, until: float, session: Session) -> None:
+    def __init__(self, system: System, now: float, until: float, budget: Budget) -> None:
         problem, size = system.problem, system.size
-        self.system, self.session, self.duration = system, session, abs(until - now)
+        self.system, self.budget, self.duration = system, budget, abs(until - now)
         self.states = len(problem.states)
         parameters = problem.start_set.center[self.states :]
         self.others = np.append(parameters, [now] * system.clock)
@@ -196,7 +196,7 @@ class Flow:
         chunk = max(1, STEPS_PER_CALL // int(pieces.steps.max()))
         shared = (system.function.tape(3), system.input_center, self.duration, self.accuracy, flat)
         for first in range(0, count, chunk):
-            self.session.tick()
+            self.budget.tick()
             rows = slice(first, first + chunk)
             part = moved.take(rows)
             flow_batch(
@@ -208,13 +208,13 @@ class Flow:
             moved.centers[:, :n], generators, np.linalg.inv(axes)[:, 0], moved.scales, blame, status
         )
 
-    def cover(self, pieces: Pieces, flat: bool, budget: float) -> tuple[Pieces, Images, IntVector]:
+    def cover(self, pieces: Pieces, flat: bool, most: float) -> tuple[Pieces, Images, IntVector]:
         """Flow the pieces, and refine those that fail. Returns the pieces, their images and their origins."""
         images, origins = self.images(pieces, flat), np.arange(len(pieces))
         while not (good := images.settled).all():
             children, parents = pieces.take(~good).refined(images.blame[~good])
-            budget -= children.cost
-            if budget < 0 or COLLAPSED in images.status:
+            most -= children.cost
+            if most < 0 or COLLAPSED in images.status:
                 raise self.failure(int(images.status[~good].min()))
             pieces, origins = (
                 pieces.take(good).join(children),

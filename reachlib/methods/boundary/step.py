@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from reachlib.arrays import IntVector, Matrix
-from reachlib.kernels.frames import COLLAPSED
+from reachlib.core.budget import Stop
+from reachlib.kernels.boundary_batches import COLLAPSED
 from reachlib.methods.boundary.contraction import Contractor
-from reachlib.methods.boundary.pieces import MOST_STEPS, THIN, Flow, boundary_of, whitening
+from reachlib.methods.boundary.pieces import MOST_STEPS, THIN, BatchFlow, boundary_of, whitening
 from reachlib.methods.boundary.programs import Solver
 from reachlib.methods.boundary.walls import Candidate
-from reachlib.methods.session import Stop
 from reachlib.sets import Zonotope
 
 MAX_ROUNDS = 100
@@ -18,7 +18,7 @@ PATIENCE = 3  # refinement ends when this many times the work has gained less th
 POINT_ERROR = 0.1  # the first time step keeps a point's enclosure within this share of the set
 
 
-class Settings(NamedTuple):
+class StepSettings(NamedTuple):
     """The options of `Boundary` that a step needs."""
 
     piece_size: float | None
@@ -35,7 +35,7 @@ class InnerStep:
     """From a set of full rank, whose whitening is `white`, to a subset of its image. Failures raise Stop."""
 
     def __init__(
-        self, start: Zonotope, white: Matrix, forward: Flow, backward: Flow, settings: Settings
+        self, start: Zonotope, white: Matrix, forward: BatchFlow, backward: BatchFlow, settings: StepSettings
     ) -> None:
         self.start, self.white, self.settings = start, white, settings
         self.forward, self.backward, self.solver = forward, backward, Solver()
@@ -45,7 +45,7 @@ class InnerStep:
         pieces = forward.pieces(start, white, parts, self.steps, True)
         self.pieces, images, _ = forward.cover(pieces, True, settings.max_pieces)
         self.contractor = Contractor(
-            images, self.linear.center, self.rounding, settings.margin, self.solver, forward.session
+            images, self.linear.center, self.rounding, settings.margin, self.solver, forward.budget
         )
 
     def _linear_image(self) -> tuple[Candidate, Matrix, int]:

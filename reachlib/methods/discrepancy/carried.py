@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from reachlib.arrays import Matrix, Vector
-from reachlib.kernels.enclosure import PROVED, enclose_step
+from reachlib.core.budget import Stop
+from reachlib.core.method import Step, Stepper, next_time
+from reachlib.kernels.step_proof import PROVED, enclose_step
 from reachlib.methods.discrepancy.derivatives import Derivatives, Slopes
 from reachlib.methods.discrepancy.planning import Start
 from reachlib.methods.discrepancy.stepper import ADVICE, FEWEST_STEPS
-from reachlib.methods.protocol import Step, Stepper, next_time
-from reachlib.methods.session import Stop
 from reachlib.model import DomainError, System
 from reachlib.sets import Ellipsoid, Interval
-from reachlib.simulation.validated import ORDER, Unproved, ValidatedTrajectory
+from reachlib.simulation.validated.trajectory import ORDER, Unproved, ValidatedTrajectory
 
 STRAIN = 1e-5  # the share of the set that one Taylor step of the linearized flow may add
 MOST_STRIDES = 64  # Taylor steps that this may ask for in one step
@@ -41,7 +41,7 @@ class _Linearized(NamedTuple):
     error: Vector
 
 
-class CarriedTube(Stepper):
+class CarriedStepper(Stepper):
     """Every trajectory differs from the simulated one by `shape` u, for some u with ‖u‖ <= 1."""
 
     def __init__(

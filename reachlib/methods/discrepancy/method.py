@@ -8,19 +8,19 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from reachlib.arrays import Matrix
+from reachlib.core.budget import Budget
+from reachlib.core.method import Method, Split, Step, Stepper, furthest
+from reachlib.core.options import option
+from reachlib.core.run import Run
+from reachlib.driver.loop import Driver
 from reachlib.errors import InputError
 from reachlib.methods.discrepancy import planning
-from reachlib.methods.discrepancy.carried import CarriedTube
+from reachlib.methods.discrepancy.carried import CarriedStepper
 from reachlib.methods.discrepancy.derivatives import Derivatives
 from reachlib.methods.discrepancy.optimal import VertexOptimum, center_optimum
-from reachlib.methods.discrepancy.planning import Plan, Start
+from reachlib.methods.discrepancy.planning import MetricSchedule, Start
 from reachlib.methods.discrepancy.rates import Frame, round_frame
-from reachlib.methods.discrepancy.stepper import Tube
-from reachlib.methods.driver import Driver
-from reachlib.methods.options import option
-from reachlib.methods.protocol import Method, Split, Step, Stepper, furthest
-from reachlib.methods.run import Run
-from reachlib.methods.session import Session
+from reachlib.methods.discrepancy.stepper import RateStepper
 from reachlib.model import DomainError, Problem, System
 from reachlib.sets import Ellipsoid, Set, Zonotope
 from reachlib.sets.interval_matrix import IntervalMatrix
@@ -65,18 +65,18 @@ class Discrepancy(Method):
         if self.rule == "carried" and self.bound is not None:
             raise InputError(f"the option 'bound' of '{self.name}' needs rule=planned or rule=paper.")
 
-    def run(self, problem: Problem, session: Session) -> Run:
-        cover = _Cover(self, session)
+    def run(self, problem: Problem, budget: Budget) -> Run:
+        cover = _Cover(self, budget)
         system, best = System(problem, problem.initial_mode), None
         cover.bound(system)
         factors = problem.start_set.generators.shape[1]
         while True:
             cover.deepest, cover.fresh = 0, True
-            latest = Driver(system, self, cover.stepper, session).run()
+            latest = Driver(system, self, cover.stepper, budget).run()
             left = abs(problem.horizon - latest.reached_time)
             stalled = best is not None and abs(latest.reached_time - best.reached_time) < 0.02 * left
-            best = furthest(best, latest, session)
-            if best.status == "complete" or session.over or stalled or not factors:
+            best = furthest(best, latest, budget)
+            if best.status == "complete" or budget.over or stalled or not factors:
                 return best
             if cover.deepest >= cover.most:
                 return best
@@ -93,8 +93,8 @@ class _Cover:
         fresh: The next stepper is the attempt's first, and so carries the initial set.
     """
 
-    def __init__(self, method: Discrepancy, session: Session) -> None:
-        self.method, self.session = method, session
+    def __init__(self, method: Discrepancy, budget: Budget) -> None:
+        self.method, self.budget = method, budget
         self.least, self.most = math.ceil(math.log2(method.min_pieces)), int(math.log2(method.max_pieces))
         self.deepest, self.fresh = 0, True
         self.vertex_optimum = VertexOptimum()
@@ -125,16 +125,16 @@ class _Cover:
             self, system, Zonotope(center, np.pad(problem.start_set.generators, ((0, clock), (0, 0)))), 0
         )
 
-    def plan(self, system: System, start: Start, duration: float) -> Plan:
+    def plan(self, system: System, start: Start, duration: float) -> MetricSchedule:
         method, derivatives, bound = self.method, self.derivatives(system), self.bound(system)
         solved = bound == "vertex" and derivatives.size > 1 and derivatives.varies.any()
-        with self.session.uncounted():
+        with self.budget.uncounted():
             for library in ("scipy.integrate", "scipy.linalg", *(["cvxpy"] if solved else [])):
                 importlib.import_module(library)
         if method.block:
             return planning.in_blocks(derivatives, start.center, duration, method.block)
         if bound == "euclidean" or method.rule == "paper" or derivatives.size == 1:
-            return Plan([(0.0, round_frame(derivatives.size))])
+            return MetricSchedule([(0.0, round_frame(derivatives.size))])
 
         def propose(points: Matrix) -> list[Frame]:
             """Problem (10) at both ends of the simulation, solved for the first piece and kept for all."""
@@ -150,19 +150,19 @@ class _Cover:
 
         return planning.cheapest(derivatives, start, duration, propose)
 
-    def carried(self, system: System, start: Start, now: float) -> CarriedTube:
-        with self.session.uncounted():
+    def carried(self, system: System, start: Start, now: float) -> CarriedStepper:
+        with self.budget.uncounted():
             importlib.import_module("scipy.linalg")
-        return CarriedTube(system, self.derivatives(system), start, now, self.method.step)
+        return CarriedStepper(system, self.derivatives(system), start, now, self.method.step)
 
-    def tube(self, system: System, start: Start, now: float, plan: Plan) -> Tube:
+    def tube(self, system: System, start: Start, now: float, plan: MetricSchedule) -> RateStepper:
         bound = self.bound(system)
 
         def optimum(jacobians: IntervalMatrix) -> Frame:
             return self.vertex_optimum(jacobians) if bound == "vertex" else center_optimum(jacobians.center)
 
         literal = self.method.rule == "paper" and bound != "euclidean"
-        return Tube(
+        return RateStepper(
             system,
             self.derivatives(system),
             start,

@@ -23,7 +23,7 @@ Start = Zonotope | Ellipsoid
 
 
 @dataclass(frozen=True, slots=True)
-class Plan:
+class MetricSchedule:
     """The metrics of one piece.
 
     Attributes:
@@ -69,7 +69,7 @@ def preview(derivatives: Derivatives, center: Vector, times: Vector) -> Matrix:
     return kept
 
 
-def in_blocks(derivatives: Derivatives, center: Vector, duration: float, block: float) -> Plan:
+def in_blocks(derivatives: Derivatives, center: Vector, duration: float, block: float) -> MetricSchedule:
     """The baseline's transformation: the eigenvectors in the middle of each block, and a ball in between."""
     n = derivatives.size
     starts = np.arange(0, duration * (1 - 1e-9), max(block, duration / 10_000))
@@ -77,12 +77,12 @@ def in_blocks(derivatives: Derivatives, center: Vector, duration: float, block: 
     changes = [(0.0, round_frame(n))]
     for start, jacobian in zip(starts.tolist(), derivatives.function.jacobians(points), strict=False):
         changes += [(start, round_frame(n)), (start, center_optimum(jacobian[:n, :n]))]
-    return Plan(changes)
+    return MetricSchedule(changes)
 
 
 def cheapest(
     derivatives: Derivatives, start: Start, duration: float, propose: Callable[[Matrix], list[Frame]]
-) -> Plan:
+) -> MetricSchedule:
     """The sequence of candidate metrics with the least expected final volume, the cost of changes included.
 
     A smaller radius stays smaller, so dynamic programming over stages and candidates finds it.
@@ -90,7 +90,7 @@ def cheapest(
     n, length = derivatives.size, duration / STAGES
     points = preview(derivatives, start.center, (np.arange(STAGES) + 0.5) * length)
     if not len(points):
-        return Plan([(0.0, round_frame(n))])
+        return MetricSchedule([(0.0, round_frame(n))])
     jacobians = derivatives.function.jacobians(points)[:, :n, :n]
     frames = _candidates(jacobians, start.generators[:n], duration) + propose(points)
     to_ball, from_ball = np.array([f.to_ball for f in frames]), np.array([f.from_ball for f in frames])
@@ -117,7 +117,7 @@ def cheapest(
     for origin in reversed(origins):
         path.insert(0, int(origin[path[0]]))
     changes = [(k * length, frames[i]) for k, i in enumerate(path[:-1] or path) if k == 0 or i != path[k - 1]]
-    return Plan(changes, len(origins) < len(points) == STAGES)
+    return MetricSchedule(changes, len(origins) < len(points) == STAGES)
 
 
 def _sharpest(derivatives: Derivatives, points: Matrix, generators: Matrix) -> Matrix:

@@ -6,15 +6,15 @@ from collections.abc import Callable
 import numpy as np
 
 from reachlib.arrays import Vector
+from reachlib.core.budget import Stop
+from reachlib.core.method import Step, Stepper, next_time
 from reachlib.methods.discrepancy.derivatives import Derivatives, Slopes
-from reachlib.methods.discrepancy.planning import Plan, Start, fit
+from reachlib.methods.discrepancy.planning import MetricSchedule, Start, fit
 from reachlib.methods.discrepancy.rates import RATES, Frame, second_order_rate
-from reachlib.methods.protocol import Step, Stepper, next_time
-from reachlib.methods.session import Stop
 from reachlib.model import System
 from reachlib.sets import Ellipsoid, Interval, Set
 from reachlib.sets.interval_matrix import IntervalMatrix
-from reachlib.simulation.validated import Unproved, ValidatedTrajectory
+from reachlib.simulation.validated.trajectory import Unproved, ValidatedTrajectory
 
 FEWEST_STEPS = 100
 DRIFT_PER_STEP = 3e-3  # the growth that the Jacobian's change along the simulation may cost in one step
@@ -25,7 +25,7 @@ ADVICE = (
 )
 
 
-class Tube(Stepper):
+class RateStepper(Stepper):
     """Every trajectory stays within `radius` of the simulated one, in the metric of `frame`.
 
     Attributes:
@@ -39,7 +39,7 @@ class Tube(Stepper):
         derivatives: Derivatives,
         start: Start,
         now: float,
-        plan: Plan,
+        plan: MetricSchedule,
         *,
         bound: str,
         step: float | None,

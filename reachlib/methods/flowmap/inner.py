@@ -8,16 +8,16 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from reachlib.arrays import Vector
+from reachlib.core.budget import Budget, Stop
+from reachlib.core.method import Method
+from reachlib.core.options import option
+from reachlib.core.run import Guarantee, Rounding, Run, Segment
+from reachlib.driver.loop import domain_stop, start_of
 from reachlib.errors import InputError
 from reachlib.kernels.intervals import EPS
-from reachlib.methods.driver import domain_stop, start_of
-from reachlib.methods.flowmap.model import TaylorModel
 from reachlib.methods.flowmap.plan import WORK_PER_SECOND, Plan, highest_degree
 from reachlib.methods.flowmap.stepper import NOTHING, FlowStepper
-from reachlib.methods.options import option
-from reachlib.methods.protocol import Method
-from reachlib.methods.run import Guarantee, Rounding, Run, Segment
-from reachlib.methods.session import Session, Stop
+from reachlib.methods.flowmap.taylor_model import TaylorModel
 from reachlib.model import DomainError, Problem, System
 from reachlib.sets import PolyZonotope, Set, SetUnion
 
@@ -42,8 +42,8 @@ class FlowMapInner(Method):
     tolerance: float = option(0.01, above=0, most=0.5)
     max_pieces: int = option(64, least=1, most=100_000)
 
-    def run(self, problem: Problem, session: Session) -> Run:
-        prover, reason, time = _Prover(problem, self, session), None, problem.horizon
+    def run(self, problem: Problem, budget: Budget) -> Run:
+        prover, reason, time = _Prover(problem, self, budget), None, problem.horizon
         try:
             with np.errstate(all="ignore"):
                 parts = prover.cover()
@@ -61,7 +61,7 @@ class FlowMapInner(Method):
             status="stopped" if reason else "complete",
             reason=reason,
             reached_time=time,
-            seconds=session.seconds,
+            seconds=budget.seconds,
             segments=tuple(
                 Segment(time, time, s, s, problem.initial_mode, index) for index, s in enumerate(sets)
             ),
@@ -81,7 +81,7 @@ class _Part(NamedTuple):
 
 
 class _Prover:
-    def __init__(self, problem: Problem, method: FlowMapInner, session: Session) -> None:
+    def __init__(self, problem: Problem, method: FlowMapInner, budget: Budget) -> None:
         middles = {
             name: "(({}) + ({}))/2".format(*v)
             for name, v in problem.document().get("inputs", {}).items()
@@ -91,7 +91,7 @@ class _Prover:
         document = steady.document()
         back = steady.replace(start_time=document["horizon"], horizon=document.get("start_time", 0))
         self.forward, self.backward = (System(p, p.initial_mode) for p in (steady, back))
-        self.problem, self.method, self.session = problem, method, session
+        self.problem, self.method, self.budget = problem, method, budget
         self.work, self.trouble = 0.0, ""
         generators = problem.start_set.generators
         units = np.abs(generators).sum(axis=1, keepdims=True)
@@ -201,7 +201,7 @@ class _Prover:
     def flow(self, system: System, model: TaylorModel, plan: Plan) -> TaylorModel:
         stepper, now = FlowStepper(system, model, plan), system.problem.start_time
         while now != system.problem.horizon:
-            self.session.tick(
+            self.budget.tick(
                 (now - self.problem.start_time) / (self.problem.horizon - self.problem.start_time)
             )
             step = stepper.expand(now, system.problem.horizon)

@@ -7,13 +7,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from reachlib.methods.driver import Driver, HybridMethod, start_of
+from reachlib.core.budget import Budget
+from reachlib.core.method import Stepper, furthest
+from reachlib.core.options import option
+from reachlib.core.run import Rounding, Run
+from reachlib.driver.loop import Driver, HybridMethod, start_of
 from reachlib.methods.flowmap.plan import WORK_PER_SECOND, Plan
 from reachlib.methods.flowmap.stepper import NOTHING, start_stepper
-from reachlib.methods.options import option
-from reachlib.methods.protocol import Stepper, furthest
-from reachlib.methods.run import Rounding, Run
-from reachlib.methods.session import Session
 from reachlib.model import Problem, System
 from reachlib.sets import PolyZonotope, Set, SetUnion
 
@@ -45,7 +45,7 @@ class FlowMap(HybridMethod):
         """One with no budget for splitting."""
         return start_stepper(Plan(accuracy=self.tolerance / 10, tolerance=self.tolerance), system, start)
 
-    def run(self, problem: Problem, session: Session) -> Run:
+    def run(self, problem: Problem, budget: Budget) -> Run:
         system = System(problem, problem.initial_mode)
         start = start_of(system, rigorous=True)
         # From a point the errors are the whole set, and with inputs they hold the inputs' effect too.
@@ -66,16 +66,16 @@ class FlowMap(HybridMethod):
                 most_work=SPLITTING_WORK * self.max_pieces,
                 give_up_above=(100 if last else 1 if rebasing else 0.1) if refinable else math.inf,
             )
-            run = Driver(system, self, functools.partial(start_stepper, plan), session, start).run()
-            before, best = looseness, furthest(best, run, session)
+            run = Driver(system, self, functools.partial(start_stepper, plan), budget, start).run()
+            before, best = looseness, furthest(best, run, budget)
             looseness = _looseness(run)
             if looseness < before:
                 best = run
             patience = min(max(plan.work / CHEAP_WORK, 1), 5)  # a dear attempt is not repeated for little
             if (
                 last
-                or session.over
-                or session.hopeless
+                or budget.over
+                or budget.hopeless
                 or looseness <= patience * self.tolerance
                 or (rebasing and looseness < math.inf)
                 or math.inf > before < 2 * looseness

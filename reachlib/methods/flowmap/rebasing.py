@@ -8,15 +8,15 @@ import numpy as np
 from numpy.polynomial import polynomial as power_series
 
 from reachlib.arrays import Vector
-from reachlib.kernels.basis import basis
+from reachlib.kernels.dense_polynomials import basis
+from reachlib.kernels.interval_series import SLACK
 from reachlib.kernels.intervals import EPS
-from reachlib.kernels.models import curve_residual
-from reachlib.kernels.series import SLACK
-from reachlib.methods.flowmap.model import TaylorModel
+from reachlib.kernels.taylor_models import curve_residual
 from reachlib.methods.flowmap.plan import highest_degree
+from reachlib.methods.flowmap.taylor_model import TaylorModel
 from reachlib.sets import PolyZonotope
 from reachlib.sets.factors import fresh_ids
-from reachlib.sets.wrapping import parallelotope
+from reachlib.sets.reduction.rigorous import rigorous_parallelotope
 
 CURVE_DEGREE = 5
 THICKEST = 0.07  # share of its length
@@ -57,7 +57,7 @@ def rebased(model: TaylorModel, units: Vector) -> TaylorModel:
         + turning * np.abs(along @ model.errors).sum()
         + 4 * (n + 2) * EPS * (z + (turning + np.abs(curve[:, 1])) * (np.abs(along) @ z))
     )
-    across, rounding = parallelotope(
+    across, rounding = rigorous_parallelotope(
         np.hstack([residual[:, 1:], carried @ model.errors, np.diag(slack * SLACK)])
     )
     if not (np.abs(across).sum(axis=1) / units).max() < THICKEST * sizes[0]:
@@ -78,7 +78,7 @@ def absorbed(model: TaylorModel, units: Vector) -> TaylorModel:
     thread = rebased(model, units)
     if thread is not model:
         return thread
-    sides, rounding = parallelotope(np.hstack([model.polynomial[:, 1:], model.errors]))
+    sides, rounding = rigorous_parallelotope(np.hstack([model.polynomial[:, 1:], model.errors]))
     polynomial = np.column_stack([model.polynomial[:, 0], sides])
     return TaylorModel(
         np.ascontiguousarray(polynomial), np.ascontiguousarray(rounding), fresh_ids(sides.shape[1]), 1

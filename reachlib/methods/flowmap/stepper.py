@@ -6,22 +6,22 @@ from typing import NamedTuple
 import numpy as np
 
 from reachlib.arrays import Matrix, Vector
-from reachlib.kernels.basis import polynomial_box
-from reachlib.kernels.enclosure import PROVED, Enclosure, dense_jacobian, enclose_step
-from reachlib.kernels.flow import carry, polynomial_at_end, polynomial_during
+from reachlib.core.budget import Stop
+from reachlib.core.method import Split, Step, Stepper, next_time
+from reachlib.kernels.dense_polynomials import polynomial_box
 from reachlib.kernels.generators import radius, spread
+from reachlib.kernels.interval_series import SLACK, box_series
 from reachlib.kernels.intervals import EPS
-from reachlib.kernels.models import model_series, sharp_series
-from reachlib.kernels.series import SLACK, box_series
-from reachlib.methods.flowmap.model import TaylorModel, influential_factors
+from reachlib.kernels.step_proof import PROVED, Enclosure, dense_jacobian, enclose_step
+from reachlib.kernels.step_sets import carry, polynomial_at_end, polynomial_during
+from reachlib.kernels.taylor_models import model_series, sharp_series
 from reachlib.methods.flowmap.plan import Plan, highest_degree, products
 from reachlib.methods.flowmap.rebasing import absorbed, rebased
-from reachlib.methods.protocol import Split, Step, Stepper, next_time
-from reachlib.methods.session import Stop
+from reachlib.methods.flowmap.taylor_model import TaylorModel, influential_factors
 from reachlib.model import System
 from reachlib.sets import PolyZonotope, Set, SetUnion
 from reachlib.sets.factors import fresh_ids
-from reachlib.sets.wrapping import cascade, girard
+from reachlib.sets.reduction.rigorous import cascade, girard
 
 ORDER = 14  # of the remainder in time; the polynomial's own order is the lowest that will do
 SHORTEST_STEP = 1e-9  # of the run
@@ -43,7 +43,7 @@ class Target(NamedTuple):
     allowed: Vector
 
 
-class Expansion(NamedTuple):
+class ProvedStep(NamedTuple):
     """A proved step: Taylor models by coordinate and order in time, their errors, and the proof."""
 
     t_end: float
@@ -121,21 +121,21 @@ class FlowStepper(Stepper):
         self.move(expansion)
         return Step(expansion.t_end, enclosure, self.model.as_set(), None, stats)
 
-    def expand(self, now: float, until: float) -> Expansion:
+    def expand(self, now: float, until: float) -> ProvedStep:
         """Prove the next step, without taking it."""
         t_end, proof, target = self._prove(now, until)
         tails = np.cumsum(proof.rad[:, :0:-1], axis=1)  # what stopping before each order would cost
         order = min(max(int((tails > target.allowed[:, None]).any(axis=0).sum()), 1), ORDER - 1)
-        return Expansion(t_end, *self._series(abs(t_end - now), order, target), proof, target)
+        return ProvedStep(t_end, *self._series(abs(t_end - now), order, target), proof, target)
 
-    def move(self, step: Expansion) -> None:
+    def move(self, step: ProvedStep) -> None:
         """Go to the end of a step."""
         proof = step.proof
         polynomial, slack = polynomial_at_end(step.terms, step.error, proof.mid, proof.rad)
         box = slack + proof.strain + proof.wobble + proof.blur
         self._accept(polynomial, carry(proof.jacobian, self.model.errors, proof.pushed, box), step.target)
 
-    def tube(self, step: Expansion) -> PolyZonotope:
+    def tube(self, step: ProvedStep) -> PolyZonotope:
         """The set during a step: a polynomial in the factors and in the time, which is the last factor."""
         proof, model = step.proof, self.model
         negligible = step.target.scale * self.plan.tolerance / (20 * step.terms.shape[2])

@@ -9,9 +9,9 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from reachlib.errors import InputError
-from reachlib.suite.figures import save, use_theme
 from reachlib.suite.regression.changes import looseness
 from reachlib.suite.regression.snapshot import Snapshot, parse_snapshot, read_snapshot
+from reachlib.suite.reporting.figures import save, use_theme
 
 Version = tuple[str, Snapshot]  # a label, and the baseline then
 

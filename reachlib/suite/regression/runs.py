@@ -6,14 +6,14 @@ from pathlib import Path
 
 from reachlib.errors import InputError
 from reachlib.suite import paths
-from reachlib.suite.cases import Job, Paper
-from reachlib.suite.job import run_job
-from reachlib.suite.outcomes import Outcome
-from reachlib.suite.records import Record
+from reachlib.suite.cases.lists import Job, Paper
 from reachlib.suite.regression import timing
 from reachlib.suite.regression.changes import is_slower
 from reachlib.suite.regression.snapshot import Snapshot, row_of
-from reachlib.suite.verdicts import read_published
+from reachlib.suite.reporting.comparison import read_published
+from reachlib.suite.reporting.outcomes import Outcome
+from reachlib.suite.running.job import run_job
+from reachlib.suite.running.records import Record
 
 QUICK = "regression/quick.txt"  # in the folder of case lists
 

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from reachlib.errors import InputError
-from reachlib.suite.formats import write_text
-from reachlib.suite.metrics import find_metric
-from reachlib.suite.outcomes import Outcome
-from reachlib.suite.verdicts import Published, compare, is_cost
+from reachlib.suite.reporting.comparison import Published, compare, is_cost
+from reachlib.suite.reporting.formats import write_text
+from reachlib.suite.reporting.outcomes import Outcome
+from reachlib.suite.running.metrics import find_metric
 
 FORMAT = 1
 _THINNEST = 1e-9  # below it, a width may be rounding alone

@@ -10,10 +10,10 @@ from functools import partial
 from scipy.integrate import solve_ivp
 from tqdm import tqdm
 
-from reachlib.analysis.result import reach
 from reachlib.methods import make_method
-from reachlib.suite.cases import Job
-from reachlib.suite.job import job_problem
+from reachlib.results.reach import reach
+from reachlib.suite.cases.lists import Job
+from reachlib.suite.running.job import job_problem
 
 _BUDGET = 2.0  # seconds, after which a job is not repeated again
 _CALLS = 8  # of the yardstick's 100

@@ -3,8 +3,9 @@ import math
 import numpy as np
 import pytest
 
-from reachlib.methods import make_method, solve
+from reachlib.methods import make_method
 from reachlib.model import Problem
+from reachlib.results.reach import solve
 from reachlib.sets import PolyZonotope, Zonotope
 from reachlib.suite.papers.kochdumper2020.metrics import meets_line_within, returns_to_initial_box
 

@@ -7,13 +7,13 @@ import pytest
 
 from reachlib.files import data_root
 from reachlib.model import load
-from reachlib.suite.cases import load_paper
-from reachlib.suite.outcomes import Outcome
+from reachlib.suite.cases.lists import load_paper
 from reachlib.suite.papers.ren2024.example import contracted
 from reachlib.suite.papers.ren2024.figures import figure_9
-from reachlib.suite.records import Record
-from reachlib.suite.tables import write_tables
-from reachlib.suite.verdicts import read_published
+from reachlib.suite.reporting.comparison import read_published
+from reachlib.suite.reporting.outcomes import Outcome
+from reachlib.suite.reporting.tables import write_tables
+from reachlib.suite.running.records import Record
 
 PAPER = load_paper(data_root() / "benchmarks" / "ren2024.yaml")
 RECORD = Record.read(Path(__file__).parents[1] / "samples" / "record_1.json")

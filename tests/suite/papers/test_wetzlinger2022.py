@@ -8,15 +8,15 @@ from reachlib import reach
 from reachlib.files import data_root
 from reachlib.methods import make_method
 from reachlib.model import Problem
-from reachlib.suite.cases import load_paper
-from reachlib.suite.metrics import find_metric
-from reachlib.suite.outcomes import Outcome
+from reachlib.suite.cases.lists import load_paper
 from reachlib.suite.papers.wetzlinger2022.bounds import mean_bounds
 from reachlib.suite.papers.wetzlinger2022.claims import check_claims
 from reachlib.suite.papers.wetzlinger2022.history import LINEAR, POLYNOMIAL
 from reachlib.suite.papers.wetzlinger2022.metrics import METRICS
-from reachlib.suite.records import Record
-from reachlib.suite.tables import write_tables
+from reachlib.suite.reporting.outcomes import Outcome
+from reachlib.suite.reporting.tables import write_tables
+from reachlib.suite.running.metrics import find_metric
+from reachlib.suite.running.records import Record
 
 PAPER = load_paper(data_root() / "benchmarks" / "wetzlinger2022.yaml")
 RECORD = Record.read(Path(__file__).parents[1] / "samples" / "record_1.json")

@@ -10,13 +10,13 @@ import pytest
 
 from reachlib.cli import main
 from reachlib.files import data_root
-from reachlib.suite import job as job_module
 from reachlib.suite import paths
-from reachlib.suite.cases import load_paper, load_papers
+from reachlib.suite.cases.lists import load_paper, load_papers
 from reachlib.suite.regression import runs, timing
 from reachlib.suite.regression.changes import changes
 from reachlib.suite.regression.history import trends, versions
 from reachlib.suite.regression.snapshot import Row, read_snapshot, write_snapshot
+from reachlib.suite.running import job as job_module
 
 JOB = "mine/1+decay+default+linearization"
 SAMPLE = Path(__file__).parents[1] / "samples" / "baseline-1.json"

@@ -1,7 +1,7 @@
 """What a method did to get its set."""
 
-from reachlib.methods.run import Run
-from reachlib.suite.metrics import Metric
+from reachlib.core.run import Run
+from reachlib.suite.running.metrics import Metric
 
 
 def _largest(run: Run, statistic: str) -> float | None:

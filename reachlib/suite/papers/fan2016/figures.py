@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from reachlib.simulation.sampled import simulate
-from reachlib.suite.figures import BLUE, GREEN, ORANGE, RED, draw_tube
-from reachlib.suite.outcomes import Outcome, select
+from reachlib.simulation.sampled.trajectories import simulate
 from reachlib.suite.papers.fan2016.metrics import log_ratios, sample_times
+from reachlib.suite.reporting.figures import BLUE, GREEN, ORANGE, RED, draw_tube
+from reachlib.suite.reporting.outcomes import Outcome, select
 
 
 def _grid(outcomes: list[Outcome]) -> tuple[Figure, dict[str, Axes]]:

@@ -7,10 +7,10 @@ from collections.abc import Callable
 import numpy as np
 
 from reachlib.arrays import Vector
-from reachlib.methods.run import Run, Segment
+from reachlib.core.run import Run, Segment
 from reachlib.sets import Ellipsoid, Interval, PolyZonotope, Set, SetUnion
-from reachlib.simulation.sampled import simulate
-from reachlib.suite.metrics import Metric
+from reachlib.simulation.sampled.trajectories import simulate
+from reachlib.suite.running.metrics import Metric
 
 SAMPLES = 101
 

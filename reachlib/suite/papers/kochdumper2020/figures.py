@@ -15,8 +15,8 @@ from reachlib.arrays import Matrix, Vector
 from reachlib.model import Problem
 from reachlib.sets import Interval, PolyZonotope, convex_hull, enclosing_polytope, quadratic_map
 from reachlib.sets.plotting import draw
-from reachlib.suite.figures import BLUE, GREEN, ORANGE, RED, draw_tube, fill, panels
-from reachlib.suite.outcomes import Outcome, select
+from reachlib.suite.reporting.figures import BLUE, GREEN, ORANGE, RED, draw_tube, fill, panels
+from reachlib.suite.reporting.outcomes import Outcome, select
 
 
 def figure_2(_: list[Outcome]) -> Figure:

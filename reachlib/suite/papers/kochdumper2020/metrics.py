@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from reachlib.methods.run import Run
+from reachlib.core.run import Run
 from reachlib.sets import PolyZonotope, Set, SetUnion, Zonotope
-from reachlib.suite.metrics import Metric
+from reachlib.suite.running.metrics import Metric
 
 _MAX_SPLITS = 8
 

@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from reachlib.suite.metrics import find_metric
-from reachlib.suite.outcomes import Outcome
-from reachlib.suite.tables import Layout, format_number
+from reachlib.suite.reporting.outcomes import Outcome
+from reachlib.suite.reporting.tables import Layout, format_number
+from reachlib.suite.running.metrics import find_metric
 
 
 def _scaling(table: pd.DataFrame, outcomes: list[Outcome]) -> pd.DataFrame:

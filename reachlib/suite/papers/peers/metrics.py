@@ -1,8 +1,8 @@
 """The peers' numbers were taken against 300 random points and the corners, so ours are too."""
 
-from reachlib.analysis.metrics import gamma_min
-from reachlib.suite.metrics import Metric
-from reachlib.suite.references import REFERENCES
+from reachlib.audit.metrics import gamma_min
+from reachlib.suite.running.metrics import Metric
+from reachlib.suite.running.references import REFERENCES
 
 METRICS = {
     "gamma_min": Metric(

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from reachlib.core.budget import Budget
 from reachlib.methods.boundary.contraction import Contractor
 from reachlib.methods.boundary.pieces import Images
 from reachlib.methods.boundary.programs import Solver
 from reachlib.methods.boundary.walls import Candidate
-from reachlib.methods.session import Session
 from reachlib.sets import Zonotope, cross_product
 
 OUTER = Zonotope([1, 1], [[1, 0], [0, 1]])
@@ -24,6 +24,6 @@ def contracted(*, sort: bool) -> Zonotope | None:
         blame=np.zeros((1, 3)),
         status=np.zeros(1, np.int64),
     )
-    contractor = Contractor(images, OUTER.center, np.eye(2), MARGIN, Solver(), Session())
+    contractor = Contractor(images, OUTER.center, np.eye(2), MARGIN, Solver(), Budget())
     left = contractor.contract(Candidate(OUTER.center, OUTER.generators), sort)
     return None if left is None else Zonotope(*left)

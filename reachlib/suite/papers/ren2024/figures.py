@@ -16,10 +16,10 @@ from reachlib.arrays import Matrix
 from reachlib.model import Problem
 from reachlib.sets import Zonotope, facets, tiles
 from reachlib.sets.plotting import draw
-from reachlib.simulation.sampled import simulate
-from reachlib.suite.figures import BLUE, GREEN, ORANGE, RED, fill, panels
-from reachlib.suite.outcomes import Outcome, select
+from reachlib.simulation.sampled.trajectories import simulate
 from reachlib.suite.papers.ren2024.example import OUTER, PIECE, contracted
+from reachlib.suite.reporting.figures import BLUE, GREEN, ORANGE, RED, fill, panels
+from reachlib.suite.reporting.outcomes import Outcome, select
 
 _PLANE = [0, 1]
 _COLUMNS = 4

@@ -4,8 +4,8 @@ from decimal import Decimal
 
 import pandas as pd
 
-from reachlib.suite.outcomes import Outcome, select
-from reachlib.suite.tables import Layout, format_number
+from reachlib.suite.reporting.outcomes import Outcome, select
+from reachlib.suite.reporting.tables import Layout, format_number
 
 _TIME, _GAMMA = "time [s]", "gamma_min"
 _QUOTED = " (quoted)"

@@ -4,8 +4,8 @@ import math
 
 from matplotlib.figure import Figure
 
-from reachlib.suite.figures import BLUE, RED, panels
-from reachlib.suite.outcomes import Outcome, select
+from reachlib.suite.reporting.figures import BLUE, RED, panels
+from reachlib.suite.reporting.outcomes import Outcome, select
 
 _AXES = {
     "dimension": "states (a ring of species)",

@@ -1,7 +1,7 @@
 """What the flow map spends its time on."""
 
-from reachlib.methods.run import Run
-from reachlib.suite.metrics import Metric
+from reachlib.core.run import Run
+from reachlib.suite.running.metrics import Metric
 
 
 def _degree(run: Run) -> float | None:

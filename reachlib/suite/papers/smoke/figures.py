@@ -2,8 +2,8 @@
 
 from matplotlib.figure import Figure
 
-from reachlib.suite.figures import draw_tube, panels
-from reachlib.suite.outcomes import Outcome, select
+from reachlib.suite.reporting.figures import draw_tube, panels
+from reachlib.suite.reporting.outcomes import Outcome, select
 
 
 def tube(outcomes: list[Outcome]) -> Figure:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from reachlib.sets import Zonotope
-from reachlib.sets.hausdorff import HausdorffBound
+from reachlib.sets.reduction.hausdorff import HausdorffBound
 
 BOUNDS: tuple[HausdorffBound, ...] = ("max", "rad", "cut", "rad,cut")
 # The paper's text gives neither the dimensions nor the numbers of generators.

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reachlib.suite.outcomes import Outcome, select
 from reachlib.suite.papers.wetzlinger2022.bounds import DIMENSIONS, ORDERS, mean_bounds
 from reachlib.suite.papers.wetzlinger2022.history import LINEAR, POLYNOMIAL, series
+from reachlib.suite.reporting.outcomes import Outcome, select
 
 _GOOD = 0.7  # the gamma_min that the paper calls satisfactory
 

@@ -9,13 +9,13 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from reachlib.analysis.result import Result
+from reachlib.results.result import Result
 from reachlib.sets.plotting import draw
-from reachlib.simulation.sampled import simulate
-from reachlib.suite.figures import BLUE, GREEN, ORANGE, RED, fill, panels
-from reachlib.suite.outcomes import Outcome, select
+from reachlib.simulation.sampled.trajectories import simulate
 from reachlib.suite.papers.wetzlinger2022.bounds import BOUNDS, DIMENSIONS, ORDERS, mean_bounds
 from reachlib.suite.papers.wetzlinger2022.history import LINEAR, POLYNOMIAL, series
+from reachlib.suite.reporting.figures import BLUE, GREEN, ORANGE, RED, fill, panels
+from reachlib.suite.reporting.outcomes import Outcome, select
 
 _YELLOW = "gold"
 

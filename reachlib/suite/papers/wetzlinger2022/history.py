@@ -3,7 +3,7 @@
 import numpy as np
 
 from reachlib.arrays import Vector
-from reachlib.suite.outcomes import Outcome
+from reachlib.suite.reporting.outcomes import Outcome
 
 LINEAR, POLYNOMIAL = "adaptive-linearization", "adaptive-polynomialization"
 

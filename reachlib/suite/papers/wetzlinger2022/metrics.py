@@ -3,11 +3,11 @@
 import itertools
 import math
 
-from reachlib.analysis.metrics import box_volume
-from reachlib.methods.run import Run
+from reachlib.audit.metrics import box_volume
+from reachlib.core.run import Run
 from reachlib.model import Problem
-from reachlib.suite.metrics import Metric
-from reachlib.suite.references import REFERENCES
+from reachlib.suite.running.metrics import Metric
+from reachlib.suite.running.references import REFERENCES
 
 
 def chosen_steps(run: Run) -> list[float]:

@@ -3,9 +3,9 @@
 import pandas as pd
 
 from reachlib.model import Problem
-from reachlib.suite.outcomes import Outcome
 from reachlib.suite.papers.wetzlinger2022.claims import check_claims
-from reachlib.suite.tables import Layout
+from reachlib.suite.reporting.outcomes import Outcome
+from reachlib.suite.reporting.tables import Layout
 
 
 def _with_floors(table: pd.DataFrame, _: list[Outcome]) -> pd.DataFrame:

@@ -1,1 +1,0 @@
-"""What is done with a run: results, metrics, the audit and plots."""

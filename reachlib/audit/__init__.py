@@ -1,0 +1,1 @@
+"""Tests and measures a run against simulations, with none of the methods' code."""

@@ -1,0 +1,162 @@
+"""Tests an inner run: points of its sets, integrated backward, must land in the initial set."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reachlib.arrays import Matrix, Vector
+from reachlib.audit.probes import probes
+from reachlib.core.run import Run
+from reachlib.model import Problem
+from reachlib.sets import Set, Zonotope
+from reachlib.simulation.sampled.backward import origins
+
+_FINE, _COARSE = 3e-14, 1e-12  # relative tolerances; SciPy allows none below 2.2e-14
+_DISTURBANCE = 1e-14  # of a coordinate's size: stands for the rounding of the set and of its points
+_BASE_SLACK = 1e-9  # of a coordinate's size
+_MAX_SLACK = 0.01  # of the initial set's radius: a coarser test shows nothing
+_CORNERS = 4096
+_EARLIER_SETS = 8
+_SEARCH_ROUNDS = 12
+
+
+class InnerAuditor:
+    """Tests the sets of one run.
+
+    Attributes:
+        checked: How many points were followed.
+        sets: How many sets they came from.
+        precision: The largest slack so far, as a fraction of the initial set's radius.
+    """
+
+    def __init__(self, run: Run, count: int | None, seed: int) -> None:
+        self.run, self.count, self.rng = run, count or 1000, np.random.default_rng(seed)
+        self.checked, self.sets, self.precision = 0, 0, 0.0
+        initial = run.problem.initial_set
+        radius = np.abs(initial.generators).sum(axis=1)
+        size = np.abs(initial.center) + radius
+        self.size = np.where(size > 0, size, size.max() or 1.0)
+        self.radius = np.maximum(radius, 1e-4 * self.size)  # a flat coordinate needs a scale too
+
+    def fault(self) -> str | None:
+        """The first fault of the final set, or else of some of the earlier sets, evenly spaced."""
+        run = self.run
+        earlier = [s for s in run.segments if s.end is not run.final or s.t_end != run.reached_time]
+        picked = np.linspace(0, len(earlier) - 1, min(len(earlier), _EARLIER_SETS)).round().astype(int)
+        fault = self._test("the final set", run.final, run.reached_time, self.count, _CORNERS)
+        for segment in (earlier[k] for k in picked):
+            fault = fault or self._test("the set", segment.end, segment.t_end, self.count // 8, 128)
+        return fault
+
+    def summary(self) -> str:
+        sets = "the final set" + (f" and {self.sets - 1} of the steps' sets" if self.sets > 1 else "")
+        return (
+            f"{self.checked} points of {sets}, integrated back from up to t = {self.run.reached_time:.9g}, "
+            f"land in the initial set, to within {self.precision:.1g} of its radius"
+        )
+
+    def _test(self, label: str, region: Set, time: float, count: int, corners: int) -> str | None:
+        problem = self.run.problem
+        points = probes(region, count, corners, self.rng)
+        self.checked += len(points)
+        self.sets += 1
+        parameters = np.tile(problem.start_set.center[region.dim :], (len(points), 1))
+        starts, slack = self._trace(points, parameters, time)
+        doubtful = ~_surely_inside(problem.initial_set, starts, slack)
+        if problem.uncertain and doubtful.any():
+            parameters[doubtful] = _fit_parameters(problem, points[doubtful], time, self.radius)
+            starts, slack = self._trace(points, parameters, time)
+            doubtful = ~_surely_inside(problem.initial_set, starts, slack)
+
+        def subject(row: int) -> str:
+            values = ", ".join(
+                f"{k} = {v:.6g}" for k, v in zip(problem.uncertain, parameters[row], strict=True)
+            )
+            best = f" with the best parameters found ({values})" if values else ""
+            return f"the point {_text(points[row])} of {label} at t = {time:.9g}, integrated back{best},"
+
+        lost = np.isnan(slack).any(axis=1)
+        if lost.any():
+            return f"{subject(int(lost.argmax()))} blows up or leaves a function's domain"
+        distance = (np.abs(starts - problem.initial_set.center) / self.radius).max(axis=1)
+        for row in sorted(np.flatnonzero(doubtful).tolist(), key=lambda row: -distance[row]):
+            widened = np.hstack([problem.initial_set.generators, np.diag(slack[row])])
+            if not Zonotope(problem.initial_set.center, widened).contains(starts[row], tolerance=0):
+                return (
+                    f"{subject(row)} lands at {_text(starts[row])}, outside the initial set "
+                    f"(slack {slack[row].max():.2g})"
+                )
+        precision = (slack / self.radius).max(axis=1)
+        self.precision = max(self.precision, float(precision.max()))
+        if self.precision > _MAX_SLACK:
+            return (
+                f"the audit cannot decide: {subject(int(precision.argmax()))} is uncertain by "
+                f"{self.precision:.2g} of the initial set's radius, as the backward flow expands too much"
+            )
+        return None
+
+    def _trace(self, points: Matrix, parameters: Matrix, time: float) -> tuple[Matrix, Matrix]:
+        """The start points, and their slack: what a looser solve from disturbed points changes.
+
+        One point's change can be small by chance, so a typical large one is added. NaN for a lost point.
+        """
+        problem = self.run.problem
+        noise = _DISTURBANCE * np.abs(points).max(axis=0) * self.rng.choice([-1.0, 1.0], points.shape)
+        starts = origins(problem, points, parameters, time, _FINE)
+        change = np.abs(origins(problem, points + noise, parameters, time, _COARSE) - starts)
+        return starts, change + np.quantile(np.nan_to_num(change), 0.9, axis=0) + _BASE_SLACK * self.size
+
+
+def _surely_inside(zonotope: Zonotope, points: Matrix, slack: Matrix) -> NDArray[np.bool_]:
+    """Whether projections find a point of the zonotope within each point's slack. A box needs one."""
+    scale = np.abs(zonotope.generators).sum(axis=1) + np.finfo(float).tiny
+    inverse = np.linalg.pinv(zonotope.generators / scale[:, None])
+    live = zonotope.generators.any(axis=1)
+    factors, inside = np.zeros((len(points), len(inverse))), np.zeros(len(points), bool)
+    gap = points - zonotope.center
+    for _ in range(100):
+        factors = np.clip(factors + (gap[:, live] / scale[live]) @ inverse[:, live].T, -1, 1)
+        gap = points - zonotope.center - factors @ zonotope.generators.T
+        inside |= (np.abs(gap) <= slack).all(axis=1)
+        if inside.all():
+            break
+    return inside
+
+
+def _fit_parameters(problem: Problem, points: Matrix, time: float, scale: Vector) -> Matrix:
+    """For each point, values in range that bring its origin nearest to the initial set, by Gauss-Newton."""
+    from scipy.optimize import lsq_linear
+
+    (count, n), initial = points.shape, problem.initial_set
+    box = problem.start_set.project(range(n, problem.start_set.dim)).bounding_box()
+    current = np.zeros((count, box.dim))  # rescaled to [-1, 1]
+    previous = current.copy()
+    rows = np.arange(count)
+    for _ in range(_SEARCH_ROUNDS):
+        steps = np.where(current[rows] > 0, -1e-6, 1e-6)
+        trials = current[rows, None] + steps[:, None] * np.eye(box.dim + 1, box.dim, -1)
+        values = box.center + box.radius * trials.reshape(-1, box.dim)
+        found = origins(problem, points[rows].repeat(box.dim + 1, axis=0), values, time, _FINE)
+        offsets = ((found - initial.center) / scale).reshape(len(rows), -1, n)
+        moving = []
+        for row, offset, step in zip(rows, offsets, steps, strict=True):
+            if not np.isfinite(offset).all():
+                current[row] = (current[row] + previous[row]) / 2
+                moving.append(row)
+                continue
+            slopes, generators = (offset[1:] - offset[0]).T / step, initial.generators / scale[:, None]
+            matrix, target = np.hstack([slopes, -generators]), slopes @ current[row] - offset[0]
+            fit = lsq_linear(matrix, target, (-1, 1), "bvls", tol=1e-14)
+            change = np.abs(fit.x[: box.dim] - current[row]).max()
+            previous[row], current[row] = current[row], fit.x[: box.dim]
+            if change > 1e-12:
+                moving.append(row)
+        if not moving:
+            break
+        rows = np.array(moving)
+    return box.center + box.radius * current
+
+
+def _text(point: Vector) -> str:
+    return "(" + ", ".join(f"{value:.7g}" for value in point[:12]) + (", ...)" if len(point) > 12 else ")")

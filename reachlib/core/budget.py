@@ -1,0 +1,88 @@
+"""The surroundings of one run: its clock, its time limit, its progress report and Ctrl-C."""
+
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from reachlib.kernels.compiler import compile_seconds
+
+
+class Stop(Exception):
+    """A run cannot go on. `final` is set if another method or setting would not help."""
+
+    def __init__(self, cause: str, advice: str, *, final: bool = False) -> None:
+        super().__init__(cause)
+        self.cause, self.advice, self.final = cause, advice, final
+
+    def reason(self, now: float) -> str:
+        """When, why, and what to try."""
+        return f"At t = {now:.6g}, {self.cause}. {self.advice}"
+
+
+class Budget:
+    """Shared by a method and all that it calls, so that retries count toward the same time."""
+
+    def __init__(
+        self, time_limit: float | None = None, progress: Callable[[float], None] | None = None
+    ) -> None:
+        self.time_limit, self.progress = time_limit, progress
+        self.interrupted = False
+        self.hopeless = False  # a run has stopped for a reason that no other attempt would remove
+        self._started = time.process_time() - compile_seconds()
+
+    @property
+    def seconds(self) -> float:
+        """CPU time so far, without the compilation and loading of kernels."""
+        return time.process_time() - compile_seconds() - self._started
+
+    @property
+    def over(self) -> bool:
+        return self.interrupted or (self.time_limit is not None and self.seconds > self.time_limit)
+
+    def tick(self, fraction: float | None = None) -> None:
+        """Report progress, and raise Stop if the run must end."""
+        if self.progress and fraction is not None:
+            self.progress(fraction)
+        if stop := self.ending():
+            raise stop
+
+    def ending(self) -> Stop | None:
+        """Why the run must end now, if it must."""
+        if self.interrupted:
+            return Stop("the run was interrupted", "The tube up to there is kept.", final=True)
+        if self.over:
+            advice = "Allow more time, or ask for less accuracy or a shorter horizon."
+            return Stop(f"the time limit of {self.time_limit:g} s ran out", advice, final=True)
+        return None
+
+    @contextmanager
+    def uncounted(self) -> Iterator[None]:
+        """Leave what is done inside, such as importing a large library, out of `seconds`."""
+        before = self.seconds
+        try:
+            yield
+        finally:
+            self._started += self.seconds - before
+
+    @contextmanager
+    def catching_interrupts(self) -> Iterator[None]:
+        """Let a first Ctrl-C end the run after its step. A second one acts as usual."""
+        previous = signal.getsignal(signal.SIGINT)
+        if (
+            threading.current_thread() is not threading.main_thread()
+            or previous is not signal.default_int_handler
+        ):
+            yield
+            return
+
+        def note(*_: object) -> None:
+            self.interrupted = True
+            signal.signal(signal.SIGINT, previous)
+
+        signal.signal(signal.SIGINT, note)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, previous)

@@ -1,0 +1,130 @@
+"""What the driver asks of a method."""
+
+import dataclasses
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+from reachlib.core.budget import Budget, Stop
+from reachlib.core.options import check_options
+from reachlib.core.run import Guarantee, Rounding, Run
+from reachlib.errors import InputError
+from reachlib.model import Problem
+from reachlib.sets import Set
+
+KINDS = {
+    "algebraic": "algebraic equations",
+    "discrete": "discrete time",
+    "inputs": "time-varying inputs",
+    "parameters": "uncertain parameters",
+    "timed": "changes of mode at fixed times",
+    "hybrid": "transitions that depend on the state or reset it",
+}
+
+
+def kinds_of(problem: Problem) -> set[str]:
+    """Which of KINDS a problem has."""
+    modes = problem.modes.values()
+    present = {
+        "algebraic": any(mode.algebraic for mode in modes),
+        "discrete": problem.sample_time is not None,
+        "inputs": bool(problem.inputs),
+        "parameters": bool(problem.uncertain),
+        "timed": any(transition.time is not None for transition in problem.transitions),
+        "hybrid": problem.is_hybrid,
+    }
+    return {kind for kind, found in present.items() if found}
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Method(ABC):
+    """A method is its options: checked once, and holding no state from a run."""
+
+    name: ClassVar[str]
+    guarantee: ClassVar[Guarantee] = "outer"
+    rounding: ClassVar[Rounding] = "nearest"
+    takes: ClassVar[frozenset[str]]  # the KINDS that it can analyse
+
+    def __post_init__(self) -> None:
+        check_options(self)
+
+    def check(self, problem: Problem) -> None:
+        """Refuse a kind of problem that this method cannot take."""
+        if problem.transitions and (problem.direction < 0 or problem.sample_time is not None):
+            raise InputError(f"the method '{self.name}' takes transitions in forward, continuous time only.")
+        if {"hybrid", "algebraic"} <= kinds_of(problem):
+            raise InputError(
+                f"the method '{self.name}' takes algebraic equations with timed transitions only."
+            )
+        if problem.sample_time is not None and "algebraic" in kinds_of(problem):
+            raise InputError(f"the method '{self.name}' takes algebraic equations in continuous time only.")
+        if (
+            self.guarantee == "inner"
+            and problem.modes[problem.initial_mode].invariant
+            and not problem.transitions
+        ):
+            raise InputError(
+                f"the method '{self.name}' cannot take the invariant of mode '{problem.initial_mode}', "
+                "because states beyond it are not reached. Remove the invariant if it always holds."
+            )
+        missing = [KINDS[kind] for kind in KINDS if kind in kinds_of(problem) - self.takes]
+        if missing:
+            raise InputError(
+                f"the method '{self.name}' cannot take a model with {' or '.join(missing)}. "
+                "`reachlib list` shows what each method takes."
+            )
+
+    @abstractmethod
+    def run(self, problem: Problem, budget: Budget) -> Run:
+        """Analyse a problem that passed `check`."""
+
+
+def furthest(best: Run | None, latest: Run, budget: Budget) -> Run:
+    """The run that got further, or else the earlier one. If the time ran out, its reason says that."""
+    if best is None or (latest.reached_time - best.reached_time) * best.problem.direction > 0:
+        return latest
+    if best.status == "stopped" and (stop := budget.ending()):
+        return dataclasses.replace(best, reason=stop.reason(best.reached_time))
+    return best
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    """The sets of one step, over the system's coordinates."""
+
+    t_end: float
+    enclosure: Set
+    end: Set
+    algebraic: Set | None = None
+    stats: Mapping[str, float] = field(default_factory=dict)
+
+
+class Stepper(ABC):
+    """Carries one set through one mode."""
+
+    @abstractmethod
+    def advance(self, now: float, until: float) -> Step:
+        """Take one step from `now` toward `until`, and not past it.
+
+        Raises Stop if there is no way on, and Split to go on in two pieces.
+        """
+
+
+class Split(Exception):
+    """A stepper asks to go on as two halves: those where the factor `factor` is below and above 0."""
+
+    def __init__(self, factor: int, halves: Sequence[tuple[Stepper, Set]]) -> None:
+        super().__init__()
+        self.factor, self.halves = factor, halves
+
+
+def next_time(now: float, until: float, length: float) -> float:
+    """The end of a step of this length. A sliver that rounding would leave before `until` is included."""
+    if abs(until - now) <= length * (1 + 1e-6):
+        return until
+    if length <= 4 * math.ulp(now):
+        advice = "The solution may blow up here, or be too fast for a start time this large."
+        raise Stop("the step became too short to advance the time", advice)
+    return now + length if until > now else now - length

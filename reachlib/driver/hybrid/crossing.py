@@ -1,0 +1,218 @@
+"""Taking a piece through the gates of its mode."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from reachlib.core.budget import Budget, Stop
+from reachlib.core.method import Split, Step, Stepper, next_time
+from reachlib.driver.hybrid.guards import gates_met, has_left, sides_of
+from reachlib.driver.hybrid.maps import at_time, image, onto, with_distance
+from reachlib.driver.hybrid.slices import Slice, hull, rough_box, with_inputs
+from reachlib.driver.pieces import Contact, Piece, first_coordinates
+from reachlib.driver.tube import Tube
+from reachlib.model import DomainError, System
+from reachlib.model.exits import Gate, instant_gate
+from reachlib.model.formulas.expressions import Expression
+from reachlib.sets import Set
+
+FINE_STEP = 1 / 400  # of the run: longer steps are halved near a guard that must be intersected
+LONGEST_CONTACT = 1 / 40  # of the run: what meets a gate for longer goes through it in several sets
+MOST_STIFFNESS = 3.0  # fastest time scales, over which time is scaled
+SCALED_STEPS = 8, 400  # at least, and at most
+
+
+class Crossings:
+    """Decides what becomes of a piece at its gates. Each method returns the pieces that go on.
+
+    Attributes:
+        arrived: The pieces that have reached the horizon.
+        exact: Whether no set has been mapped or cut so far, which would not be rigorous.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        tube: Tube,
+        make_stepper: Callable[[System, Set], Stepper],
+        budget: Budget,
+        scaling: bool,
+    ) -> None:
+        self.problem, self.tube, self.make_stepper, self.budget = system.problem, tube, make_stepper, budget
+        self.scaling, self.duration = scaling, abs(self.problem.horizon - self.problem.start_time)
+        self.systems: dict[tuple[str, Expression | None], System] = {(system.mode, None): system}
+        self.arrived: list[Piece] = []
+        self.exact = True
+
+    def system(self, mode: str, paced_by: Expression | None = None) -> System:
+        if (mode, paced_by) not in self.systems:
+            self.systems[mode, paced_by] = System(self.problem, mode, paced_by)
+        return self.systems[mode, paced_by]
+
+    def next_instant(self, piece: Piece) -> float:
+        """When a piece that is in step must next stop."""
+        times = [
+            g.time
+            for g in piece.system.gates[:-1]
+            if g.time is not None and id(g.transition) not in piece.spent
+        ]
+        return min([time for time in times if time >= piece.now] + [self.problem.horizon])
+
+    def at_instant(self, piece: Piece) -> list[Piece]:
+        """A piece in step has reached timed transitions, or the horizon."""
+        due = [
+            g for g in piece.system.gates[:-1] if g.time == piece.now and id(g.transition) not in piece.spent
+        ]
+        going = self.flush(piece, list(piece.contacts))  # what jumped earlier still has its chance at these
+        piece.spent |= {id(gate.transition) for gate in due}
+        going += [
+            new
+            for gate in due
+            if self._may_hold(gate, piece)
+            for new in self._jump(piece, gate, piece.current, piece.now)
+        ]
+        if due and all(gate.conditions.outputs for gate in due):
+            return [*going, piece]
+        if not due:
+            self.arrived.append(piece)
+        return going
+
+    def after_step(self, piece: Piece, step: Step) -> list[Piece]:
+        """Accept a step of a hybrid system, or do better from where it began."""
+        length, met = step.t_end - piece.now, gates_met(piece, step.enclosure, not piece.in_step)
+        if met and not piece.contacts:
+            gate = next(iter(met))
+            if len(met) == 1 and (flat := self._flatten(piece, gate, step.enclosure)):
+                return self._jump(piece, gate, flat, gate.time)
+        if met and length > 1.01 * FINE_STEP * self.duration:
+            piece.stepper, piece.longest = None, max(length / 2, FINE_STEP * self.duration)
+            return [piece]
+        if piece.in_step:
+            self.tube.add(piece, step)
+        else:
+            self.tube.add_spread(piece, step.enclosure, step)
+        for gate, part in met.items():
+            piece.contacts.setdefault(gate, Contact(piece.now)).slices.append(part)
+        piece.now, piece.current = step.t_end, step.end
+        piece.longest *= 1 if met else 1.5
+        if (met or piece.contacts or self._near_limit(piece)) and has_left(piece, step.end):
+            return self.flush(piece, list(piece.contacts))
+        longest = LONGEST_CONTACT * self.duration
+        over = [
+            gate
+            for gate, contact in piece.contacts.items()
+            if gate not in met or (gate.time is None and piece.now - contact.since > longest)
+        ]
+        return [*self.flush(piece, over), piece]
+
+    def _near_limit(self, piece: Piece) -> bool:
+        """A quick test of whether the piece may be outside its invariant."""
+        system = piece.system
+        if not piece.in_step or not system.invariant.outputs:
+            return not piece.in_step
+        lo, hi = rough_box(system, piece.current)
+        return bool((system.invariant.bounds(lo, hi)[1] > 0).any())
+
+    @staticmethod
+    def _may_hold(gate: Gate, piece: Piece) -> bool:
+        return (
+            not gate.conditions.outputs
+            or not Slice.of(with_inputs(piece.system, piece.current)).below(gate.conditions).is_empty
+        )
+
+    def flush(self, piece: Piece, gates: list[Gate]) -> list[Piece]:
+        """Intersection: enclose all that has met each gate, and take that through it."""
+        going = []
+        for gate in gates:
+            self.exact = False
+            shape: Set = hull(piece.contacts[gate].slices, piece.system.size)
+            if gate.surface and gate.time is None:
+                shape = onto(piece.system, shape, gate.surface, along_flow=False)
+            going += self._jump(piece, gate, shape, gate.time)
+        piece.contacts = {gate: contact for gate, contact in piece.contacts.items() if gate not in gates}
+        return going
+
+    def _jump(self, piece: Piece, gate: Gate, shape: Set, time: float | None) -> list[Piece]:
+        """The piece that a set on a gate becomes, at a known time or at those of its clock."""
+        system, move = piece.system, gate.transition
+        if time is not None and shape is not piece.current:
+            shape = at_time(shape, time)
+        if gate.reset:
+            shape, self.exact = image(system, shape, gate.reset), False
+        spent = piece.spent | {id(move)} if move and time is not None else piece.spent
+        new = Piece(
+            self.system(move.target) if move else system,
+            time or 0.0,
+            shape,
+            -1,
+            piece.domain,
+            None,
+            True,
+            piece.jumps + bool(move),
+            spent,
+        )
+        if time is None:
+            clock = shape.project([system.size - 1]).bounding_box()
+            new.now, new.in_step = max(float(clock.lo[0]), self.problem.start_time), False
+        elif not self.problem.is_hybrid:
+            new.index = piece.index
+        return [new]
+
+    def enter(self, piece: Piece) -> list[Piece]:
+        """Look at a piece before its first step in a mode. If it can be, it is brought into step."""
+        piece.sides = sides_of(piece) if self.problem.is_hybrid else {}
+        if self.problem.is_hybrid and has_left(piece, piece.current):
+            return []
+        if piece.in_step:
+            if (
+                piece.now == self.next_instant(piece) or not piece.system.guess.size
+            ):  # algebraic variables need a step
+                self.tube.observe(piece, piece.now, piece.now, piece.current, piece.current)
+            if self.problem.is_hybrid and piece.now == self.next_instant(piece):  # no step will see these
+                piece.contacts = {
+                    g: Contact(piece.now, [s]) for g, s in gates_met(piece, piece.current, False).items()
+                }
+            return [piece]
+        latest = float(piece.current.project([piece.system.size - 1]).bounding_box().hi[0])
+        if latest < self.problem.horizon:
+            gate = instant_gate(piece.system, latest)
+            if flat := self._flatten(piece, gate, piece.current):
+                piece.current, piece.now, piece.in_step = at_time(flat, latest), latest, True
+        return [piece]
+
+    def _flatten(self, piece: Piece, gate: Gate, ahead: Set) -> Set | None:
+        """Time scaling: run every trajectory at the speed that puts it on the surface at the same moment.
+
+        None if that is not possible, or not sound because another gate may come first.
+        """
+        system, side = piece.system, gate.inside or (piece.sides or {}).get(gate, 0)
+        if not (self.scaling and side and gate.surface and gate.level):
+            return None
+        start = Slice.of(with_inputs(system, piece.current))
+        distance = np.abs(np.array(start.range_of(gate.surface))[:, 0]).max()
+        rates = -side * np.array(Slice.of(with_inputs(system, ahead)).range_of(gate.surface))[:, 1]
+        if not rates.min() > 0.3 * rates.max() > 0:
+            return None
+        duration = max(float(distance / rates.mean()), 1e-9 * self.duration)
+        if duration * system.fastest_rate(start.center[: system.size]) > MOST_STIFFNESS:
+            return None
+        steps: list[Step] = []
+        try:
+            stepper = self.make_stepper(
+                self.system(system.mode, gate.level),
+                with_distance(system, piece.current, gate.surface, duration),
+            )
+            now = 0.0
+            while now < duration:
+                self.budget.tick()
+                steps.append(stepper.advance(now, next_time(now, duration, duration / SCALED_STEPS[0])))
+                now, enclosure = steps[-1].t_end, first_coordinates(system.size, steps[-1].enclosure)
+                if len(steps) > SCALED_STEPS[1] or set(gates_met(piece, enclosure, True)) - {gate}:
+                    return None
+        except (Stop, Split, DomainError):
+            self.budget.tick()
+            return None
+        self.exact = False
+        for step in steps:
+            self.tube.add_spread(piece, first_coordinates(system.size, step.enclosure), step)
+        return onto(system, first_coordinates(system.size, steps[-1].end), gate.surface, along_flow=True)

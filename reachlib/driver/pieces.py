@@ -1,0 +1,59 @@
+"""A part of the reachable set on its way."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from reachlib.core.method import Stepper
+from reachlib.driver.hybrid.slices import Slice
+from reachlib.model import System
+from reachlib.model.exits import Gate
+from reachlib.sets import Interval, Set
+
+
+@dataclass(slots=True)
+class Contact:
+    """Where a piece has met a gate since the time `since`, and has not yet been followed through it."""
+
+    since: float
+    slices: list[Slice] = field(default_factory=list)
+
+
+@dataclass(slots=True)
+class Piece:
+    """A set in one mode.
+
+    Attributes:
+        now: The time of its states; if they are not `in_step`, the earliest, and their clock has the rest.
+        domain: The box of the start set's factors that it carries; None for all.
+        jumps: How many transitions led here.
+        spent: The timed transitions that it has had its chance to take, by their identity.
+        sides: For each gate that must be taken on reaching it, the sign of its surface's g until then.
+        longest: A limit on its steps, near a guard.
+    """
+
+    system: System
+    now: float
+    current: Set
+    index: int = 0
+    domain: Interval | None = None
+    stepper: Stepper | None = None
+    in_step: bool = True
+    jumps: int = 0
+    spent: frozenset[int] = frozenset()
+    sides: dict[Gate, int] | None = None
+    contacts: dict[Gate, Contact] = field(default_factory=dict)
+    longest: float = math.inf
+
+    @property
+    def whole_until(self) -> float:
+        """Up to when all that comes from this piece has been followed."""
+        pending = [contact.since for contact in self.contacts.values()]
+        if self.jumps and self.sides is None:  # it has not been looked at in its new mode
+            pending.append(self.now)
+        return min([self.now, *(math.nextafter(time, -math.inf) for time in pending)])
+
+
+def first_coordinates(count: int, full: Set) -> Set:
+    return full if full.dim == count else full.project(np.arange(count))

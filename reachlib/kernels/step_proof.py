@@ -1,0 +1,267 @@
+"""What a validated step needs besides the polynomial: an enclosure of the step, its remainder, its Jacobian.
+
+Every result encloses its rounding errors. The proofs are in docs/flowmap.md.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from reachlib.arrays import IntMatrix, Matrix, Vector
+from reachlib.kernels.compiler import kernel, summing_kernel
+from reachlib.kernels.generators import place, product, radius, spread
+from reachlib.kernels.interval_series import SLACK, Recurrences, box_series, padded
+from reachlib.kernels.intervals import EPS, down, up
+from reachlib.kernels.linear_flow import exponential_tail
+
+PROVED, TOO_LONG = -1, -2  # any other status is the row of the program that was undefined
+
+
+class Enclosure(NamedTuple):
+    """One step from a box, whose points carry an error within ±z.
+
+    Attributes:
+        mid: With `rad`, the states' Taylor coefficients, shape (n, order + 1). The last is the remainder.
+        lower: With `upper`, a box that holds every solution during the step.
+        jacobian: Takes the error to the end of the step, up to ±`strain`.
+        midway: Takes it to any time of the step, up to ±`midway_strain`.
+        first_strain: The part of `strain` that is of first order in the step.
+        pushed: Generators of the inputs' effect, which is within them ±`wobble`.
+        first_wobble: The part of `wobble` that is of first order in the step.
+        blur: How far a state moves within the rounding of the time.
+    """
+
+    status: int
+    mid: Matrix
+    rad: Matrix
+    lower: Vector
+    upper: Vector
+    jacobian: Matrix
+    strain: Vector
+    midway: Matrix
+    midway_strain: Vector
+    first_strain: Vector
+    pushed: Matrix
+    wobble: Vector
+    first_wobble: Vector
+    blur: Vector
+
+
+@kernel
+def dense_jacobian(
+    entries: IntMatrix, mid: Matrix, rad: Matrix, n: int, first: int, count: int
+) -> tuple[Matrix, Matrix, Matrix]:
+    """Midpoints, radii and magnitudes of the derivatives in the variables from `first` on."""
+    middle, half, size = np.zeros((n, count)), np.zeros((n, count)), np.zeros((n, count))
+    for e in range(entries.shape[0]):
+        row, i, j = entries[e, 0], entries[e, 1], entries[e, 2] - first
+        if 0 <= j < count:
+            middle[i, j], half[i, j], size[i, j] = (
+                mid[row, 0],
+                rad[row, 0],
+                up(abs(mid[row, 0]) + rad[row, 0]),
+            )
+    return middle, half, size
+
+
+@summing_kernel
+def _variations(entries: IntMatrix, mid: Matrix, rad: Matrix, h: float, z: Vector) -> tuple[Matrix, Matrix]:
+    """Coefficients of V' = A(t) V, V(0) = I: midpoints stacked by order, and their radii applied to z."""
+    n, order = z.size, mid.shape[1] - 1
+    v, strain, size = np.zeros((order * n, n)), np.zeros((order, n)), np.zeros((order, n))
+    for i in range(n):
+        v[i, i], size[0, i] = 1.0, z[i]
+    rounding = (n + 2) * (order + 2) * EPS
+    for k in range(order - 1):
+        factor = h / (k + 1)
+        for e in range(entries.shape[0]):
+            row, i, j = entries[e, 0], entries[e, 1], entries[e, 2]
+            for p in range(k + 1 if j < n else 0):
+                a, da = mid[row, p] * factor, rad[row, p] * factor
+                if a != 0 or da != 0:
+                    strain[k + 1, i] += padded(
+                        (abs(a) + da) * strain[k - p, j] + (da + rounding * abs(a)) * size[k - p, j]
+                    )
+                    target, source = np.uint64((k + 1) * n + i), np.uint64((k - p) * n + j)
+                    for c in range(n):
+                        v[target, c] += a * v[source, c]
+        for i in range(n):
+            total = 0.0
+            for c in range(n):
+                total += abs(v[(k + 1) * n + i, c]) * z[c]
+            size[k + 1, i] = total * SLACK
+    return v, strain
+
+
+@kernel
+def _variation_remainder(entries: IntMatrix, mid: Matrix, rad: Matrix, h: float, grown: Vector) -> Vector:
+    """Bounds the last coefficient of V z anywhere in the step, given |V z| <= `grown` there."""
+    n, order = grown.size, mid.shape[1] - 1
+    size = np.zeros((order + 1, n))
+    for i in range(n):
+        size[0, i] = grown[i]
+    for k in range(order):
+        for e in range(entries.shape[0]):
+            row, i, j = entries[e, 0], entries[e, 1], entries[e, 2]
+            total = 0.0
+            for p in range(k + 1 if j < n else 0):
+                total += (abs(mid[row, p]) + rad[row, p]) * size[k - p, j]
+            size[k + 1, i] += total * SLACK * h / (k + 1)
+    last: Vector = size[order].copy()
+    return last
+
+
+@kernel
+def _input_effect(
+    program: Recurrences, mid: Matrix, rad: Matrix, inputs: Vector, h: float
+) -> tuple[Matrix, Vector, Vector]:
+    """How far inputs within ±`inputs` of the constant ones move a solution, by Alekseev's formula."""
+    n = program.outputs.size
+    a, a_rad, a_size = dense_jacobian(program.jacobian, mid, rad, n, 0, n)
+    b, b_rad, b_size = dense_jacobian(program.jacobian, mid, rad, n, n, inputs.size)
+    turned, force, doubt = product(a, b), spread(b_size, inputs), spread(b_rad, inputs)
+    pushed = np.zeros((n, inputs.size))
+    first = spread(a_size, force)
+    wobble, tail = spread(turned, inputs), exponential_tail(a_size, h, first, 1)
+    bent, carried = spread(a_rad, force), spread(a_size, doubt)
+    for i in range(n):
+        for j in range(inputs.size):
+            pushed[i, j] = h * (b[i, j] + h / 2 * turned[i, j]) * inputs[j]
+        second_order = wobble[i] / 4 + (bent[i] + carried[i]) / 2 + tail[i] / 3 + (n + 8) * EPS * first[i]
+        wobble[i] = (
+            padded(h * (doubt[i] + 8 * EPS * force[i] + h * second_order))
+            if force[i] + first[i] + tail[i]
+            else 0.0
+        )
+        doubt[i] *= h
+    return pushed, wobble, doubt
+
+
+@kernel
+def _swept(
+    mid: Matrix, rad: Matrix, lower: Vector, upper: Vector, n: int, haste: float
+) -> tuple[Vector, Vector, Vector]:
+    """The box that the Taylor polynomials sweep in a step, and a guess of the margin that the rest needs."""
+    order = mid.shape[1] - 1
+    low, high, margin = lower.copy(), upper.copy(), np.zeros(n)
+    for i in range(n):
+        for k in range(1, order):
+            low[i] = down(low[i] + min(down(mid[i, k] - rad[i, k]), 0.0))
+            high[i] = up(high[i] + max(up(mid[i, k] + rad[i, k]), 0.0))
+        moved = (lower[i] - low[i]) + (high[i] - upper[i])
+        margin[i] = 2 * (abs(mid[i, order]) + rad[i, order]) + (1e-3 + 4 * haste) * moved
+    return low, high, margin
+
+
+@kernel
+def _widened(low: Vector, high: Vector, margin: Vector) -> tuple[Vector, Vector]:
+    """Strictly wider than the box plus the margin."""
+    lower, upper = low.copy(), high.copy()
+    for i in range(margin.size):
+        lower[i], upper[i] = down(low[i] - padded(margin[i])), up(high[i] + padded(margin[i]))
+    return lower, upper
+
+
+@kernel
+def _conclude(
+    program: Recurrences,
+    near: tuple[Matrix, Matrix],
+    far: tuple[Matrix, Matrix],
+    wide: tuple[Vector, Vector],
+    margin: Vector,
+    z: Vector,
+    inputs: Vector,
+    h: float,
+    tick: float,
+) -> Enclosure:
+    """The test, from the series on the start box (`near`) and on `wide` (`far`). May enlarge `margin`."""
+    (mid, rad), (over_mid, over_rad), (wide_lo, wide_hi) = near, far, wide
+    n, m, order = z.size, inputs.size, mid.shape[1] - 1
+    status, any_mid, any_rad = PROVED, over_mid, over_rad
+    pushed, wobble, first_wobble, blur = np.zeros((n, m)), np.zeros(n), np.zeros(n), np.zeros(n)
+    if m:
+        any_lo, any_hi = wide_lo.copy(), wide_hi.copy()
+        for j in range(m):
+            any_lo[n + j], any_hi[n + j] = down(wide_lo[n + j] - inputs[j]), up(wide_hi[n + j] + inputs[j])
+        status, any_mid, any_rad = box_series(program, any_lo, any_hi, h, np.int64(0))
+        pushed, wobble, first_wobble = _input_effect(program, any_mid, any_rad, inputs, h)
+    reach = radius(pushed)
+    for i in range(n if status == PROVED else 0):
+        blur[i] = tick * SLACK * (abs(any_mid[program.outputs[i], 0]) + any_rad[program.outputs[i], 0])
+        needed = (abs(over_mid[i, order]) + over_rad[i, order] + reach[i] + wobble[i] + 2 * blur[i]) * SLACK
+        if not needed <= margin[i]:
+            status = TOO_LONG
+        margin[i] = max(margin[i], 1.5 * needed) if needed < 1e100 else math.inf
+
+    jacobian, midway = np.zeros((n, n)), np.zeros((n, n))
+    strain, midway_strain, first_strain = np.zeros(n), np.zeros(n), np.zeros(n)
+    if status == PROVED:
+        v, strains = _variations(program.jacobian, mid, rad, h, z)
+        grown = exponential_tail(dense_jacobian(program.jacobian, over_mid, over_rad, n, 0, n)[2], h, z, 0)
+        for i in range(n):
+            grown[i] += z[i]
+        strain = _variation_remainder(program.jacobian, over_mid, over_rad, h, grown)
+        for k in range(order):
+            block = v[k * n : (k + 1) * n]
+            place(jacobian, 0, 0, block, 1.0)
+            place(midway, 0, 0, block, 0.5 if k else 1.0)
+            size = spread(block, z)
+            for i in range(n):
+                strain[i] += strains[k, i] + order * EPS * size[i]
+                midway_strain[i] += size[i] / 2 if k else 0.0
+        for i in range(n):
+            strain[i], first_strain[i] = strain[i] * SLACK, strains[1, i]
+            midway_strain[i] = (midway_strain[i] + strain[i]) * SLACK
+            mid[i, order], rad[i, order] = over_mid[i, order], over_rad[i, order]
+            if not midway_strain[i] < 1e100:
+                status, margin[i] = TOO_LONG, math.inf
+    return Enclosure(
+        status,
+        mid[:n],
+        rad[:n],
+        wide_lo[:n],
+        wide_hi[:n],
+        jacobian,
+        strain,
+        midway,
+        midway_strain,
+        first_strain,
+        pushed,
+        wobble,
+        first_wobble,
+        blur,
+    )
+
+
+def enclose_step(
+    program: Recurrences,
+    lower: Vector,
+    upper: Vector,
+    z: Vector,
+    inputs: Vector,
+    h: float,
+    order: int,
+    tick: float,
+    series: Callable[[Recurrences, Vector, Vector, float, int], tuple[int, Matrix, Matrix]] = box_series,
+) -> Enclosure:
+    """Prove a step of length h ± `tick` from a box, by the high-order enclosure test.
+
+    The box goes on with the constant inputs, from which the real ones may stray by `inputs`. Only the
+    status of the result means anything unless that is PROVED.
+    """
+    status, mid, rad = series(program, lower, upper, h, order)
+    low, high, margin = _swept(mid, rad, lower, upper, z.size, tick / h)
+    for _ in range(4 + 2 * (inputs.size > 0) if status == PROVED else 0):
+        wide = _widened(low, high, margin)
+        status, over_mid, over_rad = series(program, *wide, h, order)
+        if status != PROVED:
+            break
+        proof = _conclude(program, (mid, rad), (over_mid, over_rad), wide, margin, z, inputs, h, tick)
+        if proof.status != TOO_LONG:
+            return proof
+        status = TOO_LONG
+        if not margin.max() < math.inf:
+            break
+    return Enclosure._make([status] + [z] * (len(Enclosure._fields) - 1))

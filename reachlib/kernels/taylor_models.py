@@ -1,0 +1,232 @@
+"""Taylor coefficients in time whose values are Taylor models: polynomials in the factors, ± an error.
+
+What the degree cuts off and every rounding error go into the error.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from reachlib.arrays import Matrix, Vector
+from reachlib.kernels.compiler import kernel, summing_kernel
+from reachlib.kernels.dense_polynomials import Basis, basis, excursion
+from reachlib.kernels.interval_series import (
+    RECIPROCAL,
+    SCALE,
+    SLACK,
+    Recurrences,
+    box_series,
+    centered,
+    function_series,
+    padded,
+)
+from reachlib.kernels.intervals import EPS, down, raised, up
+from reachlib.kernels.tapes import ADD, CONSTANT, LOG, MUL, NEG, SQRT, SUB
+
+
+class Models(NamedTuple):
+    """For each row of a program and each order: the coefficients, the error, and by degree g the sum of the
+    absolute coefficients from that degree on."""
+
+    terms: np.ndarray
+    error: Matrix
+    tails: np.ndarray
+
+
+@summing_kernel
+def _measure(terms: np.ndarray, tails: np.ndarray, starts: np.ndarray, row: int, k: int | np.int64) -> float:
+    """Fill in the tails of one model, and return the whole sum."""
+    total = 0.0
+    for g in range(starts.size - 2, -1, -1):
+        for c in range(np.uint64(starts[g]), np.uint64(starts[g + 1])):
+            total += abs(terms[row, k, c])
+        tails[row, k, g] = total
+    return total
+
+
+@summing_kernel
+def _convolve(
+    models: Models,
+    monomials: Basis,
+    row: int,
+    a: int,
+    b: int | np.int64,
+    k: int | np.int64,
+    chain: bool | np.bool_,
+    line: Vector,
+) -> None:
+    """Coefficient k of a·b; or with `chain`, of the integral of a'·b."""
+    terms, error, tails = models
+    starts, products = monomials.starts, monomials.products
+    degree, size = starts.size - 2, line.size
+    for c in range(size):
+        terms[row, k, c] = 0.0
+    for g in range(degree // 2 + 1):  # each pair of monomials once, with the long loop innermost
+        stop = np.uint64(starts[degree - g + 1])
+        for i in range(np.uint64(starts[g]), np.uint64(starts[g + 1])):
+            for c in range(i, stop):
+                line[c] = 0.0
+            for j in range(1 if chain else 0, k + 1):
+                weight = j / k if chain else 1.0
+                x, y = weight * terms[a, j, i], weight * terms[b, k - j, i]
+                if x != 0 or y != 0:
+                    for c in range(i, stop):
+                        line[c] += x * terms[b, k - j, c] + y * terms[a, j, c]
+            line[i] /= 2
+            for c in range(i, stop):
+                terms[row, k, products[i, c]] += line[c]
+    rounding = (2 * k + degree + 6 + min(size, 1 << degree)) * EPS
+    total, exact = 0.0, True
+    for j in range(1 if chain else 0, k + 1):
+        x, dx, y, dy = tails[a, j, 0], error[a, j], tails[b, k - j, 0], error[b, k - j]
+        bound = x * dy + dx * (y + dy) + rounding * x * y
+        for g in range(
+            1, degree + 1
+        ):  # by parts: the terms of b of degree g, times those of a that are too high
+            bound += (tails[b, k - j, g] - tails[b, k - j, g + 1]) * tails[a, j, degree + 1 - g]
+        total += bound * j / k if chain else bound
+        exact &= x + dx == 0 or y + dy == 0
+    error[row, k] = 0.0 if exact else padded(total)
+
+
+@kernel
+def _compose(models: Models, monomials: Basis, row: int, op: int, a: int, line: Vector) -> bool:
+    """Coefficient 0 of f(a), by f's Taylor polynomial. Uses the last two rows. False if undefined."""
+    terms, error, tails = models
+    degree, offset, partial = monomials.starts.size - 2, terms.shape[0] - 2, terms.shape[0] - 1
+    below, above = excursion(terms[a, 0], monomials.even)
+    point, zero = terms[a, 0, 0], np.int64(0)  # a literal would compile the callees once more
+    below, above = up(below + error[a, 0]), up(above + error[a, 0])
+    reach = max(below, above)
+    order = max(degree, 1) if reach > 0 else 0
+    at_point = function_series(op, point, point, order + 1)
+    between = function_series(op, down(point - below), up(point + above), order + 1)
+    rest = max(-between[order + 1, 0], between[order + 1, 1])
+    if op in (RECIPROCAL, SQRT, LOG) and reach < 0.99 * abs(point):  # the coefficients fall geometrically
+        rest = min(rest, max(-at_point[order + 1, 0], at_point[order + 1, 1]) / (1 - reach / abs(point)))
+    for c in range(line.size):
+        terms[offset, 0, c], terms[row, 0, c] = terms[a, 0, c] if c else 0.0, 0.0
+    error[offset, 0], error[row, 0] = error[a, 0], 0.0
+    _measure(terms, tails, monomials.starts, offset, zero)
+    for power in range(order, -1, -1):
+        if power < order:
+            for c in range(line.size):
+                terms[partial, 0, c] = terms[row, 0, c]
+            error[partial, 0] = error[row, 0]
+            _measure(terms, tails, monomials.starts, partial, zero)
+            _convolve(models, monomials, row, partial, offset, zero, np.bool_(False), line)
+        value, doubt = centered(at_point[power, 0], at_point[power, 1])
+        terms[row, 0, 0] += value
+        error[row, 0] = padded(error[row, 0] + doubt + EPS * abs(terms[row, 0, 0]))
+    error[row, 0] = padded(error[row, 0] + rest * raised(reach, order + 1))
+    value, doubt = centered(between[0, 0], between[0, 1])
+    if not error[row, 0] <= doubt:  # on a wide argument, plain bounds are better
+        for c in range(line.size):
+            terms[row, 0, c] = 0.0
+        terms[row, 0, 0], error[row, 0] = value, doubt
+    return bool(error[row, 0] + abs(terms[row, 0, 0]) + between[0, 1] - between[0, 0] < math.inf)
+
+
+@kernel
+def model_series(
+    program: Recurrences, monomials: Basis, start: Matrix, inputs: Vector, h: float, order: int
+) -> tuple[int, np.ndarray, Matrix]:
+    """The coefficients of the plain rows from the polynomials in `start`, with constant inputs.
+
+    The states get coefficients 0 to `order`, the other rows one fewer. Returns the first undefined row or
+    -1, the polynomials by row and order, and their errors.
+    """
+    code, outputs, starts = program.code, program.outputs, monomials.starts
+    (n, size), rows, variables = start.shape, program.plain + 2, start.shape[0] + inputs.size
+    terms, error = np.zeros((rows, order + 1, size)), np.zeros((rows, order + 1))
+    tails, line = np.zeros((rows, order + 1, starts.size)), np.empty(size)
+    models = Models(terms, error, tails)
+    for i in range(variables):
+        for c in range(size if i < n else 1):
+            terms[i, 0, c] = start[i, c] if i < n else inputs[i - n]
+    for k in range(order):
+        for i in range(program.plain):
+            op, a, b = code[i, 0], code[i, 1], code[i, 2]
+            if op == CONSTANT:
+                if k:
+                    continue
+                terms[i, 0, 0], error[i, 0] = centered(program.constants[a, 0], program.constants[a, 1])
+            elif op in (ADD, SUB):
+                sign = 1.0 if op == ADD else -1.0
+                for c in range(size):
+                    terms[i, k, c] = terms[a, k, c] + sign * terms[b, k, c]
+                error[i, k] = (error[a, k] + error[b, k] + EPS * (tails[a, k, 0] + tails[b, k, 0])) * SLACK
+            elif op in (SCALE, NEG):
+                factor, doubt, source = (terms[a, 0, 0], error[a, 0], b) if op == SCALE else (-1.0, 0.0, a)
+                for c in range(size):
+                    terms[i, k, c] = factor * terms[source, k, c]
+                whole = tails[source, k, 0] + error[source, k]
+                if whole != 0:
+                    error[i, k] = padded(abs(factor) * (error[source, k] + EPS * whole) + doubt * whole)
+            elif op == MUL or (k > 0 and i >= variables):
+                _convolve(models, monomials, i, a, b, k, op != MUL, line)
+            elif i >= variables and not _compose(models, monomials, i, op, a, line):
+                return i, terms[:-2], error[:-2]
+            _measure(terms, tails, starts, i, k)
+        factor = h / (k + 1)
+        for i in range(n):
+            source = outputs[i]
+            for c in range(size):
+                terms[i, k + 1, c] = factor * terms[source, k, c]
+            if tails[source, k, 0] + error[source, k] != 0:
+                error[i, k + 1] = padded(factor * (error[source, k] + 2 * EPS * tails[source, k, 0]))
+    return -1, terms[:-2], error[:-2]
+
+
+@kernel
+def curve_residual(
+    monomials: Basis, points: Matrix, curve: Matrix, u: Vector, u_error: float
+) -> tuple[Matrix, Vector]:
+    """points - curve(u) for the model u ± `u_error`, and its error. `curve` is by powers of u."""
+    (n, size), zero = points.shape, np.int64(0)
+    terms, error = np.zeros((curve.shape[1], 1, size)), np.zeros((curve.shape[1], 1))
+    tails, line = np.zeros((curve.shape[1], 1, monomials.starts.size)), np.empty(size)
+    residual, slack = points.copy(), np.zeros(n)
+    for power in range(curve.shape[1]):
+        if power == 0:
+            terms[0, 0, 0] = 1.0
+        elif power == 1:
+            error[1, 0] = u_error
+            for c in range(size):
+                terms[1, 0, c] = u[c]
+        else:
+            _convolve(
+                Models(terms, error, tails),
+                monomials,
+                power,
+                power - 1,
+                zero + 1,
+                zero,
+                np.bool_(False),
+                line,
+            )
+        whole = _measure(terms, tails, monomials.starts, power, zero)
+        for i in range(n):
+            slack[i] += abs(curve[i, power]) * (error[power, 0] + EPS * whole)
+            for c in range(size):
+                residual[i, c] -= curve[i, power] * terms[power, 0, c]
+                slack[i] += EPS * abs(residual[i, c])
+    return residual, slack
+
+
+def sharp_series(
+    program: Recurrences, lower: Vector, upper: Vector, h: float, order: int
+) -> tuple[int, Matrix, Matrix]:
+    """`box_series` by Taylor models over the box: dearer, but terms that cancel do not widen the result."""
+    n = program.outputs.size
+    monomials = basis(n, max(2, 7 - n))
+    start = np.zeros((n, monomials.starts[-1]))
+    start[:, 0] = center = lower[:n] / 2 + upper[:n] / 2
+    start[:, 1 : n + 1] = np.diag(np.maximum(upper[:n] - center, center - lower[:n]) * (1 + 2 * EPS))
+    whole = program._replace(plain=len(program.code))
+    failed, terms, error = model_series(whole, monomials, start, lower[n:].copy(), h, order)
+    rad = (np.abs(terms[:, :, 1:]).sum(axis=2) + error) * SLACK
+    if failed >= 0 or not np.isfinite(rad).all():
+        return box_series(program, lower, upper, h, order)
+    return failed, terms[:, :, 0].copy(), rad

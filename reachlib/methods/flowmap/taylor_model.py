@@ -1,0 +1,97 @@
+"""The set that the flow map carries: dense polynomials in a few factors, plus a zonotope of errors."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from reachlib.arrays import IntVector, Matrix, Vector
+from reachlib.kernels.dense_polynomials import Basis, basis, halve
+from reachlib.kernels.generators import radius
+from reachlib.kernels.interval_series import SLACK
+from reachlib.sets import PolyZonotope
+
+NEGLIGIBLE = 1e-12  # a factor with less than this share of every coordinate is taken as an error
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class TaylorModel:
+    """p(a) + errors·b for a and b in [-1, 1]. Every operation encloses its own rounding.
+
+    Attributes:
+        polynomial: A row per coordinate, and a column per monomial of `monomials`.
+        ids: The factors' identifiers.
+        levels: How often the leading errors were merged; see `cascade`.
+    """
+
+    polynomial: Matrix
+    errors: Matrix
+    ids: IntVector
+    degree: int
+    levels: tuple[int, ...] = ()
+
+    @classmethod
+    def of(cls, start: PolyZonotope, factors: IntVector, degree: int) -> TaylorModel:
+        """Outer: a set's monomials in the given rows of its factors, up to a degree; the rest as errors."""
+        exponents, monomials = start.exponents[factors], basis(len(factors), degree)
+        total = start.exponents.sum(axis=0)
+        kept = (total <= degree) & (exponents.sum(axis=0) == total) & (total > 0)
+        places = np.zeros(kept.sum(), np.int64)
+        for factor, powers in enumerate(exponents[:, kept]):
+            for power in range(powers.max(initial=0)):
+                places[powers > power] = monomials.raised[places[powers > power], factor]
+        first = np.unique(places, return_index=True)[1]  # adding a repeated monomial would round
+        columns = np.flatnonzero(kept)[first]
+        polynomial = np.zeros((start.dim, monomials.starts[-1]))
+        polynomial[:, 0], polynomial[:, places[first]] = start.center, start.dependent[:, columns]
+        errors = np.hstack([start.independent, np.delete(start.dependent, columns, axis=1)])
+        return cls(polynomial, np.ascontiguousarray(errors), start.ids[factors], degree)
+
+    @property
+    def monomials(self) -> Basis:
+        return basis(len(self.ids), self.degree)
+
+    @property
+    def error_radius(self) -> Vector:
+        return radius(self.errors) * SLACK
+
+    def as_set(self) -> PolyZonotope:
+        p = self.polynomial
+        return PolyZonotope(p[:, 0], p[:, 1:], self.errors, self.monomials.exponents[:, 1:], self.ids)
+
+    def size_from(self, degree: int) -> Vector:
+        """Bounds the terms of at least this degree."""
+        result: Vector = np.abs(self.polynomial[:, self.monomials.starts[degree] :]).sum(axis=1) * SLACK
+        return result
+
+    def with_degree(self, degree: int) -> TaylorModel:
+        """Exact if the degree rises; outer if it falls."""
+        n, size = len(self.polynomial), basis(len(self.ids), degree).starts[-1]
+        if degree >= self.degree:
+            padded = np.pad(self.polynomial, ((0, 0), (0, size - self.polynomial.shape[1])))
+            return dataclasses.replace(self, polynomial=padded, degree=degree)
+        errors = np.hstack([self.errors, np.eye(n) * self.size_from(degree + 1)])
+        return TaylorModel(self.polynomial[:, :size].copy(), errors, self.ids, degree, self.levels)
+
+    def roughness(self, scale: Vector) -> Vector:
+        """Each factor's weight in the two highest degrees, with the coordinates divided by `scale`."""
+        first = self.monomials.starts[max(self.degree - 1, 1)]
+        weights = (np.abs(self.polynomial[:, first:]) / scale[:, None]).sum(axis=0)
+        return np.asarray(self.monomials.exponents[:, first:] @ weights)
+
+    def half(self, factor: int, side: float) -> TaylorModel:
+        """Outer: the part where a factor has the sign of `side`, rescaled to [-1, 1]."""
+        polynomial, rounding = halve(self.polynomial, self.monomials, factor, side)
+        errors = np.hstack([self.errors, np.diag(2 * rounding)])
+        return dataclasses.replace(self, polynomial=polynomial, errors=errors)
+
+
+def influential_factors(start: PolyZonotope) -> IntVector:
+    """The rows of the factors that are not negligible, the most influential first."""
+    sizes = np.abs(start.dependent)
+    shares = sizes / np.maximum(sizes.sum(axis=1, keepdims=True), 1e-300)
+    influence = (start.exponents > 0) @ shares.sum(axis=0)
+    ranked = np.argsort(-influence, kind="stable")
+    return ranked.compress(influence[ranked] > NEGLIGIBLE)

@@ -1,0 +1,1 @@
+"""Linearization and polynomialization, with fixed or self-tuned settings."""

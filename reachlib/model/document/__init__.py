@@ -1,0 +1,1 @@
+"""Reading the keys of a model into its parts."""

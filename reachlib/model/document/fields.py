@@ -1,0 +1,166 @@
+"""Checked access to the values of a model document. Every error names the key that it is about."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from reachlib.errors import InputError, suggestion
+from reachlib.model.formulas.expressions import (
+    Constraint,
+    Expression,
+    is_name,
+    parse_expression,
+    parse_relation,
+)
+from reachlib.model.formulas.function import DomainError, Function
+from reachlib.model.formulas.graph import Graph
+from reachlib.model.numbers import Number, Range, as_text
+
+_LARGEST = Fraction(10) ** 300
+
+
+@contextmanager
+def at(place: str) -> Iterator[None]:
+    """Put `place` before the message of any InputError that the block raises."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def plain(value: Any) -> Any:
+    """A copy in which tables are dicts, sequences are lists, and numbers are text that keeps every digit."""
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [plain(item) for item in value]
+    return as_text(value)
+
+
+def table(
+    value: object, keys: Collection[str] | None = None, required: Sequence[str] = ()
+) -> Mapping[str, Any]:
+    """A table with the given keys only, or, without `keys`, one whose keys are names."""
+    if not isinstance(value, Mapping):
+        raise InputError(f"expected a table of 'key = value' lines, got {str(value)[:60]!r}.")
+    for key in value:
+        if keys is not None and key not in keys:
+            raise InputError(f"unknown key '{key}'. {suggestion(str(key), keys)}")
+        if keys is None and not (isinstance(key, str) and is_name(key)):
+            raise InputError(f"{key!r} is not a name. Use letters, digits and '_', and start with a letter.")
+    for key in required:
+        if key not in value:
+            raise InputError(f"the key '{key}' is missing.")
+    return value
+
+
+def sequence(value: Any) -> list[Any]:
+    """A list. A single string stands for a list of one."""
+    if isinstance(value, str):
+        return [value]
+    if not isinstance(value, list | tuple | np.ndarray) or getattr(value, "ndim", 1) == 0:
+        raise InputError(f"expected a list in square brackets, got {str(value)[:60]}.")
+    return list(value)
+
+
+def text(value: object) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"expected text in quotes, got {str(value)[:60]}.")
+    return value
+
+
+class Scope:
+    """The names that formulas may use: fixed parameters, which stand for their values, and variables."""
+
+    def __init__(self, constants: Mapping[str, Expression], variables: Sequence[str] = ()) -> None:
+        self.graph, self.variables = Graph(), tuple(variables)
+        self.nodes: dict[str, int] = {}
+        for name, value in constants.items():
+            self.nodes[name] = self.graph.insert(value, self.nodes)
+        self.nodes |= {name: self.graph.variable(index) for index, name in enumerate(variables)}
+
+    def insert(self, expression: Expression) -> int:
+        return self.graph.insert(expression, self.nodes)
+
+    def expression(self, value: object) -> Expression:
+        expression = parse_expression(as_text(value), self.nodes)
+        self.insert(expression)  # finds a division by zero, or an exponent beyond the limit
+        return expression
+
+    def relations(self, value: object) -> list[tuple[Expression, str]]:
+        found = parse_relation(text(value), self.nodes)
+        for expression, _ in found:
+            self.insert(expression)
+        return found
+
+    def inequalities(self, value: object) -> tuple[Constraint, ...]:
+        """A list of comparisons. An equation counts as two inequalities."""
+        found = []
+        for position, item in enumerate(sequence(value), 1):
+            with at(f"item {position}"):
+                for expression, relation in self.relations(item):
+                    found.append(Constraint(item, expression, relation == "<"))
+                    if relation == "==":
+                        negation = expression.program[-2]
+                        found.append(Constraint(item, Expression(item, (*expression.program, negation))))
+        return tuple(found)
+
+    def value(self, node: int) -> Number:
+        """The value of a node that reads no variable."""
+        if node in self.graph.values:
+            number = Number(self.graph.values[node], self.graph.values[node])
+        else:
+            nowhere = np.zeros(len(self.variables))
+            try:
+                lo, hi = Function(self.graph, [node], self.variables).bounds(nowhere, nowhere)
+            except DomainError:
+                raise InputError(f"'{self.graph.describe(node)}' is not a finite real number.") from None
+            number = Number(Fraction(lo[0]), Fraction(hi[0]))
+        if max(-number.lo, number.hi) > _LARGEST:
+            raise InputError("this number is too large for floating point. The limit is 1e300.")
+        return number
+
+    def number(self, value: object) -> Number:
+        """A number, or a formula of numbers and fixed parameters."""
+        return self.value(self.insert(parse_expression(as_text(value), self.nodes)))
+
+    def range(self, value: object) -> Range:
+        """A number, or [lower, upper]."""
+        if not is_list(value):
+            return Range(self.number(value), self.number(value))
+        ends = sequence(value)
+        if len(ends) != 2:
+            raise InputError(
+                f"expected a number or [lower, upper], got {len(ends)} numbers. Write decimals as 0.5."
+            )
+        lo, hi = map(self.number, ends)
+        if lo.lo > hi.hi:
+            raise InputError(f"the bounds are reversed. Write [{as_text(ends[1])}, {as_text(ends[0])}].")
+        return Range(lo, hi)
+
+
+def is_list(value: object) -> bool:
+    return isinstance(value, list | tuple | np.ndarray)
+
+
+def changed(document: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A document with other values. `initial`, `parameters` and `inputs` may name only what changes."""
+    result = dict(document)
+    for key, value in changes.items():
+        old = result.get(key)
+        if (
+            key in ("initial", "parameters", "inputs")
+            and isinstance(old, Mapping)
+            and isinstance(value, Mapping)
+        ):
+            zonotope = key == "initial" and any(
+                is_list(t.get("generators")) or (set(t) == {"center"} and t is not old) for t in (old, value)
+            )
+            if not zonotope:
+                with at(key):
+                    value = {**old, **table(value, old or None)}
+        result[key] = value
+    return result

@@ -1,0 +1,1 @@
+"""Formulas: their grammar, their graph, and their tapes."""

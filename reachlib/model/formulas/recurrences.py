@@ -1,0 +1,127 @@
+"""A function rewritten so that its Taylor coefficients in time follow from products alone."""
+
+import numpy as np
+
+from reachlib.kernels import tapes
+from reachlib.kernels.interval_series import RECIPROCAL, SCALE, Recurrences
+from reachlib.kernels.tapes import ADD, CONSTANT, DIV, MUL, NEG, POWER, SUB, VARIABLE
+from reachlib.model.formulas.function import DomainError, Function
+
+
+class Lowered:
+    """Powers become products, quotients reciprocals, and each function's derivative its second operand.
+
+    Attributes:
+        program: The result, for the kernels.
+        products: How many products of two series the outputs take.
+    """
+
+    def __init__(self, function: Function) -> None:
+        self._function, self._place = function, 0
+        self._rows: list[list[int]] = []
+        self._origins: list[int] = []  # each row's place on the function's tape
+        self._known: dict[tuple[float, ...], int] = {}
+        self._constants: list[tuple[float, float]] = []
+        for index in range(len(function.variables)):
+            self._row(VARIABLE, index)
+        tape = function.tape(1)
+        fixed = self._fixed_values(tape)
+        rows: list[int] = []
+        plain = 0
+        for self._place, (op, first, second) in enumerate(tape.code.tolist()):
+            if self._place in fixed:
+                rows.append(self._constant(*fixed[self._place]))
+            else:
+                rows.append(
+                    first
+                    if op == VARIABLE
+                    else self._lower(op, rows[first], rows[second] if op <= DIV else second)
+                )
+            if self._place < tape.levels[0, 2]:
+                plain = len(self._rows)
+        entries = tape.entries[:, :3].copy()
+        entries[:, 0] = np.array(rows)[entries[:, 0]]
+        count = len(function.outputs)
+        code, constants = np.array(self._rows), np.array(self._constants).reshape(-1, 2)
+        self.program = Recurrences(code, constants, entries[:count, 0].copy(), entries[count:], plain)
+        self.products = sum(
+            op == MUL or (op >= tapes.SQRT and op != SCALE) for op, _, _ in self._rows[:plain]
+        )
+
+    def error_at(self, row: int) -> DomainError:
+        """The error for a row that could not be bounded."""
+        return self._function.error_at(self._origins[row])
+
+    def _fixed_values(self, tape: tapes.Tape) -> dict[int, tuple[float, float]]:
+        """Bounds on the values that depend on no variable."""
+        fixed: set[int] = set()
+        code = np.tile(np.array([VARIABLE, 0, 0], np.int64), (len(tape.code), 1))
+        for place, (op, first, second) in enumerate(tape.code.tolist()):
+            if op == CONSTANT or (op != VARIABLE and first in fixed and (op > DIV or second in fixed)):
+                fixed.add(place)
+                code[place] = op, first, second
+        bounds = np.empty((len(code), 2))
+        failed = tapes.enclose(code, tape.constants, np.zeros(1), np.zeros(1), bounds)
+        if failed >= 0:
+            raise self._function.error_at(failed)
+        return {place: (bounds[place, 0], bounds[place, 1]) for place in fixed}
+
+    def _row(self, op: int, first: int, second: int = 0) -> int:
+        row = self._known.setdefault((op, first, second), len(self._rows))
+        if row == len(self._rows):
+            self._rows.append([op, first, second])
+            self._origins.append(self._place)
+        return row
+
+    def _constant(self, lo: float, hi: float) -> int:
+        index = self._known.setdefault((lo, hi), len(self._constants))
+        if index == len(self._constants):
+            self._constants.append((lo, hi))
+        return self._row(CONSTANT, index)
+
+    def _times(self, a: int, b: int) -> int:
+        if self._rows[b][0] == CONSTANT:
+            a, b = b, a
+        return (
+            self._row(SCALE, a, b) if self._rows[a][0] == CONSTANT else self._row(MUL, min(a, b), max(a, b))
+        )
+
+    def _lower(self, op: int, a: int, b: int) -> int:
+        if op in (ADD, SUB, NEG):
+            return self._row(op, a, b)
+        if op == MUL:
+            return self._times(a, b)
+        if op == DIV:
+            return self._times(a, self._call(RECIPROCAL, b))
+        if op == POWER:
+            if b == 1:
+                return a
+            half = self._lower(POWER, a, b // 2)
+            return self._times(self._times(half, half), a) if b % 2 else self._times(half, half)
+        return self._call(op, a)
+
+    def _call(self, op: int, a: int) -> int:
+        """A function's row. Its derivative may come later, since only lower coefficients of that are read."""
+        fresh = (op, a, 0) not in self._known
+        row = self._row(op, a)
+        if fresh:
+            self._rows[row][2] = self._derivative(op, a, row)
+        return row
+
+    def _derivative(self, op: int, a: int, row: int) -> int:
+        match op:
+            case tapes.EXP:
+                return row
+            case tapes.LOG:
+                return self._call(RECIPROCAL, a)
+            case tapes.SQRT:
+                return self._times(self._constant(0.5, 0.5), self._call(RECIPROCAL, row))
+            case tapes.SIN:
+                return self._call(tapes.COS, a)
+            case tapes.COS:
+                return self._row(NEG, self._call(tapes.SIN, a))
+            case tapes.TAN | tapes.TANH:
+                return self._row(ADD if op == tapes.TAN else SUB, self._constant(1, 1), self._times(row, row))
+            case tapes.ATAN:
+                return self._call(RECIPROCAL, self._row(ADD, self._constant(1, 1), self._times(a, a)))
+        return self._row(NEG, self._times(row, row))

@@ -1,0 +1,81 @@
+"""A run in a few lines of text."""
+
+import math
+from collections.abc import Mapping
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+
+from reachlib.core.run import Run
+from reachlib.sets import Interval
+
+
+def printable(text: str) -> str:
+    """Users' text, with any control characters spelt out so that a terminal does not obey them."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def _interval(lo: float, hi: float, outward: bool) -> str:
+    """Enough digits to show the width, rounded so that the printed bounds keep the guarantee."""
+    size = max(abs(lo), abs(hi))
+    digits = min(17, max(6, 4 + math.ceil(math.log10(size / (hi - lo))))) if hi > lo else 17
+    modes = (ROUND_FLOOR, ROUND_CEILING) if outward else (ROUND_CEILING, ROUND_FLOOR)
+    ends = (
+        Context(digits, mode).create_decimal(float(end)) for end, mode in zip((lo, hi), modes, strict=True)
+    )
+    return "[{:g}, {:g}]".format(*ends)
+
+
+def describe(run: Run, box: Interval) -> str:
+    """The method, the outcome, the final box and the verdicts."""
+    problem = run.problem
+    rounding = "rounding enclosed" if run.rounding == "rigorous" else "rounding errors not enclosed"
+    lines = [
+        printable(problem.name or "model"),
+        f"{run.method}: {run.guarantee} set, {rounding}",
+        f"{run.status} at t = {run.reached_time:.6g}: {len(run.segments)} steps in {run.seconds:.3g} s",
+        *([run.reason] if run.reason else []),
+        "",
+    ]
+    column = max(map(len, problem.states))
+    for name, lo, hi in zip(problem.states, box.lo, box.hi, strict=True):
+        lines.append(
+            f"  {name:<{column}} in {_interval(lo, hi, run.guarantee == 'outer')}  width {hi - lo:.4g}"
+        )
+    lines += [""] * bool(run.specs)
+    for name, verdict in run.specs.items():
+        lines.append(f"  {verdict:<8}  {printable(name)}")
+        lines += [f"            {line}" for line in _evidence(run, name)]
+    return "\n".join(lines)
+
+
+def _listed(values: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} = {value:.10g}" for name, value in values.items())
+
+
+def _evidence(run: Run, name: str) -> list[str]:
+    """The witness of a violated specification, or why one is unknown."""
+    if witness := run.witnesses.get(name):
+        lines = [
+            f"at t = {witness.time:.6g}: {_listed(witness.state)}",
+            f"from {_listed(witness.initial | witness.parameters)}",
+        ]
+        for signal, values in witness.inputs.items():
+            changes = [pair for k, pair in enumerate(values) if not k or pair[1] != values[k - 1][1]]
+            shown = ", ".join(f"{value:.6g} from t = {time:.6g}" for time, value in changes[:6])
+            lines.append(f"with {signal} = {shown}{', ... (all are in --json)' * (len(changes) > 6)}")
+        if witness.jumps:
+            lines.append(
+                "entering "
+                + ", ".join(f"{printable(str(mode))} at t = {time:.6g}" for time, mode in witness.jumps)
+            )
+        return lines
+    if run.specs[name] != "unknown":
+        return []
+    if failure := run.margins.get(name):
+        return [
+            f"at t = {failure.time:.6g} the set may break it by {failure.margin:.3g}; no witness was found"
+        ]
+    return [
+        "an inner set decides nothing"
+        if run.guarantee == "inner"
+        else "the run did not cover its time window"
+    ]

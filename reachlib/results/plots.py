@@ -1,0 +1,108 @@
+"""Pictures of a run."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from reachlib.core.run import Run
+from reachlib.errors import InputError, suggestion
+from reachlib.model import Problem
+from reachlib.sets import Interval, Set
+from reachlib.sets.plotting import draw
+from reachlib.simulation.sampled.trajectories import simulate
+
+TUBE, FINAL, WITNESS = "#8fb8de", "#1f4e79", "#c0392b"
+UNSAFE = "#e67e22"
+
+
+def axes_of(states: tuple[str, ...], x: str | None, y: str | None) -> tuple[str, str]:
+    """Two names to plot. One name is plotted against time; none gives the first two states."""
+    if x is None and y is None:
+        return (states[0], states[1]) if len(states) > 1 else ("t", states[0])
+    if x is None or y is None:
+        x, y = "t", x or y or ""
+    for name, known in ((x, ("t", *states)), (y, states)):
+        if name not in known:
+            raise InputError(f"cannot plot '{name}' on that axis. {suggestion(name, known)}")
+    return x, y
+
+
+def plot_run(
+    run: Run,
+    x: str | None,
+    y: str | None,
+    ax: Axes | None,
+    style: Mapping[str, Any],
+    simulations: int,
+    unsafe: bool,
+) -> Axes:
+    states = run.problem.states
+    x, y = axes_of(states, x, y)
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(layout="constrained")[1]
+    style = {"color": TUBE, "label": "reachable", **style}
+    if x == "t":
+        draw(
+            [_over_time(s.enclosure, states.index(y), s.t_start, s.t_end) for s in run.segments], ax, **style
+        )
+    else:
+        plane = [states.index(x), states.index(y)]
+        draw([segment.enclosure.project(plane) for segment in run.segments], ax, **style)
+        draw(
+            [run.problem.initial_set.project(plane)],
+            ax,
+            facecolor="white",
+            edgecolor="black",
+            label="initial",
+        )
+        draw([run.final.project(plane)], ax, color=FINAL, label=f"at t = {run.reached_time:.4g}")
+    if simulations:
+        paths = simulate(run.problem, np.linspace(run.problem.start_time, run.reached_time, 600), simulations)
+        xs, ys = (paths.times if name == "t" else paths.states[:, :, states.index(name)].T for name in (x, y))
+        ax.plot(xs, ys, color="black", linewidth=0.4)[0].set_label("simulations")
+    if unsafe:
+        _shade_unsafe(run.problem, x, y, ax)
+    for number, witness in enumerate(run.witnesses.values()):
+        xs, ys = (np.array(witness.path)[:, ("t", *states).index(name)] for name in (x, y))
+        ax.plot(xs, ys, color=WITNESS, marker="o", markevery=[-1], label=None if number else "counterexample")
+    ax.set(xlabel=x, ylabel=y)
+    return ax
+
+
+def _shade_unsafe(problem: Problem, x: str, y: str, ax: Axes) -> None:
+    """Shade the forbidden regions that this plane can show, with a margin so that near ones appear."""
+    specs = [
+        s
+        for s in problem.specs
+        if all(
+            c.expression.names & set(problem.variables(problem.initial_mode)) <= {x, y}
+            for c in s.safe or s.unsafe
+        )
+    ]
+    if not specs or x == y:
+        return
+    views = [(lo - 0.08 * (hi - lo), hi + 0.08 * (hi - lo)) for lo, hi in (ax.get_xlim(), ax.get_ylim())]
+    xs, ys = np.meshgrid(*(np.linspace(*view, 500) for view in views))
+    for spec in specs:
+        values = problem.function([c.expression for c in spec.safe or spec.unsafe], [x, y]).values(
+            np.column_stack([xs.ravel(), ys.ravel()])
+        )
+        depth = (values.max(axis=1) if spec.safe else -values.max(axis=1)).reshape(xs.shape)
+        if x == "t" and spec.during:
+            depth[(xs < spec.during[0]) | (xs > spec.during[1])] = np.nan
+        if (depth > 0).any():
+            ax.contourf(xs, ys, np.ma.masked_invalid(depth), [0, np.inf], colors=[UNSAFE], alpha=0.35)
+            where = f" in {spec.mode}" * bool(spec.mode) + f" for t in {list(spec.during or ())}" * bool(
+                spec.during and x != "t"
+            )
+            ax.fill([], [], color=UNSAFE, alpha=0.35, label=f"unsafe{where}".replace("$", r"\$"))
+    ax.set(xlim=views[0], ylim=views[1])
+
+
+def _over_time(enclosure: Set, index: int, start: float, end: float) -> Interval:
+    side = enclosure.project([index]).bounding_box()
+    return Interval([min(start, end), side.lo[0]], [max(start, end), side.hi[0]])

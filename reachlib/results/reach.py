@@ -1,0 +1,55 @@
+"""`reach`, the entry point."""
+
+import dataclasses
+from collections.abc import Callable
+
+from reachlib.core.budget import Budget
+from reachlib.core.method import Method
+from reachlib.core.run import Run
+from reachlib.errors import InputError
+from reachlib.methods import make_method
+from reachlib.model import Problem
+from reachlib.results.result import Result
+from reachlib.specs.decide import decide
+
+
+def reach(
+    problem: Problem,
+    method: Method | str = "auto",
+    *,
+    time_limit: float | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Result:
+    """Compute the reachable set.
+
+    Args:
+        problem: From `reachlib.load` or `reachlib.Problem`.
+        method: A method with its options, or the name of one.
+        time_limit: CPU seconds after which the run stops, and keeps its tube so far.
+        progress: Called with the share of the horizon that is done.
+    """
+    if not isinstance(problem, Problem):
+        raise InputError(f"reach() takes a Problem, got {problem!r}. Use reachlib.load() to read a file.")
+    chosen = make_method(method) if isinstance(method, str) else method
+    if not isinstance(chosen, Method):
+        raise InputError(f"reach() takes a method such as Linearization() or its name, got {method!r}.")
+    return Result._of(solve(problem, chosen, time_limit=time_limit, progress=progress))
+
+
+def solve(
+    problem: Problem,
+    method: Method,
+    *,
+    time_limit: float | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Run:
+    """Run a method. The time limit and Ctrl-C end the run early, and keep the tube so far."""
+    if time_limit is not None and not time_limit > 0:
+        raise InputError(f"the time limit must be a positive number of seconds, got {time_limit}.")
+    method.check(problem)
+    budget = Budget(time_limit, progress)
+    with budget.catching_interrupts():
+        run = method.run(problem, budget)
+        used = make_method(run.method, run.options)  # what `auto` chose
+        run = decide(run, budget, lambda part: used.run(part, budget), getattr(method, "max_splits", 0))
+    return dataclasses.replace(run, seconds=budget.seconds)

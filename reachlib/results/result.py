@@ -1,0 +1,145 @@
+"""The `Result` that `reach` returns."""
+
+from __future__ import annotations
+
+import dataclasses
+import html
+import os
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from reachlib.core.method import Method
+from reachlib.core.run import Run
+from reachlib.methods import make_method
+from reachlib.results.resume import resume, set_at
+from reachlib.results.storage import read_run, write_run
+from reachlib.sets import Interval, Set
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+SUMMARY_FORMAT = 1
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Result(Run):
+    """A run's sets and verdicts (the fields of `Run`), and ways to look at them and keep them."""
+
+    @classmethod
+    def _of(cls, run: Run) -> Result:
+        return cls(**{field.name: getattr(run, field.name) for field in dataclasses.fields(run)})
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The names of the sets' coordinates."""
+        return self.problem.states
+
+    @cached_property
+    def final_box(self) -> Interval:
+        """The box around an outer final set, or the box of the samples of an inner one."""
+        if self.guarantee == "outer":
+            return self.final.bounding_box()
+        points = self._samples(1000)
+        return Interval(points.min(axis=0), points.max(axis=0))
+
+    def boxes(self) -> pd.DataFrame:
+        """The tube: a row per step with `t_start`, `t_end`, and `<state>_lo`, `<state>_hi` for each state."""
+        import pandas as pd
+
+        table = np.empty((len(self.segments), 2 + 2 * len(self.states)))
+        for row, segment in zip(table, self.segments, strict=True):
+            box = segment.enclosure.bounding_box()
+            row[:2], row[2::2], row[3::2] = (segment.t_start, segment.t_end), box.lo, box.hi
+        bounds = [f"{state}_{side}" for state in self.states for side in ("lo", "hi")]
+        return pd.DataFrame(table, columns=["t_start", "t_end", *bounds])
+
+    def samples(self, count: int = 1000) -> pd.DataFrame:
+        """`count` points of the final set, after its extremes along each axis. A column per state."""
+        import pandas as pd
+
+        return pd.DataFrame(self._samples(count), columns=list(self.states))
+
+    def _samples(self, count: int) -> np.ndarray:
+        return np.vstack([self.final.extreme_points(), self.final.sample(count, np.random.default_rng(0))])
+
+    def at(self, time: float) -> Set:
+        """The set at any time of the run; an inner one only at the instants where it was proved."""
+        return set_at(self, time)
+
+    def resume(
+        self, horizon: float | str, method: Method | None = None, *, time_limit: float | None = None
+    ) -> Result:
+        """Go on to a later horizon from the final set, by default with the same method."""
+        return self._of(
+            resume(self, horizon, method or make_method(self.method, self.options), time_limit=time_limit)
+        )
+
+    def plot(
+        self,
+        x: str | None = None,
+        y: str | None = None,
+        *,
+        ax: Axes | None = None,
+        simulations: int = 0,
+        unsafe: bool = True,
+        **style: Any,
+    ) -> Axes:
+        """Draw the tube in the plane of two states, or of "t" and a state. `style` goes to matplotlib.
+
+        On top go that many simulated trajectories, any witnesses, and with `unsafe` the forbidden regions
+        of the specifications that read nothing but the two axes.
+        """
+        from reachlib.results.plots import plot_run
+
+        return plot_run(self, x, y, ax, style, simulations, unsafe)
+
+    def summary(self) -> dict[str, Any]:
+        """What `reachlib run --json` prints."""
+        box = self.final_box
+        return {
+            "format": SUMMARY_FORMAT,
+            "method": self.method,
+            "options": dict(self.options),
+            "guarantee": self.guarantee,
+            "rounding": self.rounding,
+            "status": self.status,
+            "reason": self.reason,
+            "reached_time": self.reached_time,
+            "seconds": self.seconds,
+            "steps": len(self.segments),
+            "states": list(self.states),
+            "final_box": np.column_stack([box.lo, box.hi]).tolist(),
+            "specs": dict(self.specs),
+            "witnesses": {
+                name: {key: value for key, value in dataclasses.asdict(witness).items() if key != "path"}
+                for name, witness in self.witnesses.items()
+            },
+            "margins": {
+                name: {
+                    "time": failure.time,
+                    "margin": failure.margin if np.isfinite(failure.margin) else None,
+                }
+                for name, failure in self.margins.items()
+            },
+        }
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write everything, the problem included, to one .npz file."""
+        write_run(self, path)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Result:
+        """Read what `save` wrote, in this release or an earlier one."""
+        return cls._of(read_run(path))
+
+    def __repr__(self) -> str:
+        from reachlib.results.describe import describe
+
+        return describe(self, self.final_box)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(repr(self))}</pre>"

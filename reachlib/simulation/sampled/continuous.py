@@ -1,0 +1,215 @@
+"""Integrates many trajectories of one ODE or index-1 DAE as a single system, with SciPy's solvers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reachlib.arrays import Matrix, Vector
+from reachlib.simulation.sampled.dynamics import Dynamics
+
+_FLOOR = 1e-30  # the least absolute tolerance: a state that starts at 0 needs one
+_REVIEW_STEPS = 8
+_STIFFNESS_STEPS = 64
+_MAX_STEPS = 100_000
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Stride:
+    """One step of the trajectories `rows`. Valid until the next step.
+
+    Attributes:
+        time: When it ends.
+        points: The model's variables then, a row per trajectory.
+        states: Gives the states at times within the step, shape (len(rows), len(times), n).
+        atol: Gives their absolute tolerances.
+    """
+
+    time: float
+    rows: NDArray[np.intp]
+    points: Matrix
+    states: Callable[[Vector], NDArray[np.float64]]
+    atol: Callable[[], Vector]
+
+    @classmethod
+    def held(
+        cls,
+        time: float,
+        rows: NDArray[np.intp],
+        points: Matrix,
+        n: int,
+        rtol: float,
+        noise: Vector | float = 0.0,
+    ) -> Stride:
+        """A step in which the n states do not move."""
+        return cls(
+            time,
+            rows,
+            points,
+            lambda times: np.repeat(points[:, None, :n], len(times), axis=1),
+            lambda: 0.1 * rtol * np.median(np.abs(points[:, :n]), axis=0) + noise,
+        )
+
+
+class Bundle:
+    """Trajectories that advance together. One that blows up or leaves a function's domain is dropped.
+
+    Attributes:
+        time: The current time.
+        points: The current values of the model's variables, a row per trajectory, the states first.
+            Between calls of `advance` the caller may change them, for example to switch an input.
+        rows: The trajectories that are still followed.
+    """
+
+    def __init__(self, points: Matrix, states: int, clock: int, span: float, rtol: float) -> None:
+        """`clock` is the column of the time, and `span` the signed duration of the whole simulation."""
+        self.points = points.copy()
+        self.time = float(points[0, clock])
+        self.rows = np.arange(len(points))
+        self._n, self._clock, self._span, self._rtol = states, clock, abs(span), rtol
+        self._direction = np.sign(span)
+        self._large = 100 * (np.abs(points[:, :states]).max() or 1.0)
+        self._step = 1e-4 * self._span
+        self._steps = 0
+        self._stiff = False
+        self._undefined = np.zeros(len(points), bool)
+
+    def advance(self, dynamics: Dynamics, until: float) -> Iterator[Stride]:
+        """Yield the steps up to `until`. DOP853 takes them, or LSODA once the model proves stiff."""
+        while self.time != until and len(self.rows):
+            self._settle(dynamics)
+            atol = self._tolerances(dynamics)
+            solver = self._solver(dynamics, until, atol)
+            while solver is not None and solver.status == "running":
+                self._undefined[:] = False
+                solver.step()
+                self._steps += 1
+                if solver.status == "failed" or not np.isfinite(solver.y).all() or solver.t == self.time:
+                    self._recover(dynamics)
+                    break
+                self.time = solver.t
+                if solver.status == "running":
+                    self._step = solver.step_size
+                self.points[self.rows, : self._n] = solver.y.reshape(-1, self._n)
+                self.points[:, self._clock] = self.time
+                self._settle(dynamics)
+                yield Stride(
+                    self.time, self.rows, self.points[self.rows], partial(_dense, solver, self._n), atol.copy
+                )
+                if self._needs_restart(dynamics, atol):
+                    break
+            if self._steps >= _MAX_STEPS:
+                self.rows = self.rows[:0]
+
+    def _settle(self, dynamics: Dynamics) -> None:
+        """Algebraic variables follow from one accepted step to the next, and so stay on their branch."""
+        if dynamics.guess.size:
+            self.points[self.rows] = dynamics.consistent(self.points[self.rows])
+
+    def _solver(self, dynamics: Dynamics, until: float, atol: Vector) -> Any:
+        """A solver from the current points; None, after dropping them, if some have no derivative."""
+        from scipy.integrate import DOP853, LSODA
+
+        n, rows, points = self._n, self.rows, self.points[self.rows]
+        if self._drop(_undefined(dynamics.values(points))):
+            return None
+
+        def derivative(time: float, flat: Vector) -> Vector:
+            if dynamics.guess.size:
+                points[:] = self.points[rows]
+            points[:, :n], points[:, self._clock] = flat.reshape(-1, n), time
+            rates = dynamics.values(points)
+            if not np.isfinite(rates.sum()):
+                self._undefined[rows] |= _undefined(rates)
+            return rates.ravel()
+
+        arguments = (derivative, self.time, points[:, :n].flatten(), until)
+        options = {"rtol": self._rtol, "atol": np.tile(atol, len(rows)), "max_step": self._span / 16}
+        if self._stiff:  # the trajectories do not interact, so the Jacobian is banded
+            return LSODA(*arguments, lband=n - 1, uband=n - 1, **options)
+        options["max_step"] = self._longest_explicit_step(dynamics)
+        return DOP853(*arguments, first_step=min(self._step, abs(until - self.time)), **options)
+
+    def _longest_explicit_step(self, dynamics: Dynamics) -> float:
+        return self._span / 16
+
+    def _tolerances(self, dynamics: Dynamics) -> Vector:
+        """Per coordinate: relative to its typical size now, but above the rounding noise of its rate."""
+        points = self.points[self.rows]
+        typical: Vector = np.median(np.abs(points[:, : self._n]), axis=0)
+        return 0.1 * self._rtol * typical + dynamics.noise(points[0]) * self._step + _FLOOR
+
+    def _needs_restart(self, dynamics: Dynamics, atol: Vector) -> bool:
+        """Drop hopeless trajectories, and say whether the solver no longer suits those that remain."""
+        if self._step < 1e-7 * self._span and self._undefined.any() and self._drop(self._leaving(dynamics)):
+            return True
+        if self._step < 1e-4 * self._span and self._drop(self._escaping(dynamics)):
+            return True
+        if self._steps % _STIFFNESS_STEPS == 0 and not self._stiff and self._is_stiff(dynamics):
+            self._stiff = True
+            return True
+        if self._steps % _REVIEW_STEPS:
+            return False
+        ratio = self._tolerances(dynamics) / atol
+        return bool(ratio.min() < 0.03 or ratio.max() > 100 or self._steps >= _MAX_STEPS)
+
+    def _leaving(self, dynamics: Dynamics) -> NDArray[np.bool_]:
+        """Undefined in a trial step, which may have been wild, and again just ahead on its tangent."""
+        ahead, step = self.points[self.rows], 4 * self._direction * self._step
+        ahead[:, : self._n] += step * dynamics.values(ahead)
+        ahead[:, self._clock] += step
+        leaving: NDArray[np.bool_] = _undefined(dynamics.values(ahead)) & self._undefined[self.rows]
+        return leaving
+
+    def _escaping(self, dynamics: Dynamics) -> NDArray[np.bool_]:
+        """Huge already, and growing at a rate that would overflow within 1 % of the span."""
+        points = self.points[self.rows]
+        if np.abs(points[:, : self._n]).max() <= self._large:
+            return np.zeros(len(points), bool)
+        largest = np.arange(len(points)), np.abs(points[:, : self._n]).argmax(axis=1)
+        ahead, rates = points.copy(), dynamics.values(points)
+        growth = rates[largest] / points[largest]
+        ahead[:, : self._n] += rates * (0.01 / growth[:, None])
+        quickening = dynamics.values(ahead)[largest] / ahead[largest] / growth > 1  # unlike a fast transient
+        fast = self._direction * growth * self._span > 7e4
+        escaping: NDArray[np.bool_] = (np.abs(points[largest]) > self._large) & fast & quickening
+        return escaping
+
+    def _is_stiff(self, dynamics: Dynamics) -> bool:
+        """Whether many steps lie ahead because of a fast decaying mode."""
+        if self._span < 250 * max(self._n, 4) * self._step:  # an implicit step's cost grows with n
+            return False
+        try:
+            rates = np.linalg.eigvals(dynamics.jacobian(self.points[self.rows[0]]))
+        except np.linalg.LinAlgError:
+            return False
+        return bool(self._step * np.abs(rates.real).max() > 0.7)
+
+    def _recover(self, dynamics: Dynamics) -> None:
+        """After a failed step, fall back on the explicit solver; if that was it, drop the culprits."""
+        if self._stiff:
+            self._stiff = False
+        elif not self._drop(self._undefined[self.rows]):
+            points = self.points[self.rows]
+            sizes = np.abs(points[:, : self._n])
+            speeds = (np.abs(dynamics.values(points)) / (sizes + sizes.mean(axis=0) + _FLOOR)).max(axis=1)
+            self._drop(~(speeds < speeds.max()))
+
+    def _drop(self, lost: NDArray[np.bool_]) -> bool:
+        if lost.any():
+            self.rows = self.rows[~lost]
+        return bool(lost.any())
+
+
+def _dense(solver: Any, n: int, times: Vector) -> NDArray[np.float64]:
+    values: Matrix = solver.dense_output()(times)
+    return values.reshape(-1, n, len(times)).transpose(0, 2, 1)
+
+
+def _undefined(rates: Matrix) -> NDArray[np.bool_]:
+    return np.asarray(~np.isfinite(rates).all(axis=1))

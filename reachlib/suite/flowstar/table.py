@@ -1,0 +1,59 @@
+"""Our runs beside Flow*: measured where the program was there, and quoted in any case."""
+
+from pathlib import Path
+from typing import Any
+
+from reachlib.suite.cases.lists import Paper
+from reachlib.suite.flowstar.cases import STEM, TABLE, Case
+from reachlib.suite.reporting.comparison import read_published
+from reachlib.suite.reporting.formats import as_csv, as_latex, as_markdown, write_text
+from reachlib.suite.running.records import Record
+
+_TITLE = "Our default method beside Flow*"
+_METRICS = {"time_s": "time [s]", "gamma_min": "gamma_min"}
+_MEASURED = {"seconds": "time [s]", "process_seconds": "time with output [s]", "gamma_min": "gamma_min"}
+_QUOTED = "The quoted columns are the fast setting of Flow*'s toolbox, timed once on another machine."
+_ABSENT = (
+    "Flow* was not run, so its columns are quoted. To measure it, put release 2.1.0 on PATH as flowstar, "
+    "or pass --config flowstar=PROGRAM."
+)
+_PRESENT = (
+    "The measured columns are from the flowstar program of this run, which reads .model files as release "
+    "2.1.0 does. That release is slower than the toolbox. Times are CPU seconds. Its Taylor models are "
+    "audited and bounded like our own sets, outside its times."
+)
+
+
+def write_table(paper: Paper, cases: list[Case], ours: list[Record], theirs: list[dict[str, Any]]) -> None:
+    published, own = read_published(paper), {record.job: record for record in ours}
+    measured = {record["job"]: record for record in theirs}
+    heading = ["model", "case", "run", *_METRICS.values(), "audit"]
+    heading += [f"Flow* {name} (quoted)" for name in _METRICS.values()]
+    if theirs:
+        heading += [f"Flow* {name} (measured)" for name in (*_MEASURED.values(), "audit")]
+        heading += ["Flow* settings", "note"]
+    rows = [heading]
+    for case in cases:
+        job, record = case.job, own[case.job.name]
+        row = [job.model, job.case, job.label, *(_cell(record.metrics.get(name)) for name in _METRICS)]
+        row += [_audit(record.audit)]
+        row += [published.get((TABLE, job.model, job.case, "Flow* fast", name), "") for name in _METRICS]
+        if theirs:
+            peer = measured[job.name]
+            failure = peer["audit"]["message"] if _audit(peer["audit"]) == "failed" else None
+            row += [*(_cell(peer[name]) for name in _MEASURED), _audit(peer["audit"])]
+            row += [" ".join(f"{key}={value}" for key, value in case.settings.items())]
+            row += ["; ".join(filter(None, [peer["reason"], failure]))]
+        rows.append(row)
+    notes = [_PRESENT if theirs else _ABSENT, _QUOTED]
+    write_text(Path(f"{STEM}.csv"), as_csv(rows))
+    write_text(Path(f"{STEM}.md"), as_markdown(rows, _TITLE, notes))
+    write_text(Path(f"{STEM}.tex"), as_latex(rows, _TITLE, notes))
+
+
+def _cell(value: float | None) -> str:
+    return "stopped" if value is None else f"{value:.4g}"
+
+
+def _audit(audit: dict[str, Any] | None) -> str:
+    return "" if not audit else "passed" if audit["passed"] else "failed"

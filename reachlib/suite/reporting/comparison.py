@@ -1,0 +1,100 @@
+"""Published numbers, and the rule that compares ours with them."""
+
+import csv
+from dataclasses import dataclass
+from decimal import Decimal, InvalidOperation
+from typing import Literal
+
+from reachlib.errors import InputError
+from reachlib.suite.cases.lists import Paper
+from reachlib.suite.reporting.outcomes import Outcome
+from reachlib.suite.running.metrics import find_metric
+
+_KEY = ("table", "model", "case", "tool", "metric")
+# A number stays the text that was printed, because its digits say how it was rounded.
+Published = dict[tuple[str, ...], str]
+
+
+@dataclass(frozen=True, slots=True)
+class Comparison:
+    """One measured number beside the published one."""
+
+    value: float | None
+    published: str
+    verdict: str
+    note: str  # why the verdict is "stopped" or "not comparable", or what it rests on
+
+
+def is_cost(metric: str) -> bool:
+    """Does it measure time or memory, which depend on the machine, and not accuracy?"""
+    return metric.endswith(("time_s", "_mb"))
+
+
+def read_published(paper: Paper) -> Published:
+    """The paper's numbers by (table, model, case, tool, metric)."""
+    if paper.published_file is None:
+        return {}
+    with paper.published_file.open(encoding="utf-8", newline="") as file:
+        reader = csv.DictReader(file, restval="")
+        if not {*_KEY, "value"} <= set(reader.fieldnames or ()):
+            raise InputError(f"{paper.published_file}: the columns must be {','.join(_KEY)},value")
+        return {tuple(row[key] for key in _KEY): row["value"] for row in reader}
+
+
+def verdict(
+    value: float | None,
+    published: str,
+    better: Literal["lower", "higher"] | None,
+    *,
+    stopped: str = "",
+    obstacle: str = "",
+) -> tuple[str, str]:
+    """The verdict on a measured value, and its reason if it is "stopped" or "not comparable".
+
+    A value is "reproduced" if it lies within half a unit of the published number's last printed digit.
+    Outside that it is "better" or "worse", by the metric's direction.
+
+    Args:
+        stopped: Why the run stopped, if it did.
+        obstacle: What, if anything, makes the two numbers unfit to compare.
+    """
+    if stopped:
+        return "stopped", stopped
+    if not published:
+        return "not comparable", "no published number"
+    try:
+        printed = Decimal(published)
+    except InvalidOperation:
+        printed = Decimal("NaN")
+    if not printed.is_finite():
+        return "not comparable", "the published entry is not a number"
+    if obstacle:
+        return "not comparable", obstacle
+    if value is None:
+        return "not comparable", "the metric has no value for this run"
+    excess = Decimal(str(value)) - printed
+    if abs(excess) <= Decimal("0.5").scaleb(int(printed.as_tuple().exponent)):
+        return "reproduced", ""
+    if better is None:
+        return "not comparable", "neither more nor less is better"
+    return "better" if (excess > 0) == (better == "higher") else "worse", ""
+
+
+def compare(outcome: Outcome, metric: str, published: Published) -> Comparison:
+    job, record = outcome.job, outcome.record
+    value = record.metrics[metric]
+    reading = job.inferred.get(metric)
+    source = reading["from"] if reading else metric
+    quoted = published.get((job.table, job.model, job.case, job.tool or "", source), "")
+    stopped = (record.reason or "stopped") if record.status == "stopped" else ""
+    if not record.audit["passed"]:
+        obstacle = "the audit failed"
+    elif record.problem.get("provenance") == "reconstructed":
+        obstacle = "reconstructed model"
+    else:
+        obstacle = job.not_comparable.get(metric, "")
+    better = find_metric(job.paper, metric).better
+    word, note = verdict(value, quoted, better, stopped=stopped, obstacle=obstacle)
+    if reading and quoted:
+        note = "; ".join(filter(None, [note, f"an inference: {reading['reason']}"]))
+    return Comparison(value, quoted, word, note)

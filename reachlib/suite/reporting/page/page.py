@@ -1,0 +1,151 @@
+"""Gathers what the page shows. The template escapes all of it."""
+
+import base64
+import io
+import json
+import shlex
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from matplotlib.image import imread, imsave
+
+from reachlib import __version__
+from reachlib.files import data_root
+from reachlib.suite import paths
+from reachlib.suite.cases.ablations import ABLATIONS, Ablation, load_ablations
+from reachlib.suite.cases.lists import Job, Paper, load_papers
+from reachlib.suite.reporting.ablation_findings import points
+from reachlib.suite.reporting.comparison import read_published
+from reachlib.suite.reporting.formats import read_csv, read_markdown, write_text
+from reachlib.suite.reporting.outcomes import Outcome
+from reachlib.suite.reporting.page.errata import read_errata
+from reachlib.suite.reporting.page.scorecard import VERDICTS, scorecard
+from reachlib.suite.reporting.tables import legend, with_footnotes
+from reachlib.suite.running.records import Record
+
+View = dict[str, Any]
+
+
+def write_report(cases: Path, output: Path, files: Sequence[Path]) -> None:
+    """The page shows the given records, tables and figures, and nothing that merely lies beside them."""
+    records = {r.job: (r, file) for file in files if file.suffix == ".json" for r in [Record.read(file)]}
+    papers, everything = [], []
+    for paper in load_papers(cases).values():
+        if outcomes := [Outcome(job, *records[job.name]) for job in paper.jobs if job.name in records]:
+            papers.append(_paper(paper, outcomes, files))
+            everything += outcomes
+    ablations = [
+        _ablation(ablation, [Outcome(job, *records[job.name]) for job in ablation.jobs], cases)
+        for ablation in load_ablations(cases).values()
+        if Path(ablation.outputs[0]) in files
+    ]
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    headline = [file for file in files if file.name == Path(paths.HEADLINE).name]
+    page = environment.get_template("page.html").render(
+        version=__version__,
+        commits=sorted({c[:7] + c[40:] for o in everything if (c := o.record.commit)}),
+        legend=legend(everything) if everything else "",
+        verdicts=VERDICTS,
+        papers=papers,
+        headline=_embedded(headline[0]) if headline else None,
+        ablations=ablations,
+    )
+    write_text(output, page)
+
+
+def rerun_command(job: Job, cases: Path) -> str:
+    own = [] if cases.resolve() == data_root() / "benchmarks" else ["--cases", str(cases.resolve())]
+    return shlex.join(["reachlib", "rerun", job.name, *own])
+
+
+def _paper(paper: Paper, outcomes: list[Outcome], files: Sequence[Path]) -> View:
+    title, errata = read_errata(paper)
+    own = {file.name: file for file in files if file.parent.name == paper.name}
+    tables = []
+    for name in dict.fromkeys([*(f"table_{name}.csv" for name in paper.tables), *own]):
+        if name in own and name.startswith("table_") and name.endswith(".csv"):
+            members = [o for o in outcomes if name == f"table_{o.job.table}.csv"]
+            tables.append(_table(own[name], members, paper.path.parent))
+    return {
+        "name": paper.name,
+        "title": title,
+        "scores": scorecard(outcomes, read_published(paper)),
+        "runs": len(outcomes),
+        "stopped": sum(o.record.status != "complete" for o in outcomes),
+        "failed": sum(not o.record.audit["passed"] for o in outcomes),
+        "tables": tables,
+        "figures": [_embedded(own[f"{name}.png"]) for name in paper.figures if f"{name}.png" in own],
+        "errata": errata,
+    }
+
+
+def _table(csv: Path, outcomes: list[Outcome], cases: Path) -> View:
+    """The title and the notes, footnotes included, are those of its Markdown twin."""
+    title, notes = read_markdown(csv.with_suffix(".md"))
+    (heading, *body), _ = with_footnotes(read_csv(csv))
+    rows = [{"cells": row, "job": _job_of(dict(zip(heading, row, strict=True)), outcomes)} for row in body]
+    runs = [_run(outcome, cases) for outcome in outcomes]
+    return {"title": title, "heading": heading, "rows": rows, "notes": notes, "runs": runs}
+
+
+def _job_of(row: dict[str, str], outcomes: list[Outcome]) -> str | None:
+    """The job that a row describes, if its layout keeps the columns that single one out."""
+    keys = {"model": "model", "case": "case", "run": "label"}
+    jobs = [o.job for o in outcomes if all(getattr(o.job, keys[k]) == row[k] for k in keys if k in row)]
+    return jobs[0].name if len(jobs) == 1 and keys.keys() & row.keys() else None
+
+
+def _run(outcome: Outcome, cases: Path) -> View:
+    job, record = outcome.job, outcome.record
+    settings = {
+        "method": record.method,
+        "options": _pairs(record.options),
+        "changes to the model": _pairs(job.problem),
+        "horizon": record.problem.get("horizon"),
+        "guarantee": f"{record.guarantee}; rounding: {record.rounding}",
+        "stopped": record.reason if record.status != "complete" else None,
+        "audit": record.audit["message"],
+    }
+    return {
+        "job": job.name,
+        "label": f"{job.model}, {job.case}: {job.label}"
+        + (f", {job.variant}" if job.paper == ABLATIONS else ""),
+        "settings": {key: value for key, value in settings.items() if value},
+        "command": rerun_command(job, cases),
+    }
+
+
+def _pairs(values: dict[str, Any]) -> str:
+    return ", ".join(f"{k} = {json.dumps(v, ensure_ascii=False, default=str)}" for k, v in values.items())
+
+
+def _ablation(ablation: Ablation, outcomes: list[Outcome], cases: Path) -> View:
+    csv, _, _, figure, text = map(Path, ablation.outputs)
+    table, sentence = _table(csv, outcomes, cases), text.read_text(encoding="utf-8").strip()
+    table["notes"] = [note for note in table["notes"] if note != sentence]
+    records = {outcome.job.name: outcome.record for outcome in outcomes}
+    runs = [point for sweep in ablation.sweeps for point in points(ablation, sweep, records)]
+    for row, point in zip(table["rows"], runs, strict=True):
+        row["job"] = point.job.name
+    return {"sentence": sentence, "figure": _embedded(figure), "table": table}
+
+
+def _embedded(path: Path) -> View:
+    """As WebP, which is a fraction of the PNG's size."""
+    pixels, encoded = imread(path), io.BytesIO()
+    imsave(encoded, pixels, format="webp", pil_kwargs={"quality": 80})
+    return {
+        "caption": path.stem.replace("_", " ").capitalize(),
+        "source": "data:image/webp;base64," + base64.b64encode(encoded.getvalue()).decode(),
+        "height": pixels.shape[0],
+        "width": pixels.shape[1],
+    }

@@ -1,0 +1,122 @@
+"""Runs one job: the method, then, outside its time, the audit and the metrics."""
+
+import dataclasses
+import math
+
+from reachlib.audit.outer import Audit, audit
+from reachlib.core.run import Run
+from reachlib.errors import InputError
+from reachlib.methods import make_method
+from reachlib.model import Problem, load
+from reachlib.results.reach import reach
+from reachlib.results.result import Result
+from reachlib.suite.cases.lists import Job
+from reachlib.suite.running import machine
+from reachlib.suite.running.metrics import Metric, find_metric
+from reachlib.suite.running.records import Record
+
+
+def run_job(job: Job, yardstick_seconds: float) -> tuple[Record, Result | None]:
+    """The job's record, and the part of its result that the job asks to save."""
+    metrics = {name: find_metric(job.paper, name) for name in job.metrics}
+    problem, method = job_problem(job), make_method(job.method, job.options)
+    try:
+        result = reach(problem, method, time_limit=job.allowed_seconds)
+    except InputError as error:
+        return failed_job(job, yardstick_seconds, f"Refused: {error}", memory_mb=machine.peak_memory_mb())
+    checked = audit(result, count=job.trajectories)
+    values = {name: _measure(metric, result) for name, metric in metrics.items()}
+    return _outcome(job, result, values, checked, yardstick_seconds, machine.peak_memory_mb())
+
+
+def failed_job(
+    job: Job, yardstick_seconds: float, reason: str, *, seconds: float = 0.0, memory_mb: float
+) -> tuple[Record, Result | None]:
+    """Likewise for a job that left no sets: a run that stopped at its start."""
+    problem, method = job_problem(job), make_method(job.method, job.options)
+    result = Result(
+        problem=problem,
+        method=method.name,
+        options=dataclasses.asdict(method),
+        guarantee=method.guarantee,
+        rounding=method.rounding,
+        status="stopped",
+        reason=reason,
+        reached_time=problem.start_time,
+        segments=(),
+        final=problem.initial_set,
+        specs={spec.name: "unknown" for spec in problem.specs},
+        seconds=seconds,
+    )
+    known = {"time_s": seconds, "peak_memory_mb": memory_mb, "steps": 0.0}
+    values = {name: known.get(name) for name in job.metrics}
+    checked = Audit(passed=True, checked=0, message="there are no sets to audit", trajectories=0)
+    return _outcome(job, result, values, checked, yardstick_seconds, memory_mb)
+
+
+def job_problem(job: Job) -> Problem:
+    problem = load(job.model_file, **job.problem)
+    if job.initial_scale == 1:
+        return problem
+    start = problem.initial_set
+    generators = job.initial_scale * start.generators.T
+    return problem.replace(initial={"center": start.center.tolist(), "generators": generators.tolist()})
+
+
+def _outcome(
+    job: Job,
+    result: Result,
+    values: dict[str, float | None],
+    checked: Audit,
+    yardstick_seconds: float,
+    memory_mb: float,
+) -> tuple[Record, Result | None]:
+    record = Record(
+        job=job.name,
+        settings=job.settings(),
+        problem=result.problem.document(),
+        method=result.method,
+        options=dict(result.options),
+        guarantee=result.guarantee,
+        rounding=result.rounding,
+        status=result.status,
+        reason=result.reason,
+        reached_time=float(result.reached_time),
+        specs=dict(result.specs),
+        metrics=values,
+        audit={"passed": bool(checked.passed), "checked": int(checked.checked), "message": checked.message},
+        seconds=result.seconds,
+        yardstick_seconds=yardstick_seconds,
+        history=_history(result),
+        final_widths=_final_widths(result),
+        peak_memory_mb=memory_mb,
+        commit=machine.commit(),
+        versions=machine.versions(),
+        machine=machine.describe_machine(),
+    )
+    if job.save == "final":
+        return record, dataclasses.replace(result, segments=result.segments[-1:])
+    return record, result if job.save else None
+
+
+def _measure(metric: Metric, run: Run) -> float | None:
+    if metric.needs_completion and run.status != "complete":
+        return None
+    return _finite(metric.measure(run))
+
+
+def _final_widths(run: Run) -> dict[str, float | None]:
+    if run.status != "complete" or run.guarantee != "outer":
+        return {}
+    return dict(zip(run.problem.states, map(_finite, run.final.bounding_box().width), strict=False))
+
+
+def _history(run: Run) -> dict[str, list[float | None]]:
+    """A column per statistic and a row per step."""
+    rows = [{"t_start": s.t_start, "t_end": s.t_end, "piece": s.piece, **s.stats} for s in run.segments]
+    columns = dict.fromkeys(key for row in rows for key in row)
+    return {key: [_finite(row.get(key)) for row in rows] for key in columns}
+
+
+def _finite(value: float | None) -> float | None:
+    return float(value) if value is not None and math.isfinite(value) else None

@@ -1,0 +1,1 @@
+"""The warm process from which jobs are forked."""

@@ -1,0 +1,59 @@
+"""What the workflow does before its first job."""
+
+import os
+import socket
+import subprocess
+import sys
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from reachlib.errors import InputError
+from reachlib.suite.running.pool.client import ADDRESS
+
+ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+_COMMAND = (sys.executable, "-P", "-m", "reachlib.suite")
+_HELD = ExitStack()  # until this process ends
+
+
+def launch(cases: Path, yardstick: str, *, local: bool) -> None:
+    """Lock the working directory, check the lists, time the yardstick, and start the warm process."""
+    try:
+        # Unlike Snakemake's own lock, this one ends with the process, however that ends.
+        _HELD.enter_context(FileLock(".snakemake/suite.lock").acquire(timeout=0))
+    except Timeout:
+        raise InputError(f"another run is at work in {Path.cwd()}. Wait, or use --directory.") from None
+    for arguments in (("check-lists", str(cases)), ("yardstick", yardstick)):
+        done = subprocess.run(
+            [*_COMMAND, *arguments],
+            env=os.environ | ONE_THREAD,
+            stderr=subprocess.PIPE,
+            text=True,
+            check=False,
+        )
+        if done.returncode:
+            raise InputError(done.stderr.removeprefix("error: ").strip())
+    os.environ.pop(ADDRESS, None)
+    if local:
+        _start_server()
+
+
+def _start_server() -> None:
+    folder = Path(tempfile.mkdtemp(prefix="reachlib-"))  # closed to other users
+    with socket.socket(socket.AF_UNIX) as listener:
+        try:
+            listener.bind(str(folder / "jobs"))
+        except OSError:  # the path is too long for a socket, so each job starts by itself
+            folder.rmdir()
+            return
+        listener.listen()
+        server = subprocess.Popen(
+            [*_COMMAND, "serve", str(listener.fileno())],
+            stdin=subprocess.PIPE,
+            pass_fds=[listener.fileno()],
+            env=os.environ | ONE_THREAD,
+        )
+    _HELD.enter_context(server)
+    os.environ[ADDRESS] = str(folder / "jobs")

@@ -1,0 +1,138 @@
+"""Runs a job in a process of its own, within its limits. However that process ends, there is a record."""
+
+import functools
+import glob
+import json
+import multiprocessing
+import signal
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from multiprocessing.process import BaseProcess
+from pathlib import Path
+
+import psutil
+
+from reachlib.errors import InputError
+from reachlib.results.result import Result
+from reachlib.suite import paths
+from reachlib.suite.cases.ablations import ABLATIONS, load_ablations
+from reachlib.suite.cases.lists import Job, load_paper
+from reachlib.suite.running import machine
+from reachlib.suite.running.fingerprint import library_fingerprint
+from reachlib.suite.running.job import failed_job, run_job
+from reachlib.suite.running.records import Record
+from reachlib.suite.running.references import REFERENCES
+
+GRACE = 120.0  # CPU seconds beyond the method's limit, for its last step, compilation and the audit
+_PATIENCE = 20  # a job that uses no CPU is ended after this many times its limit, by the clock
+_POLL = 0.1  # seconds
+
+
+def solve(
+    cases: str, name: str, yardstick: str, output: str, abandoned: Callable[[], bool] = lambda: False
+) -> None:
+    """Write the record of the job of that name."""
+    REFERENCES.folder = Path(paths.REFERENCES, library_fingerprint())
+    try:
+        supervise(find_job(cases, name), json.loads(Path(yardstick).read_text()), Path(output), abandoned)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def find_job(cases: str, name: str) -> Job:
+    jobs = _jobs(Path(cases), name.partition("/")[0])
+    if name not in jobs:
+        raise InputError(f"{cases}: no job named {name}")
+    return jobs[name]
+
+
+@functools.cache
+def _jobs(cases: Path, target: str) -> dict[str, Job]:
+    if target == ABLATIONS:
+        return {job.name: job for ablation in load_ablations(cases).values() for job in ablation.jobs}
+    return {job.name: job for job in load_paper(cases / f"{target}.yaml", validate=False).jobs}
+
+
+def supervise(
+    job: Job, yardstick: float, output: Path, abandoned: Callable[[], bool] = lambda: False
+) -> None:
+    """A wrong input or an interruption raises InputError and writes nothing. `abandoned` interrupts."""
+    context = multiprocessing.get_context("fork")
+    inbox, outbox = context.Pipe(duplex=False)
+    process = context.Process(target=_work, args=(job, yardstick, output, outbox))
+    process.start()
+    outbox.close()
+    try:
+        reason, seconds, memory = _watch(job, process, inbox, abandoned)
+    finally:
+        process.kill()
+        process.join()
+        inbox.close()
+    if reason:
+        _write(output, *failed_job(job, yardstick, reason, seconds=seconds, memory_mb=memory))
+
+
+def _watch(
+    job: Job, process: BaseProcess, inbox: Connection, abandoned: Callable[[], bool]
+) -> tuple[str, float, float]:
+    """Why the job wrote no record, if it did not, and the CPU time and memory that it was seen to use."""
+    watched, started, seconds, memory = psutil.Process(process.pid), time.monotonic(), 0.0, 0.0
+    allowed = job.allowed_seconds + GRACE
+    while not inbox.poll(_POLL):
+        if abandoned():
+            raise InputError("the job was interrupted")
+        with suppress(psutil.Error):
+            seconds, memory = sum(watched.cpu_times()[:2]), max(memory, watched.memory_info().rss / 1e6)
+        if memory > job.allowed_mb:
+            return _out_of_memory(job), seconds, memory
+        if seconds > allowed or time.monotonic() - started > _PATIENCE * allowed:
+            return (
+                f"The job passed its time limit of {job.allowed_seconds:g} s and was ended.",
+                seconds,
+                memory,
+            )
+    try:
+        outcome = inbox.recv()
+    except EOFError:
+        process.join()
+        code = process.exitcode or 0
+        if -code in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            raise InputError("the job was interrupted") from None
+        cause = signal.strsignal(-code) if code < 0 else f"exit status {code}"
+        return f"The job crashed: {cause}.", seconds, memory
+    if isinstance(outcome, InputError):
+        raise outcome
+    return outcome, seconds, memory
+
+
+def _work(job: Job, yardstick: float, output: Path, outbox: Connection) -> None:
+    # Otherwise Ctrl-C would end the method early, and its short tube would be kept as the job's result.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    try:
+        record, result = run_job(job, yardstick)
+        if machine.peak_memory_mb() > job.allowed_mb:  # a peak that fell between two looks
+            outbox.send(_out_of_memory(job))
+            return
+        _write(output, record, result)
+        outbox.send("")
+    except InputError as error:
+        outbox.send(InputError(str(error)))
+    except Exception as error:
+        outbox.send(f"The job crashed: {type(error).__name__}: {error}")
+
+
+def _out_of_memory(job: Job) -> str:
+    return f"The job passed its memory limit of {job.allowed_mb:g} MB and was ended."
+
+
+def _write(path: Path, record: Record, result: Result | None) -> None:
+    """Delete what the same job wrote under other fingerprints. The record comes last, as it marks the end."""
+    job, _, fingerprint = path.stem.rpartition(".")
+    for suffix in (".json", ".npz"):
+        for old in path.parent.glob(f"{glob.escape(job)}.{'[0-9a-f]' * len(fingerprint)}{suffix}"):
+            old.unlink()
+    if result is not None:
+        result.save(path.with_suffix(".npz"))
+    record.write(path)

@@ -1,0 +1,151 @@
+import dataclasses
+import html
+import json
+import math
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from matplotlib.figure import Figure
+
+from reachlib.errors import InputError
+from reachlib.files import data_root
+from reachlib.suite import paths
+from reachlib.suite.cases.ablations import load_ablations
+from reachlib.suite.cases.lists import load_paper, load_papers
+from reachlib.suite.reporting.formats import as_csv, as_latex, as_markdown, read_csv, write_text
+from reachlib.suite.reporting.outcomes import read_outcomes
+from reachlib.suite.reporting.page.errata import read_errata
+from reachlib.suite.reporting.page.page import write_report
+from reachlib.suite.reporting.tables import write_tables
+from reachlib.suite.running.job import run_job
+from reachlib.suite.running.records import Record
+
+NAME = "=1 <b>x_1</b> & 'y' $(z) ζ"
+ABLATION = {
+    "format": 1,
+    "title": "Step",
+    "method": "linearization",
+    "metrics": ["final_width_x", "time_s"],
+    "cases": [{"model": "../decay.toml"}],
+    "sweeps": [{"grid": {"step": [0.5, 0.25, 0.2, 0.1, 0.05]}}],
+}
+BROWSER = shutil.which("chromium") or shutil.which("google-chrome")
+PROBE = """<script>
+const table = document.querySelector("#ablations ~ details table");
+const column = () => [...table.tBodies[0].rows].map((row) => row.cells[1].textContent);
+const sorted = [1, 2].map(() => (table.querySelectorAll("button")[1].click(), column()));
+document.querySelector(".sortable a").click();
+const opened = document.querySelector(".run").closest("details").open;
+document.querySelectorAll("details").forEach((details) => (details.open = true));
+document.documentElement.style.width = "360px";
+onload = () => (document.body.textContent = JSON.stringify({
+  sorted, opened, width: document.body.scrollWidth, text: document.body.innerText,
+  images: [...document.images].map((image) => image.naturalWidth),
+}));
+</script>"""
+
+
+@pytest.fixture
+def page(document, write_list, tmp_path, monkeypatch):
+    """The report of a reproduced case, a case with a changed problem, and an ablation."""
+    monkeypatch.chdir(tmp_path)
+    document["cases"].append(document["cases"][0] | {"case": NAME, "problem": {"initial": {"x": [1, 4]}}})
+    paper = load_paper(write_list(document))
+    (paper.path.parent / "errata").mkdir()
+    errata = {"format": 1, "errata": [{"where": "Eq. 1", "text": "Read a <i for a > i."}]}
+    (paper.path.parent / "errata/mine.yaml").write_text(json.dumps(errata))
+    records = [Path(paths.record(job)) for job in paper.jobs]
+    for job, path in zip(paper.jobs, records, strict=True):
+        run_job(job, 1.0)[0].write(path)
+    write_tables(paper, read_outcomes(paper, records))
+    (paper.path.parent / "ablations").mkdir()
+    (paper.path.parent / "ablations/step.yaml").write_text(json.dumps(ABLATION))
+    ablation = load_ablations(paper.path.parent)["step"]
+    for job in ablation.jobs:
+        records.append(Path(paths.record(job)))
+        dataclasses.replace(Record.read(records[0]), job=job.name).write(records[-1])
+    csv, markdown, _, figure, sentence = outputs = list(map(Path, ablation.outputs))
+    rows = [["name", "value"], *([NAME, value] for value in ("10", "", "stopped", "9", "2e-05"))]
+    write_text(csv, as_csv(rows))
+    write_text(markdown, as_markdown(rows, NAME, ["a * b \\ c"]))
+    write_text(sentence, "Shorter steps are tighter.")
+    Figure(figsize=(9, 1)).savefig(figure, dpi=100)
+    write_report(
+        paper.path.parent, Path("report.html"), [*records, *map(Path, paths.tables(paper)), *outputs]
+    )
+    return Path("report.html").read_text(encoding="utf-8")
+
+
+def test_the_page_counts_verdicts_escapes_names_and_needs_no_other_file(page):
+    (scores,) = re.findall(r'<th scope="row">accuracy</th>(.*)', page)
+    assert re.findall(r">(\d+)<", scores) == ["1", "0", "0", "0", "0"]
+    assert "<b>x_1" not in page
+    assert f">{NAME}<" in html.unescape(page)
+    assert f"<h3>{NAME}</h3>" in html.unescape(page)
+    assert ">a * b \\ c<" in page
+    assert "a &lt;i for a &gt; i" in page
+    assert all(link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="([^"]*)', page))
+    assert set(re.findall(r'href="#([^"]*)', page)) <= set(re.findall(r'id="([^"]*)', page))
+
+
+def test_a_pasted_command_reruns_the_changed_problem(page):
+    command = html.unescape(re.findall(r"<pre>(reachlib .*)</pre>", page)[1])
+    script = f'reachlib() {{ "$0" -m reachlib "$@"; }}; {command}'
+    output = subprocess.run(["sh", "-c", script, sys.executable], capture_output=True, text=True, check=True)
+    assert float(re.search(r"final_width_x: (.*)", output.stdout)[1]) == pytest.approx(3 / math.e, rel=0.01)
+
+
+@pytest.mark.skipif(not BROWSER, reason="needs Chromium")
+def test_in_a_browser_tables_sort_and_a_narrow_page_does_not_overflow(page, tmp_path):
+    probe = tmp_path / "probe.html"
+    probe.write_text(page.replace("</body>", PROBE + "</body>"), encoding="utf-8")
+    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-sync"
+    flags += " disable-component-update dump-dom" + (" no-sandbox" if os.geteuid() == 0 else "")
+    command = [BROWSER, *(f"--{flag}" for flag in flags.split()), f"--user-data-dir={tmp_path / 'profile'}"]
+    dom = subprocess.run([*command, probe.as_uri()], capture_output=True, check=True, timeout=120).stdout
+    seen = json.loads(html.unescape(re.search(r"<body>(.*)</body>", dom.decode(), re.DOTALL)[1]))
+    assert seen["sorted"] == [["2e-05", "9", "10", "stopped", ""], ["10", "9", "2e-05", "stopped", ""]]
+    assert seen["opened"]
+    assert seen["width"] <= 360
+    assert seen["images"] == [900]
+    assert NAME in seen["text"]
+
+
+def test_errata_are_valid_and_a_bad_file_is_named(document, write_list):
+    papers = load_papers(data_root() / "benchmarks")
+    assert all(read_errata(papers[file.stem])[1] for file in (data_root() / "benchmarks/errata").iterdir())
+    path = write_list(document)
+    (path.parent / "errata").mkdir()
+    (path.parent / "errata/mine.yaml").write_text("format: 1\nerrata: [{where: here}]")
+    with pytest.raises(InputError, match=r"mine.yaml: errata\[0\]: 'text'"):
+        read_errata(load_paper(path))
+
+
+def test_csv_cells_are_read_back_as_they_were(tmp_path):
+    rows = [[NAME, "-1", "-x", "'quoted'", "'", ""]]
+    (tmp_path / "table.csv").write_text(as_csv(rows), encoding="utf-8")
+    assert read_csv(tmp_path / "table.csv") == rows
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")
+def test_a_long_wide_table_of_awkward_names_compiles_and_fits(tmp_path):
+    names = [
+        NAME,
+        "[a] *b* %#{}~^\\|",
+        "μ_d ≤ ρ² Δt₁ ± Rössler † “q” -- 漢",
+        "".join(map(chr, range(0x391, 0x3CA))),
+    ]
+    (tmp_path / "table.tex").write_text(as_latex([names, *[names[1:] + names[:1]] * 80], NAME, names[:3]))
+    source = (
+        r"\documentclass{article}\usepackage{booktabs,graphicx}\begin{document}\input{table}\end{document}"
+    )
+    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", source]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False, timeout=120)
+    assert done.returncode == 0, done.stdout
+    assert "Overfull" not in done.stdout
+    assert "too large" not in done.stdout
