@@ -1,29 +1,33 @@
-import os
-import subprocess
-import sys
+import math
+import threading
 
-from reachlib.kernels import compiler
+import numba
+import numpy as np
 
-PROGRAM = "from reachlib.kernels.intervals import add; print(add(1.0, 2.0, 0.0, 0.0)[1] > 2)"
-
-
-def test_only_the_first_run_says_that_it_compiles(tmp_path):
-    environment = {**os.environ, "REACHLIB_CACHE": str(tmp_path)}
-    first, second = (
-        subprocess.run([sys.executable, "-c", PROGRAM], env=environment, capture_output=True, text=True)
-        for _ in "12"
-    )
-    assert first.stdout == second.stdout == "True\n"
-    assert first.stderr.count("compiling") == 1
-    assert second.stderr == ""
+from reachlib.kernels import cache, intervals
+from reachlib.kernels.compiler import compile_seconds, kernel
+from reachlib.kernels.ranges import add_up
 
 
-def test_an_edit_to_a_callee_changes_the_callers_cache(tmp_path, monkeypatch):
-    monkeypatch.setattr(compiler, "_KERNELS", tmp_path)
-    (tmp_path / "caller.py").write_text("from reachlib.kernels import callee\n")
-    prints = set()
-    for body in ("a = 1", "a = 2"):
-        (tmp_path / "callee.py").write_text(body)
-        compiler._fingerprint.cache_clear()
-        prints.add(compiler._fingerprint("caller"))
-    assert len(prints) == 2
+def fresh(compiled, tmp_path, monkeypatch):
+    """The same kernel, not yet compiled, and with an empty cache."""
+    monkeypatch.setattr(cache, "cache_root", lambda: tmp_path)
+    return kernel(compiled.py_func)
+
+
+def test_a_kernel_does_not_inherit_fast_math_from_its_first_caller(tmp_path, monkeypatch):
+    rounded_up = fresh(add_up, tmp_path, monkeypatch)
+    numba.njit(fastmath=True)(lambda a, b: rounded_up(a, b))(1.0, 1e-30)
+    assert rounded_up(1.0, 1e-30) == math.nextafter(1.0, 2.0)  # reassociation finds the sum exact
+
+
+def test_compilation_is_timed_for_each_thread(tmp_path, monkeypatch):
+    up, spent = fresh(intervals.up, tmp_path, monkeypatch), []
+    before = compile_seconds()
+    other = threading.Thread(target=lambda: spent.extend([compile_seconds(), up(1.0), compile_seconds()]))
+    other.start()
+    other.join()
+    assert spent[0] == 0 < spent[2]
+    assert compile_seconds() == before
+    up(np.float32(1))
+    assert compile_seconds() > before

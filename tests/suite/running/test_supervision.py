@@ -86,6 +86,5 @@ def test_a_wrong_problem_is_an_error(job, tmp_path):
     assert not list(tmp_path.glob("job*"))
 
 
-def test_numba_still_lists_cached_signatures():
-    assert all(isinstance(kernel._cache._cache_file._load_index(), dict) for kernel in kernels())
+def test_the_kernels_are_found():
     assert len(list(kernels())) > 50

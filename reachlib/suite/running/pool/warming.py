@@ -3,7 +3,6 @@
 import importlib
 import pkgutil
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import Any
 
 from numba.extending import is_jitted
@@ -11,6 +10,7 @@ from numba.extending import is_jitted
 import reachlib.kernels
 from reachlib.audit.metrics import gamma_min, simulated_box
 from reachlib.audit.outer import audit
+from reachlib.kernels.compiler import load_cached
 from reachlib.methods import METHODS
 from reachlib.methods.discrepancy import Discrepancy
 from reachlib.methods.flowmap import FlowMap
@@ -71,10 +71,7 @@ def load_kernels() -> None:
     for library in ("reachlib.suite.running.supervision", *_LIBRARIES):
         importlib.import_module(library)
     for kernel in kernels():
-        # Numba has no public list of the cached signatures. Without this one, each job loads its own.
-        with suppress(AttributeError):
-            for signature, *_ in kernel._cache._cache_file._load_index():
-                kernel.compile(signature)
+        load_cached(kernel)
 
 
 def kernels() -> Iterator[Any]:
