@@ -8,8 +8,8 @@ import numpy as np
 
 from reachlib.arrays import IntMatrix, IntVector, Matrix, Vector
 from reachlib.kernels.compiler import kernel
-from reachlib.kernels.interval_series import SLACK
-from reachlib.kernels.intervals import EPS, down, up
+from reachlib.kernels.intervals import down, up
+from reachlib.kernels.rounding import EPS, SLACK
 
 
 class Basis(NamedTuple):

@@ -8,9 +8,8 @@ operation outside its domain returns NaN.
 import math
 
 from reachlib.kernels.compiler import kernel
+from reachlib.kernels.rounding import EPS, TINY
 
-EPS = 2.0**-52
-TINY = 2.0**-1000  # covers underflow, and keeps clear of slow subnormal numbers
 LIBM = 6 * EPS
 
 Pair = tuple[float, float]

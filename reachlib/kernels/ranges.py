@@ -7,9 +7,8 @@ import numpy as np
 from reachlib.arrays import Matrix, Vector
 from reachlib.kernels.compiler import kernel
 from reachlib.kernels.monomials import Indices, Polynomial, hash_table, scramble
+from reachlib.kernels.rounding import EPS, RANGE_UNDERFLOW
 
-EPSILON = 2.0**-52  # twice the unit roundoff
-UNDERFLOW = 1e-300  # more than all that a bound can lose to underflow
 MAX_BOXES = 1024
 
 # The rows of the work array, which has a column per factor. A polynomial is taken as the sum of
@@ -39,7 +38,7 @@ def interval_bounds(center: Vector, generators: Matrix, even: Indices) -> tuple[
             terms += value != 0.0
             above += max(value, 0.0) if even[j] else abs(value)
             below += max(-value, 0.0) if even[j] else abs(value)
-        growth = 1.0 + terms * EPSILON if terms > 1 else 1.0
+        growth = 1.0 + terms * EPS if terms > 1 else 1.0
         lo[i] = -add_up(-center[i], below * growth)
         hi[i] = add_up(center[i], above * growth)
     return lo, hi
@@ -254,7 +253,7 @@ def maximize(polynomial: Polynomial, point: Vector, gap: float, budget: int) -> 
 
     Rounding: no value or slope passes through more than `depth` roundings, and the slopes' sizes sum to at
     most `mass`. Merging costs depth * u * mass, slopes of misjudged sign twice that, and the bound of a box
-    five times that, with u = EPSILON / 2.
+    five times that, with u = EPS / 2.
     """
     coefficients, start, _, power = polynomial
     p = len(point)
@@ -284,4 +283,4 @@ def maximize(polynomial: Polynomial, point: Vector, gap: float, budget: int) -> 
         if point[k] == hi[k]:
             work[GUESS, k] = -point[k]
     upper = _search(reduced, point, hi, _value(polynomial, work[GUESS]), gap, budget)
-    return add_up(upper, 5.0 * depth * EPSILON * mass + UNDERFLOW)
+    return add_up(upper, 5.0 * depth * EPS * mass + RANGE_UNDERFLOW)

@@ -12,9 +12,10 @@ import numpy as np
 from reachlib.arrays import IntMatrix, Matrix, Vector
 from reachlib.kernels.compiler import kernel, summing_kernel
 from reachlib.kernels.generators import place, product, radius, spread
-from reachlib.kernels.interval_series import SLACK, Recurrences, box_series, padded
-from reachlib.kernels.intervals import EPS, down, up
+from reachlib.kernels.interval_series import Recurrences, box_series
+from reachlib.kernels.intervals import down, up
 from reachlib.kernels.linear_flow import exponential_tail
+from reachlib.kernels.rounding import EPS, SLACK, padded
 
 PROVED, TOO_LONG = -1, -2  # any other status is the row of the program that was undefined
 

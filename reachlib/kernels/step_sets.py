@@ -5,8 +5,7 @@ import numpy as np
 from reachlib.arrays import IntVector, Matrix, Vector
 from reachlib.kernels.compiler import kernel, summing_kernel
 from reachlib.kernels.generators import place, product, radius, spread
-from reachlib.kernels.interval_series import padded
-from reachlib.kernels.intervals import EPS
+from reachlib.kernels.rounding import EPS, padded
 
 
 @summing_kernel

@@ -1,8 +1,10 @@
 """Interpreters for tapes: straight-line programs held in integer arrays, so that no model is ever compiled.
 
-Row i of `code` is (operation, first operand, second operand) and defines value i from earlier ones. CONSTANT
-reads row `first` of `constants` (nearest, lower, upper), VARIABLE reads variable `first`, and POWER has its
-exponent, at least 2, as `second`.
+Row i of `code` is (opcode, first operand, second operand) and defines value i from earlier ones; see
+operations.py. A row of `constants` is (nearest, lower, upper).
+
+There is one interpreter for each arithmetic: floats and intervals here, series of intervals in
+interval_series.py, and series of Taylor models in taylor_models.py. They share no line of arithmetic.
 """
 
 import math
@@ -13,8 +15,8 @@ import numpy as np
 from reachlib.arrays import IntMatrix, Matrix, Vector
 from reachlib.kernels import intervals
 from reachlib.kernels.compiler import kernel
-
-CONSTANT, VARIABLE, ADD, SUB, MUL, DIV, NEG, POWER, SQRT, EXP, LOG, SIN, COS, TAN, TANH, ATAN = range(16)
+from reachlib.kernels.elementary import function_bounds, function_value
+from reachlib.kernels.operations import ADD, CONSTANT, DIV, MUL, NEG, POWER, SCALE, SUB, VARIABLE
 
 
 class Tape(NamedTuple):
@@ -55,22 +57,8 @@ def evaluate(code: IntMatrix, constants: Matrix, point: Vector, values: Vector) 
             value = -values[first]
         elif op == POWER:
             value = intervals.raised(values[first], second)
-        elif op == SQRT:
-            value = math.sqrt(values[first])
-        elif op == EXP:
-            value = math.exp(values[first])
-        elif op == LOG:
-            value = math.log(values[first])
-        elif op == SIN:
-            value = math.sin(values[first])
-        elif op == COS:
-            value = math.cos(values[first])
-        elif op == TAN:
-            value = math.tan(values[first])
-        elif op == TANH:
-            value = math.tanh(values[first])
         else:
-            value = math.atan(values[first])
+            value = function_value(op, values[first])
         values[i] = value
 
 
@@ -88,26 +76,6 @@ def evaluate_many(tape: Tape, order: int, points: Matrix) -> Matrix:
 
 
 @kernel
-def elementary(op: int, a: float, b: float) -> tuple[float, float]:
-    """The function `op`, from SQRT to ATAN, of the interval [a, b]."""
-    if op == SQRT:
-        return intervals.sqrt(a, b)
-    if op == EXP:
-        return intervals.exp(a, b)
-    if op == LOG:
-        return intervals.log(a, b)
-    if op == SIN:
-        return intervals.sin(a, b)
-    if op == COS:
-        return intervals.cos(a, b)
-    if op == TAN:
-        return intervals.tan(a, b)
-    if op == TANH:
-        return intervals.tanh(a, b)
-    return intervals.atan(a, b)
-
-
-@kernel
 def enclose(code: IntMatrix, constants: Matrix, lower: Vector, upper: Vector, bounds: Matrix) -> int:
     """Fill `bounds`, of shape (length, 2), over a box. Returns the first value that is undefined, or -1."""
     for i in range(bounds.shape[0]):
@@ -118,7 +86,9 @@ def enclose(code: IntMatrix, constants: Matrix, lower: Vector, upper: Vector, bo
             lo, hi = lower[first], upper[first]
         else:
             a, b = bounds[first, 0], bounds[first, 1]
-            if op == MUL:
+            if op == MUL and first == second:
+                lo, hi = intervals.power(a, b, 2)
+            elif op in (MUL, SCALE):
                 lo, hi = intervals.mul(a, b, bounds[second, 0], bounds[second, 1])
             elif op == ADD:
                 lo, hi = intervals.add(a, b, bounds[second, 0], bounds[second, 1])
@@ -131,7 +101,7 @@ def enclose(code: IntMatrix, constants: Matrix, lower: Vector, upper: Vector, bo
             elif op == POWER:
                 lo, hi = intervals.power(a, b, second)
             else:
-                lo, hi = elementary(op, a, b)
+                lo, hi = function_bounds(op, a, b)
         if not hi - lo < math.inf:
             return i
         bounds[i, 0], bounds[i, 1] = lo, hi

@@ -11,18 +11,23 @@ import numpy as np
 from reachlib.arrays import Matrix, Vector
 from reachlib.kernels.compiler import kernel, summing_kernel
 from reachlib.kernels.dense_polynomials import Basis, basis, excursion
-from reachlib.kernels.interval_series import (
+from reachlib.kernels.elementary import function_series
+from reachlib.kernels.interval_series import Recurrences, box_series, centered
+from reachlib.kernels.intervals import down, raised, up
+from reachlib.kernels.operations import (
+    ADD,
+    CONSTANT,
+    FIRST_FUNCTION,
+    LOG,
+    MUL,
+    NEG,
     RECIPROCAL,
     SCALE,
-    SLACK,
-    Recurrences,
-    box_series,
-    centered,
-    function_series,
-    padded,
+    SQRT,
+    SUB,
+    VARIABLE,
 )
-from reachlib.kernels.intervals import EPS, down, raised, up
-from reachlib.kernels.tapes import ADD, CONSTANT, LOG, MUL, NEG, SQRT, SUB
+from reachlib.kernels.rounding import EPS, SLACK, padded
 
 
 class Models(NamedTuple):
@@ -81,9 +86,8 @@ def _convolve(
     for j in range(1 if chain else 0, k + 1):
         x, dx, y, dy = tails[a, j, 0], error[a, j], tails[b, k - j, 0], error[b, k - j]
         bound = x * dy + dx * (y + dy) + rounding * x * y
-        for g in range(
-            1, degree + 1
-        ):  # by parts: the terms of b of degree g, times those of a that are too high
+        # By parts: the terms of b of degree g, times those of a that are too high.
+        for g in range(1, degree + 1):
             bound += (tails[b, k - j, g] - tails[b, k - j, g + 1]) * tails[a, j, degree + 1 - g]
         total += bound * j / k if chain else bound
         exact &= x + dx == 0 or y + dy == 0
@@ -151,7 +155,7 @@ def model_series(
             if op == CONSTANT:
                 if k:
                     continue
-                terms[i, 0, 0], error[i, 0] = centered(program.constants[a, 0], program.constants[a, 1])
+                terms[i, 0, 0], error[i, 0] = centered(program.constants[a, 1], program.constants[a, 2])
             elif op in (ADD, SUB):
                 sign = 1.0 if op == ADD else -1.0
                 for c in range(size):
@@ -164,10 +168,13 @@ def model_series(
                 whole = tails[source, k, 0] + error[source, k]
                 if whole != 0:
                     error[i, k] = padded(abs(factor) * (error[source, k] + EPS * whole) + doubt * whole)
-            elif op == MUL or (k > 0 and i >= variables):
+            elif op == MUL or (op >= FIRST_FUNCTION and k > 0):
                 _convolve(models, monomials, i, a, b, k, op != MUL, line)
-            elif i >= variables and not _compose(models, monomials, i, op, a, line):
-                return i, terms[:-2], error[:-2]
+            elif op >= FIRST_FUNCTION:
+                if not _compose(models, monomials, i, op, a, line):
+                    return i, terms[:-2], error[:-2]
+            elif op != VARIABLE:
+                raise ValueError("unknown opcode")
             _measure(terms, tails, starts, i, k)
         factor = h / (k + 1)
         for i in range(n):

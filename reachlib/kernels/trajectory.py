@@ -4,8 +4,8 @@ import numpy as np
 
 from reachlib.arrays import Matrix, Vector
 from reachlib.kernels.compiler import kernel
-from reachlib.kernels.interval_series import padded
-from reachlib.kernels.intervals import EPS, down, up
+from reachlib.kernels.intervals import down, up
+from reachlib.kernels.rounding import EPS, padded
 
 
 @kernel

@@ -7,8 +7,7 @@ import numpy as np
 from reachlib.arrays import IntVector, Matrix, Vector
 from reachlib.core.run import Segment
 from reachlib.driver.loop import MAX_STEPS
-from reachlib.kernels.interval_series import SLACK, UNDERFLOW
-from reachlib.kernels.intervals import EPS
+from reachlib.kernels.rounding import EPS, SLACK, UNDERFLOW
 from reachlib.methods.flowmap import FlowMap
 from reachlib.model import Function, Problem
 from reachlib.model.formulas.recurrences import Lowered

@@ -10,7 +10,7 @@ from reachlib.core.budget import Budget
 from reachlib.core.method import Method
 from reachlib.core.run import Run, Segment
 from reachlib.errors import InputError
-from reachlib.kernels.intervals import EPS
+from reachlib.kernels.rounding import EPS
 from reachlib.model import Problem
 from reachlib.sets import Interval, PolyZonotope, Set, SetUnion
 from reachlib.specs.decide import decide

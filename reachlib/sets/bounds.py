@@ -9,7 +9,8 @@ import numpy as np
 from reachlib.arrays import Matrix, Vector
 from reachlib.errors import InputError
 from reachlib.kernels.monomials import Exponents, climb, sparse_monomials
-from reachlib.kernels.ranges import EPSILON, UNDERFLOW, add_up, interval_bounds, maximize
+from reachlib.kernels.ranges import add_up, interval_bounds, maximize
+from reachlib.kernels.rounding import EPS, RANGE_UNDERFLOW
 from reachlib.sets.checks import check_choice
 from reachlib.sets.factors import all_even
 
@@ -76,7 +77,7 @@ def projection_error(direction: Vector, center: Vector, *generators: Matrix) -> 
     if terms == 0 or (terms == 1 and weights.max() == 1.0):
         return 0.0
     mass = np.abs(center) + sum(np.abs(part).sum(axis=1) for part in generators)
-    return (terms + 1) * EPSILON * float(weights @ mass) + UNDERFLOW
+    return (terms + 1) * EPS * float(weights @ mass) + RANGE_UNDERFLOW
 
 
 @functools.cache
@@ -114,6 +115,6 @@ def _bernstein(coefficients: Vector, exponents: Exponents) -> float:
     for degree in degrees:
         tensor = tensor.reshape(degree + 1, -1).T @ _bernstein_matrix(degree)
     depth = len(coefficients) + sum(degrees) + 2 * len(degrees) + 2
-    error = depth * EPSILON * float(np.abs(coefficients).sum()) + UNDERFLOW
+    error = depth * EPS * float(np.abs(coefficients).sum()) + RANGE_UNDERFLOW
     upper = add_up(float(tensor.max() + np.abs(coefficients[apart]).sum()), error)
     return upper if math.isfinite(upper) else math.inf

@@ -6,7 +6,7 @@ import numpy as np
 
 from reachlib.arrays import Matrix, Vector
 from reachlib.errors import InputError
-from reachlib.kernels.ranges import EPSILON
+from reachlib.kernels.rounding import EPS
 
 
 def in_zonotope(center: Vector, generators: Matrix, point: Vector, tolerance: float) -> bool:
@@ -18,7 +18,7 @@ def in_zonotope(center: Vector, generators: Matrix, point: Vector, tolerance: fl
     if not 0 <= tolerance < math.inf:
         raise InputError(f"tolerance must be finite and at least 0, got {tolerance}")
     radius = np.abs(generators).sum(axis=1)
-    slack = tolerance * radius + 4 * EPSILON * (np.abs(center) + (generators.shape[1] + len(center)) * radius)
+    slack = tolerance * radius + 4 * EPS * (np.abs(center) + (generators.shape[1] + len(center)) * radius)
     offset = point - center
     if (np.abs(offset) > radius + slack).any():
         return False

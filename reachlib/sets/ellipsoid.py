@@ -11,12 +11,11 @@ from numpy.typing import ArrayLike
 from reachlib.arrays import Matrix, Vector
 from reachlib.errors import InputError
 from reachlib.kernels.ranges import add_up
+from reachlib.kernels.rounding import EPS
 from reachlib.sets.bounds import TIGHT, Bounds, check_bounds, projection_error, sum_up
 from reachlib.sets.checks import as_generators, as_indices, as_rows, as_vector, check_count, freeze
 from reachlib.sets.interval import Interval
 from reachlib.sets.zonotope import Zonotope
-
-_EPS = float(np.finfo(float).eps)
 
 
 @dataclass(frozen=True, slots=True, eq=False, init=False)
@@ -66,12 +65,12 @@ class Ellipsoid:
         """Whether the point lies in the set, to `tolerance` times each coordinate's radius, plus rounding."""
         x = as_vector(point, "point", self.dim)
         radius = _lengths(self.generators)
-        slack = tolerance * radius + 16 * _EPS * (np.abs(self.center) + radius) + 1e-300
+        slack = tolerance * radius + 16 * EPS * (np.abs(self.center) + radius) + 1e-300
         scale = radius + slack
         padded = np.hstack([self.generators, np.diag(slack)]) / scale[:, None]
         axes, sides, _ = np.linalg.svd(padded, full_matrices=False)
         with np.errstate(all="ignore"):
-            return bool(np.linalg.norm((x - self.center) / scale @ axes / sides) <= 1 + tolerance + 64 * _EPS)
+            return bool(np.linalg.norm((x - self.center) / scale @ axes / sides) <= 1 + tolerance + 64 * EPS)
 
     def bounding_box(self, bounds: Bounds = TIGHT) -> Interval:
         """Outer and rigorous: the smallest box, rounded outward, whatever `bounds` is."""
@@ -107,7 +106,7 @@ class Ellipsoid:
         if direction is not None and principal.size:
             normal = as_vector(direction, "direction", self.dim) @ principal
             principal = principal @ np.linalg.qr(normal[:, None], mode="complete")[0]
-        rounding = 8 * self.generators.shape[1] * _EPS * _lengths(self.generators)
+        rounding = 8 * self.generators.shape[1] * EPS * _lengths(self.generators)
         return Zonotope(self.center, np.hstack([principal, np.diag(rounding)[:, rounding > 0]]))
 
     def sample(self, count: int, rng: np.random.Generator | int | None = None) -> Matrix:
@@ -127,5 +126,5 @@ class Ellipsoid:
 
 def _lengths(rows: Matrix) -> Vector:
     """Upper bounds of the rows' Euclidean lengths, safe from overflow and underflow of the squares."""
-    lengths: Vector = np.hypot.reduce(rows, axis=1, initial=0.0) * (1 + 2 * rows.shape[1] * _EPS)
+    lengths: Vector = np.hypot.reduce(rows, axis=1, initial=0.0) * (1 + 2 * rows.shape[1] * EPS)
     return lengths

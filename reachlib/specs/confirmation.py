@@ -10,7 +10,7 @@ import numpy as np
 
 from reachlib.arrays import Matrix, Vector
 from reachlib.core.run import Witness
-from reachlib.kernels.intervals import EPS
+from reachlib.kernels.rounding import EPS
 from reachlib.model import Constraint, DomainError, Expression, Function, Problem, Spec, System, Transition
 from reachlib.model.exits import Gate, proportion
 from reachlib.simulation.validated.trajectory import Unproved, ValidatedTrajectory

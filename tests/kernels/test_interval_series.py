@@ -9,18 +9,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from reachlib import Problem
-from reachlib.kernels import tapes
 from reachlib.kernels.dense_polynomials import basis, halve
-from reachlib.kernels.interval_series import RECIPROCAL, box_series, function_series
+from reachlib.kernels.interval_series import box_series
 from reachlib.kernels.taylor_models import model_series
 from reachlib.model import System
 from reachlib.sets.reduction.rigorous import cascade, girard
 
 m = mpmath
-NAMES = ["sqrt", "exp", "log", "sin", "cos", "tan", "tanh", "atan"]
-FUNCTIONS = {getattr(tapes, name.upper()): getattr(mpmath, name) for name in NAMES} | {
-    RECIPROCAL: lambda x: 1 / x
-}
 RATES = {
     "0.1*x*y - x^3": lambda x, y: m.mpf("0.1") * x * y - x**3,
     "sqrt(x)/(1 + y^2)": lambda x, y: m.sqrt(x) / (1 + y**2),
@@ -34,17 +29,6 @@ RATES = {
 def precise():
     with mpmath.workdps(60):
         yield
-
-
-@pytest.mark.parametrize("op", FUNCTIONS)
-@pytest.mark.parametrize(("a", "b"), [(0.7, 0.7), (0.3, 1.2), (2.0, 2.001)])
-def test_taylor_coefficients_of_functions(op, a, b):
-    bounds = function_series(op, a, b, 8)
-    for x in (a, (a + b) / 2, b):
-        assert all(
-            lo <= c <= hi for c, (lo, hi) in zip(m.taylor(FUNCTIONS[op], m.mpf(x), 8), bounds, strict=True)
-        )
-    assert a != b or np.diff(bounds).max() < 1e-11
 
 
 def exact_series(rate, x, y, h):

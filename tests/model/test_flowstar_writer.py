@@ -107,7 +107,7 @@ def test_a_timed_exit_is_forced_unless_the_mode_may_be_entered_later(returns):
 @pytest.mark.parametrize(
     ("problem", "settings", "message"),
     [
-        (scalar("atan(x)"), {}, "inverse trigonometric"),
+        (scalar("atan(x)"), {}, "no function atan"),
         (scalar(sample_time=0.1), {}, "discrete time"),
         (scalar(horizon=-1), {}, "only runs forward"),
         (load("three_bus"), {}, "algebraic"),

@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from reachlib.arrays import IntVector, Matrix, Vector
+from reachlib.kernels.rounding import EPS
 from reachlib.methods.boundary.pieces import Batch, Images
 from reachlib.methods.boundary.programs import Solver
-
-ROUNDING = 2.0**-52
 
 
 class Candidate(NamedTuple):
@@ -22,7 +21,7 @@ class Candidate(NamedTuple):
 def _allowance(centers: Matrix, generators: Matrix) -> Matrix:
     """Times |d|, bounds the rounding of a zonotope's support along d."""
     terms = sum(generators.shape[-2:]) + 4
-    result: Matrix = terms * ROUNDING * (np.abs(centers) + np.abs(generators).sum(axis=-1))
+    result: Matrix = terms * EPS * (np.abs(centers) + np.abs(generators).sum(axis=-1))
     return result
 
 

@@ -14,9 +14,9 @@ from reachlib.core.options import option
 from reachlib.core.run import Guarantee, Rounding, Run, Segment
 from reachlib.driver.loop import domain_stop, start_of
 from reachlib.errors import InputError
-from reachlib.kernels.intervals import EPS
+from reachlib.kernels.rounding import EPS, NOTHING
 from reachlib.methods.flowmap.plan import WORK_PER_SECOND, Plan, highest_degree
-from reachlib.methods.flowmap.stepper import NOTHING, FlowStepper
+from reachlib.methods.flowmap.stepper import FlowStepper
 from reachlib.methods.flowmap.taylor_model import TaylorModel
 from reachlib.model import DomainError, Problem, System
 from reachlib.sets import PolyZonotope, Set, SetUnion

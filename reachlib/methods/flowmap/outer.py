@@ -12,8 +12,9 @@ from reachlib.core.method import Stepper, furthest
 from reachlib.core.options import option
 from reachlib.core.run import Rounding, Run
 from reachlib.driver.loop import Driver, HybridMethod, start_of
+from reachlib.kernels.rounding import NOTHING
 from reachlib.methods.flowmap.plan import WORK_PER_SECOND, Plan
-from reachlib.methods.flowmap.stepper import NOTHING, start_stepper
+from reachlib.methods.flowmap.stepper import start_stepper
 from reachlib.model import Problem, System
 from reachlib.sets import PolyZonotope, Set, SetUnion
 

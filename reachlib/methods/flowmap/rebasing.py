@@ -9,8 +9,7 @@ from numpy.polynomial import polynomial as power_series
 
 from reachlib.arrays import Vector
 from reachlib.kernels.dense_polynomials import basis
-from reachlib.kernels.interval_series import SLACK
-from reachlib.kernels.intervals import EPS
+from reachlib.kernels.rounding import EPS, SLACK
 from reachlib.kernels.taylor_models import curve_residual
 from reachlib.methods.flowmap.plan import highest_degree
 from reachlib.methods.flowmap.taylor_model import TaylorModel

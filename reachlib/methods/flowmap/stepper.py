@@ -10,8 +10,8 @@ from reachlib.core.budget import Stop
 from reachlib.core.method import Split, Step, Stepper, next_time
 from reachlib.kernels.dense_polynomials import polynomial_box
 from reachlib.kernels.generators import radius, spread
-from reachlib.kernels.interval_series import SLACK, box_series
-from reachlib.kernels.intervals import EPS
+from reachlib.kernels.interval_series import box_series
+from reachlib.kernels.rounding import EPS, NOTHING, SLACK
 from reachlib.kernels.step_proof import PROVED, Enclosure, dense_jacobian, enclose_step
 from reachlib.kernels.step_sets import carry, polynomial_at_end, polynomial_during
 from reachlib.kernels.taylor_models import model_series, sharp_series
@@ -33,7 +33,6 @@ MOST_FORCED = 100
 LEAST_SHARE = 0.08  # of the roughness, that one factor must have for its halving to help
 PIECE_SIZE = 10_000  # coefficients; a larger piece counts as several, which bounds the memory
 STEP_WORK = 6e5  # what a step costs besides its arithmetic
-NOTHING = 1e-200  # keeps the scale of a coordinate that is exactly 0 from being 0
 
 
 class Target(NamedTuple):

@@ -10,7 +10,7 @@ import numpy as np
 from reachlib.arrays import IntVector, Matrix, Vector
 from reachlib.kernels.dense_polynomials import Basis, basis, halve
 from reachlib.kernels.generators import radius
-from reachlib.kernels.interval_series import SLACK
+from reachlib.kernels.rounding import SLACK
 from reachlib.sets import PolyZonotope
 
 NEGLIGIBLE = 1e-12  # a factor with less than this share of every coordinate is taken as an error

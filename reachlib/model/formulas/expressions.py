@@ -1,5 +1,6 @@
 """The grammar of expressions. Text is parsed into a postfix program, and never evaluated as Python."""
 
+import functools
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -7,9 +8,9 @@ from fractions import Fraction
 from typing import NamedTuple, NoReturn
 
 from reachlib.errors import InputError, suggestion
+from reachlib.kernels.operations import ALIASES, FUNCTIONS
 from reachlib.text import typed
 
-FUNCTIONS = ("sqrt", "exp", "log", "sin", "cos", "tan", "tanh", "atan", "sinh", "cosh", "asin", "acos")
 MAX_DEPTH = 100
 MAX_DIGITS = 400
 
@@ -19,7 +20,6 @@ _TOKEN = re.compile(
     r"|(?P<symbol>\*\*|<=|>=|==|\S)"
 )
 _RELATIONS = ("<=", "<", ">=", ">", "==", "≤", "≥")
-_ALIASES = {"ln": "log", "arctan": "atan", "arcsin": "asin", "arccos": "acos"}
 _KINKS = ("abs", "min", "max", "sign")
 
 
@@ -68,6 +68,12 @@ def parse_expression(text: str, names: Collection[str]) -> Expression:
     expression = parser.side()
     parser.finish()
     return expression
+
+
+@functools.cache
+def table_formula(text: str) -> Expression:
+    """A slope or a composite function of the table of operations: a formula in x and y."""
+    return parse_expression(text, ("x", "y"))
 
 
 def parse_relation(text: str, names: Collection[str]) -> list[tuple[Expression, str]]:
@@ -196,7 +202,7 @@ class _Parser:
 
     def named(self, token: _Token) -> None:
         name = token.text
-        function = _ALIASES.get(name, name)
+        function = ALIASES.get(name, name)
         if self.token.text == "(" and function in FUNCTIONS:
             self.bracket()
             self.emit("call", function, token.start)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from reachlib.arrays import Matrix, Vector
 from reachlib.kernels import tapes
+from reachlib.kernels.operations import CONSTANT, OPERATIONS, REALS, VARIABLE
 from reachlib.kernels.tapes import Tape
 from reachlib.model.formulas.graph import Graph
 from reachlib.model.numbers import nearest, round_down, round_up
@@ -53,11 +54,11 @@ class Function:
         constants: list[tuple[float, float, float]] = []
         for node in graph.needed((entry[0] for entry in self._entries[order]), places):
             op, first, second = graph.nodes[node]
-            if op == tapes.CONSTANT:
+            if op == CONSTANT:
                 value, first = graph.values[node], len(below.constants) + len(constants)
                 constants.append((nearest(value), round_down(value), round_up(value)))
-            elif op != tapes.VARIABLE:
-                first, second = places[first], places[second] if op <= tapes.DIV else second
+            elif op != VARIABLE:
+                first, second = places[first], places[second] if OPERATIONS[op].arity == 2 else second
             code.append((op, first, second))
             places[node] = len(places)
         entries = [(places[node], *where) + (-1,) * (3 - order) for node, *where in self._entries[order]]
@@ -109,10 +110,10 @@ class Function:
         return result
 
     def error_at(self, place: int) -> DomainError:
-        """The error for a value of the tape that could not be bounded."""
+        """The error for a value of the tape that could not be bounded. Without an edge, it has overflowed."""
         node = list(self._places)[place]
         op = self.graph.nodes[node][0]
-        return DomainError(self.graph.describe(node), op not in (tapes.DIV, tapes.SQRT, tapes.LOG, tapes.TAN))
+        return DomainError(self.graph.describe(node), overflow=OPERATIONS[op].domain == REALS)
 
     def _rows(self, points: ArrayLike) -> Matrix:
         rows = np.array(points, dtype=float, order="C", ndmin=2)

@@ -4,16 +4,24 @@ from collections.abc import Iterable, Mapping
 from fractions import Fraction
 
 from reachlib.errors import InputError
-from reachlib.kernels import tapes
-from reachlib.kernels.tapes import ADD, CONSTANT, DIV, MUL, NEG, POWER, SUB, VARIABLE
-from reachlib.model.formulas.expressions import Expression, Instruction
+from reachlib.kernels.operations import (
+    ADD,
+    COMPOSITES,
+    CONSTANT,
+    DIV,
+    MUL,
+    NEG,
+    OPCODES,
+    OPERATIONS,
+    POWER,
+    SUB,
+    VARIABLE,
+)
+from reachlib.model.formulas.expressions import Expression, Instruction, table_formula
 
 MAX_EXPONENT = 1000
 MAX_NODES = 2_000_000
 _MAX_BITS = 4096  # longer exact constants are left for the tape to enclose
-_CALLS = {
-    name: getattr(tapes, name.upper()) for name in ("sqrt", "exp", "log", "sin", "cos", "tan", "tanh", "atan")
-}
 
 
 def _bits(value: Fraction) -> int:
@@ -130,16 +138,14 @@ class Graph:
         return self.mul(self.constant(4), self.call("atan", self.one))
 
     def call(self, name: str, a: int) -> int:
-        half = self.constant(Fraction(1, 2))
-        if name in ("sinh", "cosh"):
-            combine = self.sub if name == "sinh" else self.add
-            return self.mul(half, combine(self.call("exp", a), self.call("exp", self.neg(a))))
-        if name == "asin":
-            cosine = self.call("sqrt", self.sub(self.one, self.power(a, 2)))
-            return self.mul(self.constant(2), self.call("atan", self.div(a, self.add(self.one, cosine))))
-        if name == "acos":
-            return self.sub(self.mul(half, self._pi()), self.call("asin", a))
-        return self._node(_CALLS[name], a)
+        return self._expand(COMPOSITES[name], x=a) if name in COMPOSITES else self._node(OPCODES[name], a)
+
+    def _expand(self, formula: str, **names: int) -> int:
+        """The node of a formula of the table. What it adds counts as part of the user's text at hand."""
+        stack: list[int] = []
+        for step in table_formula(formula).program:
+            stack.append(self._execute(step, stack, names))
+        return stack[0]
 
     def insert(self, expression: Expression, names: Mapping[str, int]) -> int:
         """The node of an expression, whose names stand for the given nodes."""
@@ -166,7 +172,7 @@ class Graph:
 
     def operands(self, node: int) -> tuple[int, ...]:
         op, first, second = self.nodes[node]
-        return () if op <= VARIABLE else (first, second) if op <= DIV else (first,)
+        return (first, second)[: OPERATIONS[op].arity]
 
     def needed(self, roots: Iterable[int], known: Mapping[int, object]) -> list[int]:
         """The nodes under `roots` that are not `known`, operands first."""
@@ -204,30 +210,13 @@ class Graph:
             base, k = (base, k) if inner == POWER else (b, 1)
             steeper = self.div(self.mul(self.constant(-k), a), self._node(POWER, base, k + 1))
             return [(a, self.div(self.one, b)), (base, steeper)]
-        return [(a, self._slope(node))]
-
-    def _slope(self, node: int) -> int:
-        op, a, b = self.nodes[node]
-        match op:
-            case tapes.NEG:
-                return self.neg(self.one)
-            case tapes.POWER:
-                return self.mul(self.constant(b), self._node(POWER, a, b - 1) if b > 2 else a)
-            case tapes.SQRT:
-                return self.div(self.constant(Fraction(1, 2)), node)
-            case tapes.EXP:
-                return node
-            case tapes.LOG:
-                return self.div(self.one, a)
-            case tapes.SIN:
-                return self.call("cos", a)
-            case tapes.COS:
-                return self.neg(self.call("sin", a))
-            case tapes.TAN:
-                return self.add(self.one, self.power(node, 2))
-            case tapes.TANH:
-                return self.sub(self.one, self.power(node, 2))
-        return self.div(self.one, self.add(self.one, self.power(a, 2)))
+        if op == NEG:
+            return [(a, self.neg(self.one))]
+        if op == POWER:
+            return [(a, self.mul(self.constant(b), self._node(POWER, a, b - 1) if b > 2 else a))]
+        if slope := OPERATIONS[op].slope:
+            return [(a, self._expand(slope, x=a, y=node))]
+        raise ValueError(f"unknown opcode {op}")
 
     @staticmethod
     def _excerpt(origin: tuple[str, int, int]) -> str:

@@ -1,11 +1,37 @@
 """A function rewritten so that its Taylor coefficients in time follow from products alone."""
 
+import functools
+
 import numpy as np
 
 from reachlib.kernels import tapes
-from reachlib.kernels.interval_series import RECIPROCAL, SCALE, Recurrences
-from reachlib.kernels.tapes import ADD, CONSTANT, DIV, MUL, NEG, POWER, SUB, VARIABLE
+from reachlib.kernels.interval_series import Recurrences
+from reachlib.kernels.operations import (
+    ADD,
+    CONSTANT,
+    DIV,
+    FIRST_FUNCTION,
+    MUL,
+    NEG,
+    OPERATIONS,
+    POWER,
+    RECIPROCAL,
+    SCALE,
+    SUB,
+    VARIABLE,
+)
+from reachlib.model.formulas.expressions import table_formula
 from reachlib.model.formulas.function import DomainError, Function
+from reachlib.model.formulas.graph import Graph
+from reachlib.model.numbers import round_down, round_up
+
+
+@functools.cache
+def _slope_of(op: int) -> tuple[Graph, int]:
+    """The derivative of a function y = f(x), as a node over the variables x and y."""
+    graph = Graph()
+    names = {"x": graph.variable(0), "y": graph.variable(1)}
+    return graph, graph.insert(table_formula(OPERATIONS[op].slope), names)
 
 
 class Lowered:
@@ -21,7 +47,7 @@ class Lowered:
         self._rows: list[list[int]] = []
         self._origins: list[int] = []  # each row's place on the function's tape
         self._known: dict[tuple[float, ...], int] = {}
-        self._constants: list[tuple[float, float]] = []
+        self._constants: list[tuple[float, float, float]] = []
         for index in range(len(function.variables)):
             self._row(VARIABLE, index)
         tape = function.tape(1)
@@ -31,22 +57,20 @@ class Lowered:
         for self._place, (op, first, second) in enumerate(tape.code.tolist()):
             if self._place in fixed:
                 rows.append(self._constant(*fixed[self._place]))
+            elif op == VARIABLE:
+                rows.append(first)
             else:
                 rows.append(
-                    first
-                    if op == VARIABLE
-                    else self._lower(op, rows[first], rows[second] if op <= DIV else second)
+                    self._lower(op, rows[first], rows[second] if OPERATIONS[op].arity == 2 else second)
                 )
             if self._place < tape.levels[0, 2]:
                 plain = len(self._rows)
         entries = tape.entries[:, :3].copy()
         entries[:, 0] = np.array(rows)[entries[:, 0]]
         count = len(function.outputs)
-        code, constants = np.array(self._rows), np.array(self._constants).reshape(-1, 2)
+        code, constants = np.array(self._rows), np.array(self._constants).reshape(-1, 3)
         self.program = Recurrences(code, constants, entries[:count, 0].copy(), entries[count:], plain)
-        self.products = sum(
-            op == MUL or (op >= tapes.SQRT and op != SCALE) for op, _, _ in self._rows[:plain]
-        )
+        self.products = sum(op == MUL or op >= FIRST_FUNCTION for op, _, _ in self._rows[:plain])
 
     def error_at(self, row: int) -> DomainError:
         """The error for a row that could not be bounded."""
@@ -57,7 +81,7 @@ class Lowered:
         fixed: set[int] = set()
         code = np.tile(np.array([VARIABLE, 0, 0], np.int64), (len(tape.code), 1))
         for place, (op, first, second) in enumerate(tape.code.tolist()):
-            if op == CONSTANT or (op != VARIABLE and first in fixed and (op > DIV or second in fixed)):
+            if op != VARIABLE and fixed.issuperset((first, second)[: OPERATIONS[op].arity]):
                 fixed.add(place)
                 code[place] = op, first, second
         bounds = np.empty((len(code), 2))
@@ -76,7 +100,7 @@ class Lowered:
     def _constant(self, lo: float, hi: float) -> int:
         index = self._known.setdefault((lo, hi), len(self._constants))
         if index == len(self._constants):
-            self._constants.append((lo, hi))
+            self._constants.append((lo / 2 + hi / 2, lo, hi))
         return self._row(CONSTANT, index)
 
     def _times(self, a: int, b: int) -> int:
@@ -98,30 +122,26 @@ class Lowered:
                 return a
             half = self._lower(POWER, a, b // 2)
             return self._times(self._times(half, half), a) if b % 2 else self._times(half, half)
-        return self._call(op, a)
+        if op >= FIRST_FUNCTION:
+            return self._call(op, a)
+        raise ValueError(f"unknown opcode {op}")
 
     def _call(self, op: int, a: int) -> int:
         """A function's row. Its derivative may come later, since only lower coefficients of that are read."""
         fresh = (op, a, 0) not in self._known
         row = self._row(op, a)
         if fresh:
-            self._rows[row][2] = self._derivative(op, a, row)
+            self._rows[row][2] = self._slope(*_slope_of(op), (a, row))
         return row
 
-    def _derivative(self, op: int, a: int, row: int) -> int:
-        match op:
-            case tapes.EXP:
-                return row
-            case tapes.LOG:
-                return self._call(RECIPROCAL, a)
-            case tapes.SQRT:
-                return self._times(self._constant(0.5, 0.5), self._call(RECIPROCAL, row))
-            case tapes.SIN:
-                return self._call(tapes.COS, a)
-            case tapes.COS:
-                return self._row(NEG, self._call(tapes.SIN, a))
-            case tapes.TAN | tapes.TANH:
-                return self._row(ADD if op == tapes.TAN else SUB, self._constant(1, 1), self._times(row, row))
-            case tapes.ATAN:
-                return self._call(RECIPROCAL, self._row(ADD, self._constant(1, 1), self._times(a, a)))
-        return self._row(NEG, self._times(row, row))
+    def _slope(self, graph: Graph, node: int, variables: tuple[int, int]) -> int:
+        """The row of a node of a slope's graph, whose x and y are the given rows."""
+        op, first, second = graph.nodes[node]
+        if op == CONSTANT:
+            return self._constant(round_down(graph.values[node]), round_up(graph.values[node]))
+        if op == VARIABLE:
+            return variables[first]
+        if op == DIV and first == graph.one:  # a product with 1 would cost a row and a rounding
+            return self._call(RECIPROCAL, self._slope(graph, second, variables))
+        a, *b = (self._slope(graph, operand, variables) for operand in graph.operands(node))
+        return self._lower(op, a, b[0] if b else second)

@@ -12,18 +12,29 @@ from typing import Any, NoReturn
 import numpy as np
 
 from reachlib.errors import InputError
-from reachlib.kernels import tapes
-from reachlib.model.formulas.expressions import FUNCTIONS, MAX_DEPTH, MAX_DIGITS
+from reachlib.kernels.operations import (
+    ADD,
+    ALIASES,
+    CONSTANT,
+    DIV,
+    FUNCTIONS,
+    MUL,
+    NEG,
+    OPERATIONS,
+    POWER,
+    SUB,
+    VARIABLE,
+)
+from reachlib.model.formulas.expressions import MAX_DEPTH, MAX_DIGITS
 from reachlib.model.formulas.graph import Graph
 
 MAX_TEXT = 1_000_000  # characters in one formula
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)
-_CALLS = {getattr(tapes, name.upper()): name for name in FUNCTIONS if hasattr(tapes, name.upper())}
 _OPERATORS = {  # the sign, how tightly it binds, and how tightly its operands must
-    tapes.ADD: (" + ", _SUM, _SUM, _SUM),
-    tapes.SUB: (" - ", _SUM, _SUM, _PRODUCT),
-    tapes.MUL: ("*", _PRODUCT, _PRODUCT, _PRODUCT),
-    tapes.DIV: ("/", _PRODUCT, _PRODUCT, _POWER),
+    ADD: (" + ", _SUM, _SUM, _SUM),
+    SUB: (" - ", _SUM, _SUM, _PRODUCT),
+    MUL: ("*", _PRODUCT, _PRODUCT, _PRODUCT),
+    DIV: ("/", _PRODUCT, _PRODUCT, _POWER),
 }
 _MODES = "Write each smooth branch as a mode of a Problem, or integrate the branches one after the other."
 BRANCHES = (
@@ -97,27 +108,29 @@ class Recording(Graph):
 
         for node in order:
             op, first, second = self.nodes[node]
-            if op == tapes.CONSTANT:
+            if op == CONSTANT:
                 value, depth = self.values[node], 1
                 text = str(value) if exact or value.denominator == 1 else f"{float(value):g}"
                 binding = _ATOM if text.isdigit() else _PRODUCT
                 if max(map(len, text.split("/"))) > MAX_DIGITS:
                     raise InputError("as text, an exact product of its constants has too many digits.")
-            elif op == tapes.VARIABLE:
+            elif op == VARIABLE:
                 text, binding, depth = self.variables[first], _ATOM, 1
             elif op in _OPERATORS:
                 sign, binding, *needs = _OPERATORS[op]
                 (left, one), (right, other) = map(operand, (first, second), needs)
                 text, depth = left + sign + right, max(one, other)
-            elif op == tapes.NEG:
+            elif op == NEG:
                 text, depth = operand(first, _PRODUCT)
                 text, binding = f"-{text}", _PRODUCT
-            elif op == tapes.POWER:
+            elif op == POWER:
                 text, depth = operand(first, _ATOM)
                 text, binding, depth = f"{text}^{second}", _POWER, max(depth, 2)
-            else:
+            elif (name := OPERATIONS[op].name) in FUNCTIONS:
                 text, depth = operand(first, _SUM)
-                text, binding, depth = f"{_CALLS[op]}({text})", _ATOM, depth + 1
+                text, binding, depth = f"{name}({text})", _ATOM, depth + 1
+            else:
+                raise ValueError(f"unknown opcode {op}")
             if depth > MAX_DEPTH or len(text) > MAX_TEXT:
                 raise InputError(
                     f"as text, which cannot share subexpressions, it is nested more than {MAX_DEPTH} deep "
@@ -137,10 +150,6 @@ def _binary(name: str, reflected: bool = False) -> Callable[[Symbol, object], An
     return method
 
 
-def _call(name: str) -> Callable[[Symbol], Symbol]:
-    return lambda self: Symbol(self.graph, self.graph.call(name, self.node))
-
-
 def _refused(why: str) -> Any:
     return lambda self, *_: self.graph.refuse(why)
 
@@ -158,12 +167,17 @@ class Symbol:
     __sub__, __rsub__ = _binary("sub"), _binary("sub", True)
     __truediv__, __rtruediv__ = _binary("div"), _binary("div", True)
     __pow__, __rpow__ = _binary("raised"), _binary("raised", True)
-    sqrt, exp, log, sin, cos, tan = map(_call, ("sqrt", "exp", "log", "sin", "cos", "tan"))
-    sinh, cosh, tanh, arcsin, arccos, arctan = map(_call, ("sinh", "cosh", "tanh", "asin", "acos", "atan"))
     __bool__ = __eq__ = __ne__ = __lt__ = __le__ = __gt__ = __ge__ = _refused(BRANCHES)
     __abs__ = fabs = __round__ = rint = __floor__ = __ceil__ = __trunc__ = _refused(KINKED)
     __mod__ = __rmod__ = __floordiv__ = __rfloordiv__ = _refused(KINKED)
     __float__ = __int__ = __complex__ = __hash__ = _refused(CONVERTS)
+
+    def __getattr__(self, name: str) -> Callable[[], Symbol]:
+        """The functions of the table of operations."""
+        function = ALIASES.get(name, name)
+        if function not in FUNCTIONS:
+            raise AttributeError(f"'Symbol' object has no attribute {name!r}")
+        return lambda: Symbol(self.graph, self.graph.call(function, self.node))
 
     def __neg__(self) -> Symbol:
         return Symbol(self.graph, self.graph.neg(self.node))

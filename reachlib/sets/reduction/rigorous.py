@@ -4,8 +4,7 @@ import numpy as np
 
 from reachlib.arrays import Matrix
 from reachlib.kernels.generators import radius, weighted_girard
-from reachlib.kernels.interval_series import SLACK
-from reachlib.kernels.intervals import EPS
+from reachlib.kernels.rounding import EPS, SLACK
 
 FAN_IN = 6  # parallelotopes that are merged into one
 

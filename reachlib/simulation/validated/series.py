@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from reachlib.arrays import Matrix, Vector
-from reachlib.kernels.intervals import EPS
+from reachlib.kernels.rounding import EPS
 from reachlib.kernels.trajectory import series_range
 
 PARTS = 8  # a polynomial is bounded on this many parts of its interval; a power of two

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from reachlib.arrays import Matrix, Vector
 from reachlib.kernels.generators import radius
-from reachlib.kernels.interval_series import SLACK, box_series
-from reachlib.kernels.intervals import EPS
+from reachlib.kernels.interval_series import box_series
+from reachlib.kernels.rounding import EPS, NOTHING, SLACK
 from reachlib.kernels.step_proof import PROVED, Enclosure, enclose_step
 from reachlib.kernels.step_sets import carry, polynomial_at_end
 from reachlib.kernels.trajectory import outer_box, step_excess
@@ -18,7 +18,6 @@ from reachlib.sets.reduction.rigorous import cascade
 from reachlib.simulation.validated.series import series_box
 
 ORDER = 20  # of the remainder
-NOTHING = 1e-200  # keeps the scale of a coordinate that is exactly 0 from being 0
 SHORTEST_STEP = 1e-11  # of the time that has passed
 MOST_TRIES = 80  # for one step
 FRESH = 16  # generators per coordinate that gather before they are merged
@@ -101,7 +100,12 @@ class ValidatedTrajectory:
         return t_end, *series_box(proof.mid, radius(proof.rad))
 
     def _prove(self, until: float) -> tuple[float, Enclosure]:
-        """The longest step that is proved and accurate."""
+        """The longest step that is proved and accurate.
+
+        The flow map and the discrepancy method prove their steps by the same `enclose_step`, but choose them
+        apart. Here errors are held to a share of the solution's size, and a point must be followed through
+        steps a hundred times shorter. There they are held to a share of a set's width, which can be split.
+        """
         now, status = self.now, PROVED
         lower, upper = outer_box(self.center, self.radius, self._inputs)
         shortest = max(SHORTEST_STEP * abs(now - self._start), 4 * math.ulp(now))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from reachlib.errors import InputError, suggestion
-from reachlib.kernels import tapes
+from reachlib.kernels.operations import ADD, DIV, MUL, NEG, OPERATIONS, POWER, SUB, TAN, TANH, VARIABLE
 from reachlib.model.document.fields import at
 from reachlib.model.formulas.expressions import Expression
 from reachlib.model.problem import Problem
@@ -19,7 +19,7 @@ _RESERVED = re.compile(
     "octagon|order|output|par|plot|precision|reset|setting|sin|sqrt|start|step|time|tm|true|uncertain|"
     r"unsafe|visualize|local_t|local_var_\d+"
 )
-_CALLS = {tapes.SQRT: "sqrt", tapes.EXP: "exp", tapes.LOG: "log", tapes.SIN: "sin", tapes.COS: "cos"}
+_FUNCTIONS = ("sqrt", "exp", "log", "sin", "cos")  # all that Flow* has
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)  # how tightly a piece of text binds
 
 
@@ -248,34 +248,34 @@ class _Writer:
 
         for node in graph.needed([root], {}):
             op, a, b = graph.nodes[node]
-            if op != tapes.VARIABLE and varying.isdisjoint(graph.operands(node)):
+            if op != VARIABLE and varying.isdisjoint(graph.operands(node)):
                 continue
             varying.add(node)
-            if op == tapes.VARIABLE:
+            if op == VARIABLE:
                 pieces[node] = self._variable(self.variables[a]), _ATOM
-            elif op in (tapes.ADD, tapes.SUB):
-                sign = "+" if op == tapes.ADD else "-"
+            elif op in (ADD, SUB):
+                sign = "+" if op == ADD else "-"
                 pieces[node] = f"{operand(a, _SUM)} {sign} {operand(b, _PRODUCT)}", _SUM
-            elif op == tapes.MUL:
+            elif op == MUL:
                 pieces[node] = f"{operand(a, _PRODUCT)} * {operand(b, _POWER)}", _PRODUCT
-            elif op == tapes.NEG:
+            elif op == NEG:
                 pieces[node] = f"(-1) * {operand(a, _POWER)}", _PRODUCT
-            elif op == tapes.POWER:
+            elif op == POWER:
                 pieces[node] = f"{operand(a, _ATOM)}^{b}", _POWER
-            elif op == tapes.DIV and b not in varying:
+            elif op == DIV and b not in varying:
                 pieces[node] = f"({_number(1 / float(self.scope.value(b)))}) * {operand(a, _POWER)}", _PRODUCT
             else:
-                polynomial = False
-                if op == tapes.DIV:
+                polynomial, name = False, OPERATIONS[op].name
+                if op == DIV:
                     pieces[node] = f"{operand(a, _PRODUCT)} / {operand(b, _POWER)}", _PRODUCT
-                elif op in _CALLS:
-                    pieces[node] = f"{_CALLS[op]}({operand(a, _SUM)})", _ATOM
-                elif op == tapes.TAN:
+                elif name in _FUNCTIONS:
+                    pieces[node] = f"{name}({operand(a, _SUM)})", _ATOM
+                elif op == TAN:
                     pieces[node] = f"sin({operand(a, _SUM)}) / cos({operand(a, _SUM)})", _PRODUCT
-                elif op == tapes.TANH:
+                elif op == TANH:
                     pieces[node] = f"1 - 2 / (exp(2 * {operand(a, _POWER)}) + 1)", _SUM
                 else:
-                    raise InputError(f"it has no inverse trigonometric functions: '{graph.describe(node)}'.")
+                    raise InputError(f"it has no function {name}, which '{graph.describe(node)}' needs.")
         return operand(root, _SUM), polynomial
 
     def _variable(self, name: str) -> str:
