@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from reachlib.arrays import Matrix, Vector
 from reachlib.audit.probes import probes
@@ -11,14 +13,16 @@ from reachlib.core.run import Run
 from reachlib.model import Problem
 from reachlib.sets import Set, Zonotope
 from reachlib.simulation.sampled.backward import origins
+from reachlib.simulation.sampled.trajectories import RTOL, TIGHTEST_RTOL
 
-_FINE, _COARSE = 3e-14, 1e-12  # relative tolerances; SciPy allows none below 2.2e-14
 _DISTURBANCE = 1e-14  # of a coordinate's size: stands for the rounding of the set and of its points
 _BASE_SLACK = 1e-9  # of a coordinate's size
 _MAX_SLACK = 0.01  # of the initial set's radius: a coarser test shows nothing
 _CORNERS = 4096
 _EARLIER_SETS = 8
 _SEARCH_ROUNDS = 12
+_SHORT_STEPS = 128  # the fewest when a fault is suspected, eight times as many as otherwise
+_COPIES = 16  # of a point that is followed alone: each is disturbed differently, to measure its slack
 
 
 class InnerAuditor:
@@ -57,16 +61,35 @@ class InnerAuditor:
         )
 
     def _test(self, label: str, region: Set, time: float, count: int, corners: int) -> str | None:
-        problem = self.run.problem
+        """A fault counts only if it remains when its point is followed alone, in short steps."""
         points = probes(region, count, corners, self.rng)
         self.checked += len(points)
         self.sets += 1
-        parameters = np.tile(problem.start_set.center[region.dim :], (len(points), 1))
-        starts, slack = self._trace(points, parameters, time)
+        suspect = next(self._faults(label, points, time), None)
+        if suspect is None:
+            return None
+        start = self.run.problem.start_time
+        ends = [s.t_end for s in self.run.segments if (s.t_end - start) * (time - s.t_end) > 0]
+        stops = np.append(np.linspace(start, time, _SHORT_STEPS + 1), ends)
+
+        def confirmed(row: int) -> str | None:
+            faults = self._faults(label, points[[row] * _COPIES], time, stops)
+            return next((message for _, message in faults), None)
+
+        others = (confirmed(row) for row, _ in self._faults(label, points, time, stops))
+        return confirmed(suspect[0]) or next(filter(None, others), None)
+
+    def _faults(
+        self, label: str, points: Matrix, time: float, stops: ArrayLike = ()
+    ) -> Iterator[tuple[int, str]]:
+        """The row and the description of each point that fails, the worst first."""
+        problem = self.run.problem
+        parameters = np.tile(problem.start_set.center[points.shape[1] :], (len(points), 1))
+        starts, slack = self._trace(points, parameters, time, stops)
         doubtful = ~_surely_inside(problem.initial_set, starts, slack)
         if problem.uncertain and doubtful.any():
-            parameters[doubtful] = _fit_parameters(problem, points[doubtful], time, self.radius)
-            starts, slack = self._trace(points, parameters, time)
+            parameters[doubtful] = _fit_parameters(problem, points[doubtful], time, self.radius, stops)
+            starts, slack = self._trace(points, parameters, time, stops)
             doubtful = ~_surely_inside(problem.initial_set, starts, slack)
 
         def subject(row: int) -> str:
@@ -77,34 +100,33 @@ class InnerAuditor:
             return f"the point {_text(points[row])} of {label} at t = {time:.9g}, integrated back{best},"
 
         lost = np.isnan(slack).any(axis=1)
-        if lost.any():
-            return f"{subject(int(lost.argmax()))} blows up or leaves a function's domain"
+        for row in np.flatnonzero(lost).tolist():
+            yield row, f"{subject(row)} blows up or leaves a function's domain"
         distance = (np.abs(starts - problem.initial_set.center) / self.radius).max(axis=1)
-        for row in sorted(np.flatnonzero(doubtful).tolist(), key=lambda row: -distance[row]):
+        for row in sorted(np.flatnonzero(doubtful & ~lost).tolist(), key=lambda row: -distance[row]):
             widened = np.hstack([problem.initial_set.generators, np.diag(slack[row])])
             if not Zonotope(problem.initial_set.center, widened).contains(starts[row], tolerance=0):
-                return (
-                    f"{subject(row)} lands at {_text(starts[row])}, outside the initial set "
-                    f"(slack {slack[row].max():.2g})"
-                )
+                where = f"{_text(starts[row])}, outside the initial set (slack {slack[row].max():.2g})"
+                yield row, f"{subject(row)} lands at {where}"
         precision = (slack / self.radius).max(axis=1)
-        self.precision = max(self.precision, float(precision.max()))
-        if self.precision > _MAX_SLACK:
-            return (
-                f"the audit cannot decide: {subject(int(precision.argmax()))} is uncertain by "
-                f"{self.precision:.2g} of the initial set's radius, as the backward flow expands too much"
+        for row in sorted(np.flatnonzero(precision > _MAX_SLACK).tolist(), key=lambda row: -precision[row]):
+            reason = (
+                f"{precision[row]:.2g} of the initial set's radius, as the backward flow expands too much"
             )
-        return None
+            yield row, f"the audit cannot decide: {subject(row)} is uncertain by {reason}"
+        self.precision = float(precision.max(initial=self.precision, where=precision <= _MAX_SLACK))
 
-    def _trace(self, points: Matrix, parameters: Matrix, time: float) -> tuple[Matrix, Matrix]:
+    def _trace(
+        self, points: Matrix, parameters: Matrix, time: float, stops: ArrayLike
+    ) -> tuple[Matrix, Matrix]:
         """The start points, and their slack: what a looser solve from disturbed points changes.
 
         One point's change can be small by chance, so a typical large one is added. NaN for a lost point.
         """
         problem = self.run.problem
         noise = _DISTURBANCE * np.abs(points).max(axis=0) * self.rng.choice([-1.0, 1.0], points.shape)
-        starts = origins(problem, points, parameters, time, _FINE)
-        change = np.abs(origins(problem, points + noise, parameters, time, _COARSE) - starts)
+        starts = origins(problem, points, parameters, time, TIGHTEST_RTOL, stops)
+        change = np.abs(origins(problem, points + noise, parameters, time, RTOL, stops) - starts)
         return starts, change + np.quantile(np.nan_to_num(change), 0.9, axis=0) + _BASE_SLACK * self.size
 
 
@@ -124,7 +146,7 @@ def _surely_inside(zonotope: Zonotope, points: Matrix, slack: Matrix) -> NDArray
     return inside
 
 
-def _fit_parameters(problem: Problem, points: Matrix, time: float, scale: Vector) -> Matrix:
+def _fit_parameters(problem: Problem, points: Matrix, time: float, scale: Vector, stops: ArrayLike) -> Matrix:
     """For each point, values in range that bring its origin nearest to the initial set, by Gauss-Newton."""
     from scipy.optimize import lsq_linear
 
@@ -137,7 +159,7 @@ def _fit_parameters(problem: Problem, points: Matrix, time: float, scale: Vector
         steps = np.where(current[rows] > 0, -1e-6, 1e-6)
         trials = current[rows, None] + steps[:, None] * np.eye(box.dim + 1, box.dim, -1)
         values = box.center + box.radius * trials.reshape(-1, box.dim)
-        found = origins(problem, points[rows].repeat(box.dim + 1, axis=0), values, time, _FINE)
+        found = origins(problem, points[rows].repeat(box.dim + 1, axis=0), values, time, TIGHTEST_RTOL, stops)
         offsets = ((found - initial.center) / scale).reshape(len(rows), -1, n)
         moving = []
         for row, offset, step in zip(rows, offsets, steps, strict=True):

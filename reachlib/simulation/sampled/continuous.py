@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from reachlib.arrays import Matrix, Vector
 from reachlib.simulation.sampled.dynamics import Dynamics
@@ -17,6 +17,7 @@ _FLOOR = 1e-30  # the least absolute tolerance: a state that starts at 0 needs o
 _REVIEW_STEPS = 8
 _STIFFNESS_STEPS = 64
 _MAX_STEPS = 100_000
+_AT_STOP = 1e-10  # of the span: a stop this near counts as reached, or rounding would force tiny steps
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -66,8 +67,15 @@ class Bundle:
         rows: The trajectories that are still followed.
     """
 
-    def __init__(self, points: Matrix, states: int, clock: int, span: float, rtol: float) -> None:
-        """`clock` is the column of the time, and `span` the signed duration of the whole simulation."""
+    def __init__(
+        self, points: Matrix, states: int, clock: int, span: float, rtol: float, stops: ArrayLike = ()
+    ) -> None:
+        """`clock` is the column of the time, and `span` the signed duration of the whole simulation.
+
+        DOP853 ends a step at each time in `stops`. It controls its error only there: at the edge of
+        stability, its dense output misses the tolerance a thousandfold. LSODA's does not, so it only keeps
+        its steps as short as the widest gap between stops.
+        """
         self.points = points.copy()
         self.time = float(points[0, clock])
         self.rows = np.arange(len(points))
@@ -75,7 +83,11 @@ class Bundle:
         self._direction = np.sign(span)
         self._large = 100 * (np.abs(points[:, :states]).max() or 1.0)
         self._step = 1e-4 * self._span
-        self._steps = 0
+        self._stops = np.unique(self._direction * np.asarray(stops, dtype=float))
+        self._longest = self._span / 16
+        if len(self._stops) > 1:
+            self._longest = min(self._longest, float(np.diff(self._stops).max()))
+        self._steps, self._max_steps = 0, _MAX_STEPS + len(self._stops)
         self._stiff = False
         self._undefined = np.zeros(len(points), bool)
 
@@ -87,6 +99,8 @@ class Bundle:
             solver = self._solver(dynamics, until, atol)
             while solver is not None and solver.status == "running":
                 self._undefined[:] = False
+                if len(self._stops) and not self._stiff:
+                    solver.max_step = min(self._longest, self._to_next_stop())
                 solver.step()
                 self._steps += 1
                 if solver.status == "failed" or not np.isfinite(solver.y).all() or solver.t == self.time:
@@ -103,8 +117,13 @@ class Bundle:
                 )
                 if self._needs_restart(dynamics, atol):
                     break
-            if self._steps >= _MAX_STEPS:
+            if self._steps >= self._max_steps:
                 self.rows = self.rows[:0]
+
+    def _to_next_stop(self) -> float:
+        now = self._direction * self.time
+        following = int(self._stops.searchsorted(now + _AT_STOP * self._span, "right"))
+        return float(self._stops[following] - now) if following < len(self._stops) else np.inf
 
     def _settle(self, dynamics: Dynamics) -> None:
         """Algebraic variables follow from one accepted step to the next, and so stay on their branch."""
@@ -129,14 +148,14 @@ class Bundle:
             return rates.ravel()
 
         arguments = (derivative, self.time, points[:, :n].flatten(), until)
-        options = {"rtol": self._rtol, "atol": np.tile(atol, len(rows)), "max_step": self._span / 16}
+        options = {"rtol": self._rtol, "atol": np.tile(atol, len(rows)), "max_step": self._longest}
         if self._stiff:  # the trajectories do not interact, so the Jacobian is banded
             return LSODA(*arguments, lband=n - 1, uband=n - 1, **options)
         options["max_step"] = self._longest_explicit_step(dynamics)
         return DOP853(*arguments, first_step=min(self._step, abs(until - self.time)), **options)
 
     def _longest_explicit_step(self, dynamics: Dynamics) -> float:
-        return self._span / 16
+        return self._longest
 
     def _tolerances(self, dynamics: Dynamics) -> Vector:
         """Per coordinate: relative to its typical size now, but above the rounding noise of its rate."""
@@ -156,7 +175,7 @@ class Bundle:
         if self._steps % _REVIEW_STEPS:
             return False
         ratio = self._tolerances(dynamics) / atol
-        return bool(ratio.min() < 0.03 or ratio.max() > 100 or self._steps >= _MAX_STEPS)
+        return bool(ratio.min() < 0.03 or ratio.max() > 100 or self._steps >= self._max_steps)
 
     def _leaving(self, dynamics: Dynamics) -> NDArray[np.bool_]:
         """Undefined in a trial step, which may have been wild, and again just ahead on its tangent."""

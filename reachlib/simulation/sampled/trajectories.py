@@ -20,6 +20,7 @@ from reachlib.simulation.sampled.itinerary import itinerary
 from reachlib.simulation.sampled.scenarios import Scenarios, draw_scenarios
 
 RTOL = 1e-12
+TIGHTEST_RTOL = 3e-14  # SciPy allows none below 2.2e-14
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -69,9 +70,19 @@ def simulate(problem: Problem, times: ArrayLike, count: int = 100, seed: int = 0
 
 
 def follow(
-    problem: Problem, scenarios: Scenarios, times: ArrayLike, rtol: float = RTOL, max_jumps: int = MAX_JUMPS
+    problem: Problem,
+    scenarios: Scenarios,
+    times: ArrayLike,
+    rtol: float = RTOL,
+    max_jumps: int = MAX_JUMPS,
+    *,
+    stopping: bool = False,
 ) -> Trajectories:
-    """The trajectories of given scenarios. `times` may come in any order, but none before the start."""
+    """The trajectories of given scenarios. `times` may come in any order, but none before the start.
+
+    With `stopping`, a step ends at each time, which is slower than interpolating and more accurate. A model
+    with events ignores it: there the steps are always kept short enough to interpolate.
+    """
     times = np.array(times, dtype=float, ndmin=1)
     if times.ndim != 1 or not times.size or not np.isfinite(times).all():
         raise InputError("times must be a list of one or more finite numbers")
@@ -103,7 +114,8 @@ def follow(
         )
 
     end = float(times[order[-1]])
-    mover, jumps = _mover(problem, scenarios, end, rtol), itinerary(problem, end)
+    mover = _mover(problem, scenarios, end, rtol, [problem.start_time, *times] if stopping else ())
+    jumps = itinerary(problem, end)
     modes = [problem.initial_mode, *(problem.transitions[index].target for _, index in jumps)]
     changes = [problem.start_time, *(time for time, _ in jumps), end]
     with np.errstate(all="ignore"), warnings.catch_warnings():
@@ -125,13 +137,15 @@ def follow(
     return Trajectories(times, states, scenarios.factors, atol, visits, [list(jumps) for _ in range(k)])
 
 
-def _mover(problem: Problem, scenarios: Scenarios, end: float, rtol: float) -> Bundle | Orbits:
+def _mover(
+    problem: Problem, scenarios: Scenarios, end: float, rtol: float, stops: ArrayLike
+) -> Bundle | Orbits:
     """In discrete time a looser `rtol` stands for coarser rounding, so that it too shows how errors grow."""
     starts = problem.start_set.center + scenarios.factors @ problem.start_set.generators.T
     points = np.column_stack([starts, np.full(len(starts), problem.start_time), scenarios.inputs[0]])
     if problem.sample_time is not None:
         return Orbits(problem, points, scenarios.inputs, rtol, 1e-4 * max(rtol - RTOL, 0))
-    return Bundle(points, len(problem.states), starts.shape[1], end - problem.start_time, rtol)
+    return Bundle(points, len(problem.states), starts.shape[1], end - problem.start_time, rtol, stops)
 
 
 def _flow(
