@@ -109,6 +109,16 @@ def test_specifications_see_algebraic_variables():
     assert verdicts["true"] == "verified" != verdicts["false"]
 
 
+def test_the_last_bits_of_the_start_do_not_decide_the_steps():
+    """The error of delta' = omega_s*omega is rounding alone, and must not steer the error loop."""
+    problem = load("smib").replace(horizon=0.06)
+    center, generators = problem.initial_set.center.tolist(), problem.initial_set.generators.T
+    starts = [{"center": center, "generators": (generators * (1 + k * 2.0**-50)).tolist()} for k in range(4)]
+    runs = [reach(problem.replace(initial=start), "adaptive-linearization") for start in starts]
+    widths = np.array([run.final.bounding_box().width for run in runs])
+    assert np.ptp(widths / widths[0]) < 1e-6
+
+
 def test_modes_change_on_time():
     segments = reach(load("smib").replace(horizon=0.03), "adaptive-linearization").segments
     assert {s.mode: s.t_end for s in segments} == {"prefault": 0.01, "fault": 0.02, "postfault": 0.03}

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from reachlib.arrays import Vector
 from reachlib.core.budget import Stop
 from reachlib.core.method import next_time
 from reachlib.kernels.generators import radius
@@ -23,6 +24,19 @@ MOST_SHORTENING = 100  # the step is at least the horizon over this
 def error_radius(step: Abstraction) -> float:
     """rad(R_abs). Monomials are exact, so they do not count."""
     return math.hypot(*radius(step.errors))
+
+
+def attempt(trials: Trials, length: float, guess: Vector, accuracy: Accuracy) -> Abstraction:
+    """A trial step whose guess of the error is never at the level of rounding.
+
+    A linear equation's error is rounding alone. Whether that exceeded its guess would decide how many rounds
+    the error loop takes. That moves the other equations' bounds, and with them every later step.
+    """
+    n = trials.system.size
+    terms = np.abs(trials.at_center.slope[:, :n]) @ (np.abs(trials.center) + radius(trials.generators))
+    raised = guess.copy()
+    raised[:n] = np.fmax(guess[:n], NOISE * (terms + np.abs(trials.at_center.offset[:n])))
+    return trials.attempt(length, raised, accuracy)
 
 
 def gain_order(trials: Trials) -> int:
@@ -54,7 +68,7 @@ class OrderTuner:
         self.compared_at = rate
         order = self.accuracy.remainder_order
         try:
-            other = trials.attempt(length, step.error, self.accuracy._replace(remainder_order=5 - order))
+            other = attempt(trials, length, step.error, self.accuracy._replace(remainder_order=5 - order))
         except (Stop, DomainError):
             return
         rough, fine = (radius(s.errors) for s in ((step, other) if order == 2 else (other, step)))
@@ -140,8 +154,8 @@ class AdaptiveTiming:
     def _measured_gain(self, trials: Trials, length: float, longer: Abstraction | None = None) -> float:
         """Definition 5, from a pass that is shorter by ζ_δ."""
         try:
-            longer = longer or trials.attempt(length, self.guesses[0], self.orders.accuracy)
-            shorter = trials.attempt(self.delta * length, self.delta * longer.error, self.orders.accuracy)
+            longer = longer or attempt(trials, length, self.guesses[0], self.orders.accuracy)
+            shorter = attempt(trials, self.delta * length, self.delta * longer.error, self.orders.accuracy)
         except (Stop, DomainError):
             return 0.0
         self.gain = error_radius(shorter) / error_radius(longer) if longer.errors.any() else self.delta
@@ -152,7 +166,7 @@ class AdaptiveTiming:
     ) -> tuple[float, Abstraction]:
         t_end = next_time(now, until, self.horizon)
         horizon = abs(t_end - now)
-        first = trials.attempt(horizon, self.guesses[0], self.orders.accuracy)
+        first = attempt(trials, horizon, self.guesses[0], self.orders.accuracy)
         self.guesses[0] = first.error
         error, size = error_radius(first), math.hypot(*radius(trials.generators))
         n, inputs = first.driven.shape[0], trials.system.input_radius.size
@@ -176,7 +190,7 @@ class AdaptiveTiming:
                 self._measured_gain(trials, horizon, first)
             return t_end, first
         t_end = next_time(now, until, horizon * self.delta**count)
-        second = trials.attempt(abs(t_end - now), self.guesses[1], self.orders.accuracy)
+        second = attempt(trials, abs(t_end - now), self.guesses[1], self.orders.accuracy)
         self.guesses[1] = second.error
         limit = self.delta ** (self.gain_order + 1)
         self.gain = fit_gain(error_radius(second) / error, count, limit, self.delta) if error else self.delta
