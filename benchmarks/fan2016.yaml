@@ -7,7 +7,7 @@ anchors:
   measured: &measured
     [time_s, pieces, avg_volume_ratio, final_volume_ratio, avg_box_ratio, final_box_ratio,
      avg_first_ratio, final_first_ratio, avg_floor_ratio, final_floor_ratio]
-  ours: &ours {method: discrepancy, label: Algorithm 1, save: tube, time_limit: 60}
+  ours: &ours {method: discrepancy, label: Algorithm 1, save: tube, time_limit: 120}
   carried: &carried {<<: *ours, variant: carried, label: carried metric (ours)}
   atva: &atva {<<: *ours, variant: atva, label: ATVA with Hessians, tool: ATVA}
   unclear: &unclear
@@ -18,7 +18,7 @@ tables:
   "1":
     title: "Table 1: volumes of the reachable set, on average (A) and at the horizon (F)"
     metrics: *measured
-    runs: [{method: flowmap, tool: Flow*, save: tube, time_limit: 20}]
+    runs: [{method: flowmap, tool: Flow*, save: tube, time_limit: 120}]
     note: >-
       The set is the ellipsoid, summed over the pieces, or for flowmap the box. The simulated box is a floor for any
       sound box, up to the integrator's error, which decides it for powertrain.

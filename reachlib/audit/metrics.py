@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from reachlib.core.run import Run
 from reachlib.errors import InputError
@@ -23,6 +24,12 @@ def simulated_box(problem: Problem, count: int = 1000) -> Interval:
             f"before the horizon {problem.horizon:g}"
         )
     return Interval(ends.min(axis=0), ends.max(axis=0))
+
+
+def resolved_widths(points: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The widths of simulated points along the first axis, with 0 for one that is integration error."""
+    widths = np.ptp(points, axis=0)
+    return np.where(widths <= _FLAT * np.abs(points).max(axis=0), 0.0, widths)
 
 
 def reference_count(run: Run) -> int:

@@ -9,8 +9,8 @@ from reachlib.errors import InputError
 
 with suite_extra():
     from reachlib.suite.cases.lists import load_papers
-    from reachlib.suite.regression import runs
-    from reachlib.suite.regression.changes import changes
+    from reachlib.suite.regression import noise, runs
+    from reachlib.suite.regression.changes import Change, changes
     from reachlib.suite.regression.snapshot import Snapshot, read_snapshot, write_snapshot
 
 
@@ -28,7 +28,8 @@ def _check(arguments: argparse.Namespace) -> int:
         raise InputError("no row is selected. The baseline holds the papers of the default target.")
     if not baseline.keys() & current.keys() or (arguments.quick and baseline.keys() != current.keys()):
         raise InputError(f"{arguments.baseline}: it lacks rows that were run. Accept a new baseline.")
-    return _report(baseline, current)
+    reruns = noise.reruns(load_papers(case_folder(arguments)).values(), baseline, current)
+    return _report(baseline, current, changes(baseline, current, reruns))
 
 
 def _accept(arguments: argparse.Namespace) -> int:
@@ -54,7 +55,8 @@ def _compare(arguments: argparse.Namespace) -> int:
         papers = load_papers(case_folder(arguments)).values()
         return runs.from_records(papers, runs.any_records(papers, path))
 
-    return _report(read(arguments.old), read(arguments.new))
+    old, new = read(arguments.old), read(arguments.new)
+    return _report(old, new, changes(old, new))
 
 
 def _history(arguments: argparse.Namespace) -> int:
@@ -84,8 +86,7 @@ def _measure(arguments: argparse.Namespace, baseline: Snapshot) -> Snapshot:
     return runs.retimed(snapshot, jobs, baseline, arguments.repeats, arguments.cores)
 
 
-def _report(old: Snapshot, new: Snapshot) -> int:
-    found = changes(old, new)
+def _report(old: Snapshot, new: Snapshot, found: list[Change]) -> int:
     for change in found:
         print(change)
     failed = {change.job for change in found if change.regression}

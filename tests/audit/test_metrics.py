@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from reachlib.audit.metrics import box_volume, d_max, gamma_min, simulated_box
+from reachlib.audit.metrics import box_volume, d_max, gamma_min, resolved_widths, simulated_box
 from reachlib.errors import InputError
 from reachlib.model import Problem, load
 from reachlib.sets import Interval
@@ -45,3 +45,8 @@ def test_gamma_min():
 def test_sizes():
     assert d_max(run(box(2, 4))) == pytest.approx(4)
     assert box_volume(run(box(2, 4))) == pytest.approx(8)
+
+
+def test_a_simulated_width_within_the_integration_error_is_zero():
+    points = np.array([[1.0, 1.0, 1e-20], [1 + 1e-12, 1 + 2.0**-30, 3e-20]])
+    assert resolved_widths(points) == pytest.approx([0, 2.0**-30, 2e-20], abs=0)

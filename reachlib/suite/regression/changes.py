@@ -1,12 +1,13 @@
 """What changed between two snapshots, and which changes are regressions."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from reachlib.suite.regression.snapshot import Row, Snapshot
 
 LOOSER = 1.02
+MOST_NOISE = 1.5  # a row whose reruns spread more is allowed no more, or noise could hide any loss
 SLOWER = 1.5
 SHORTEST = 0.05  # yardsticks; shorter times are mostly noise
 _MET = ("reproduced", "better")
@@ -23,14 +24,17 @@ class Change:
         return f"{'FAIL' if self.regression else 'note'} {self.kind}: {self.job}: {self.detail}"
 
 
-def changes(old: Snapshot, new: Snapshot) -> list[Change]:
-    """The regressions come last, where a terminal shows them."""
+def changes(old: Snapshot, new: Snapshot, reruns: Mapping[str, Sequence[Row]] | None = None) -> list[Change]:
+    """The regressions come last, where a terminal shows them.
+
+    `reruns` has, for some jobs, what the new code gives from starts that differ only in their last digits.
+    """
     found = [Change(job, "lost row", "it is no longer run") for job in old if job not in new]
     for job, row in new.items():
         if not row.audit:
             found.append(Change(job, "failed audit", "its sets disagree with simulations"))
         if job in old:
-            found += _row_changes(job, old[job], row)
+            found += _row_changes(job, old[job], row, (reruns or {}).get(job, ()))
         else:
             found.append(Change(job, "new row", "there is nothing to compare it with", regression=False))
     return sorted(found, key=lambda change: (change.regression, change.job))
@@ -46,7 +50,12 @@ def is_slower(old: Row, new: Row) -> bool:
     return bool(old.time and new.time and new.time > max(SLOWER * old.time, SHORTEST))
 
 
-def _row_changes(job: str, old: Row, new: Row) -> Iterator[Change]:
+def may_be_noise(old: Row, new: Row, reruns: Sequence[Row]) -> bool:
+    """Whether the row still fails in a way that more reruns could explain."""
+    return new.complete and any(change.regression for change in _accuracy_changes("", old, new, reruns))
+
+
+def _row_changes(job: str, old: Row, new: Row, reruns: Sequence[Row]) -> Iterator[Change]:
     if old.complete and not new.complete:
         yield Change(job, "lost row", "it now stops before the horizon")
         return
@@ -56,20 +65,35 @@ def _row_changes(job: str, old: Row, new: Row) -> Iterator[Change]:
         if (now := new.specs.get(name, "missing")) != was:
             lost = was != "unknown"
             yield Change(job, "lost verdict" if lost else "new verdict", f"{name}: {was} -> {now}", lost)
-    for name, was in old.verdicts.items():
-        if was in _MET and (now := new.verdicts.get(name, "missing")) not in _MET:
-            yield Change(job, "lost verdict", f"{name}, against the published number: {was} -> {now}")
-    before, after, factors = old.lower | old.higher, new.lower | new.higher, looseness(old, new)
-    for name, value in before.items():
-        if name not in factors:
-            yield Change(job, "lost metric", f"{name} no longer has a value")
-        elif not 1 / LOOSER <= factors[name] <= LOOSER:
-            worse = factors[name] > 1
-            yield Change(
-                job, "looser" if worse else "tighter", f"{name}: {value:g} -> {after[name]:g}", worse
-            )
+    for name in sorted((old.lower | old.higher).keys() - looseness(old, new).keys()):
+        yield Change(job, "lost metric", f"{name} no longer has a value")
+    yield from _accuracy_changes(job, old, new, reruns)
     if (slower := is_slower(old, new)) or is_slower(new, old):
         yield Change(job, "slower" if slower else "faster", f"{old.time} -> {new.time} yardsticks", slower)
+
+
+def _accuracy_changes(job: str, old: Row, new: Row, reruns: Sequence[Row]) -> Iterator[Change]:
+    for name, was in old.verdicts.items():
+        if was in _MET and (now := new.verdicts.get(name, "missing")) not in _MET:
+            noise = any(rerun.verdicts.get(name) in _MET for rerun in reruns)
+            detail = f"{name}, against the published number: {was} -> {now}"
+            yield Change(job, "noise" if noise else "lost verdict", detail, not noise)
+    before, after = old.lower | old.higher, new.lower | new.higher
+    again = [looseness(old, rerun) for rerun in reruns]
+    for name, factor in looseness(old, new).items():
+        detail = f"{name}: {before[name]:g} -> {after[name]:g}"
+        if factor < 1 / LOOSER:
+            yield Change(job, "tighter", detail, regression=False)
+        elif factor > LOOSER:
+            noise = _within_noise([factor, *(factors[name] for factors in again if name in factors)])
+            yield Change(job, "noise" if noise else "looser", detail, not noise)
+
+
+def _within_noise(factors: list[float]) -> bool:
+    """Whether the baseline could be one more draw: it is beyond the best by no more than the draws spread."""
+    best, worst = min(factors), max(factors)
+    spread = min(_ratio(worst, best), MOST_NOISE)
+    return best <= LOOSER * spread
 
 
 def _ratio(top: float, bottom: float) -> float:

@@ -16,7 +16,7 @@ from reachlib.suite.running.metrics import Metric, find_metric
 from reachlib.suite.running.records import Record
 
 
-def run_job(job: Job, yardstick_seconds: float) -> tuple[Record, Result | None]:
+def run_job(job: Job, yardstick_seconds: float, *, audited: bool = True) -> tuple[Record, Result | None]:
     """The job's record, and the part of its result that the job asks to save."""
     metrics = {name: find_metric(job.paper, name) for name in job.metrics}
     problem, method = job_problem(job), make_method(job.method, job.options)
@@ -24,7 +24,7 @@ def run_job(job: Job, yardstick_seconds: float) -> tuple[Record, Result | None]:
         result = reach(problem, method, time_limit=job.allowed_seconds)
     except InputError as error:
         return failed_job(job, yardstick_seconds, f"Refused: {error}", memory_mb=machine.peak_memory_mb())
-    checked = audit(result, count=job.trajectories)
+    checked = audit(result, count=job.trajectories) if audited else _untested("the audit was left out")
     values = {name: _measure(metric, result) for name, metric in metrics.items()}
     return _outcome(job, result, values, checked, yardstick_seconds, machine.peak_memory_mb())
 
@@ -50,7 +50,7 @@ def failed_job(
     )
     known = {"time_s": seconds, "peak_memory_mb": memory_mb, "steps": 0.0}
     values = {name: known.get(name) for name in job.metrics}
-    checked = Audit(passed=True, checked=0, message="there are no sets to audit", trajectories=0)
+    checked = _untested("there are no sets to audit")
     return _outcome(job, result, values, checked, yardstick_seconds, memory_mb)
 
 
@@ -61,6 +61,10 @@ def job_problem(job: Job) -> Problem:
     start = problem.initial_set
     generators = job.initial_scale * start.generators.T
     return problem.replace(initial={"center": start.center.tolist(), "generators": generators.tolist()})
+
+
+def _untested(reason: str) -> Audit:
+    return Audit(passed=True, checked=0, message=reason, trajectories=0)
 
 
 def _outcome(

@@ -10,6 +10,7 @@ import pytest
 
 from reachlib.cli import main
 from reachlib.files import data_root
+from reachlib.results.reach import reach
 from reachlib.suite import paths
 from reachlib.suite.cases.lists import load_paper, load_papers
 from reachlib.suite.regression import runs, timing
@@ -57,7 +58,6 @@ def suite(document, write_list, tmp_path, monkeypatch, capsys):
 
 def loosen(monkeypatch):
     """From now on the method's final set is 5 % wider, and so still sound."""
-    reach = job_module.reach
 
     def looser(*arguments, **options):
         result = reach(*arguments, **options)
@@ -86,6 +86,51 @@ def test_unchanged_code_passes_and_a_set_five_per_cent_looser_fails(suite, monke
     assert f"FAIL looser: {JOB}: final_width_x" in text
     assert "accepted looser" in suite.call("accept", "--quick")[1]
     assert suite.call("check", "--quick")[0] == 0
+
+
+def tip(monkeypatch, growths):
+    """Each run from now on has its final width multiplied by the next of these. Returns those left."""
+    left = list(growths)
+
+    def tipped(*arguments, **options):
+        result = reach(*arguments, **options)
+        box, growth = result.final.bounding_box(), left.pop(0)
+        wider = type(box)(box.center - growth * box.radius, box.center + growth * box.radius)
+        return dataclasses.replace(result, final=wider)
+
+    monkeypatch.setattr(job_module, "reach", tipped)
+    return left
+
+
+@pytest.mark.parametrize(
+    ("growths", "status"),
+    [
+        ([1.01], 0),  # nothing is run again
+        ([1.03, 1.03], 1),  # one rerun shows that the row is steady
+        ([1.08, 1.07, 1.01], 0),
+        ([1.08, 1.04], 0),
+        ([1.20, *[1.16, 1.18] * 4], 1),  # noisy, and looser by more than that
+        ([9, *[2, 5] * 4], 1),
+    ],
+)
+def test_a_row_is_allowed_the_noise_that_reruns_show(
+    suite, document, write_list, monkeypatch, growths, status
+):
+    write_list(document | {"tool": "Nobody"})
+    suite.call("accept", "--quick")
+    left = tip(monkeypatch, growths)
+    found, text = suite.call("check", "--quick")
+    assert (found, left) == (status, [])
+    assert ("note noise" in text) == (status == 0 and len(growths) > 1)
+
+
+def test_a_rerun_can_restore_a_published_number_but_not_a_specification():
+    new = row(verdicts={"d_max": "worse"}, specs={"safe": "unknown", "open": "unknown"})
+    found = changes({"a": ROW}, {"a": new}, {"a": [ROW]})
+    assert [(change.kind, change.regression) for change in found] == [
+        ("noise", False),
+        ("lost verdict", True),
+    ]
 
 
 def test_a_row_that_shows_only_its_time_is_tracked_too(suite, document, write_list, monkeypatch):
