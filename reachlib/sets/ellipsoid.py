@@ -12,22 +12,16 @@ from reachlib.arrays import Matrix, Vector
 from reachlib.errors import InputError
 from reachlib.kernels.ranges import add_up
 from reachlib.kernels.rounding import EPS
+from reachlib.sets.affine_image import AffineImage
 from reachlib.sets.bounds import TIGHT, Bounds, check_bounds, projection_error, sum_up
-from reachlib.sets.checks import as_generators, as_indices, as_rows, as_vector, check_count, freeze
+from reachlib.sets.checks import as_rows, as_vector, check_count
 from reachlib.sets.interval import Interval
 from reachlib.sets.zonotope import Zonotope
 
 
 @dataclass(frozen=True, slots=True, eq=False, init=False)
-class Ellipsoid:
+class Ellipsoid(AffineImage):
     """The points center + generators u, with u of Euclidean length at most 1. It may be flat, or a point."""
-
-    center: Vector  # shape (n,)
-    generators: Matrix  # shape (n, q)
-
-    def __init__(self, center: ArrayLike, generators: ArrayLike = ()) -> None:
-        middle = as_vector(center, "center")
-        freeze(self, center=middle, generators=as_generators(generators, "generators", len(middle)))
 
     @classmethod
     def from_metric(cls, center: ArrayLike, metric: ArrayLike, size: float = 1.0) -> Ellipsoid:
@@ -41,16 +35,6 @@ class Ellipsoid:
         except np.linalg.LinAlgError:
             raise InputError("metric must be positive definite") from None
         return cls(middle, math.sqrt(size) * np.linalg.inv(factor).T)
-
-    @property
-    def dim(self) -> int:
-        """The number of coordinates."""
-        return len(self.center)
-
-    @property
-    def nbytes(self) -> int:
-        """The memory that the arrays take."""
-        return self.center.nbytes + self.generators.nbytes
 
     def log_volume(self) -> float:
         """The natural logarithm of the volume; minus infinity if there are too few generators."""
@@ -84,20 +68,6 @@ class Ellipsoid:
         d = as_vector(direction, "direction", self.dim)
         upper = add_up(float(d @ self.center), float(_lengths(d[None] @ self.generators)[0]))
         return add_up(upper, projection_error(d, self.center, self.generators))
-
-    def project(self, indices: ArrayLike) -> Ellipsoid:
-        """Exact: the given coordinates, in the given order."""
-        rows = as_indices(indices, self.dim)
-        return Ellipsoid(self.center[rows], self.generators[rows])
-
-    def linear_map(self, matrix: ArrayLike) -> Ellipsoid:
-        """Exact: the image under a matrix."""
-        m = as_rows(matrix, "matrix", self.dim)
-        return Ellipsoid(m @ self.center, m @ self.generators)
-
-    def translate(self, offset: ArrayLike) -> Ellipsoid:
-        """Exact: the set moved by a vector."""
-        return Ellipsoid(self.center + as_vector(offset, "offset", self.dim), self.generators)
 
     def enclosing_zonotope(self, direction: ArrayLike | None = None) -> Zonotope:
         """Outer: the box along the principal axes, or a parallelotope of equal support in `direction`."""

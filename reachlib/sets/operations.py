@@ -22,15 +22,15 @@ Part = Interval | Zonotope | PolyZonotope | Ellipsoid
 
 
 def as_polynomial(item: Set) -> PolyZonotope:
-    """Exact: the same set as a PolyZonotope."""
+    """The set as a PolyZonotope: exact, but outer for an ellipsoid or a union."""
     check_sets(item)
-    if isinstance(item, SetUnion):
-        raise InputError("this operation does not take a union; apply it to each of its parts")
     return item if isinstance(item, PolyZonotope) else PolyZonotope.from_zonotope(item.enclosing_zonotope())
 
 
 def merge_ids(first: Part, second: Part) -> tuple[PolyZonotope, PolyZonotope]:
     """Exact: the same two sets over one list of ids, which starts with the first's (Proposition 1)."""
+    if isinstance(first, SetUnion) or isinstance(second, SetUnion):
+        raise InputError("this operation does not take a union; apply it to each of its parts")
     a, b = as_polynomial(first), as_polynomial(second)
     ids = list(dict.fromkeys([*a.ids.tolist(), *b.ids.tolist()]))
     rows = {name: row for row, name in enumerate(ids)}

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reachlib.arrays import Matrix, Vector
+from reachlib.arrays import Matrix
 from reachlib.kernels.generators import girard
 from reachlib.kernels.ranges import add_up
+from reachlib.sets.affine_image import AffineImage
 from reachlib.sets.bounds import TIGHT, Bounds, check_bounds, linear_range, projection_error
-from reachlib.sets.checks import as_generators, as_indices, as_rows, as_vector, check_count, freeze
+from reachlib.sets.checks import as_vector, check_count
 from reachlib.sets.containment import in_zonotope
 from reachlib.sets.interval import Interval
 from reachlib.sets.reduction.hausdorff import HausdorffBound, boxable, distance_to_box
@@ -19,28 +20,11 @@ from reachlib.sets.reduction.nearest import Reduction, generator_limit, lengths,
 
 
 @dataclass(frozen=True, slots=True, eq=False, init=False)
-class Zonotope:
+class Zonotope(AffineImage):
     """The points center + generators b, with every entry of b in [-1, 1] (Definition 2).
 
     Entries must be finite. Propositions are those of [Kochdumper, Althoff 2021].
     """
-
-    center: Vector  # shape (n,)
-    generators: Matrix  # shape (n, q)
-
-    def __init__(self, center: ArrayLike, generators: ArrayLike = ()) -> None:
-        middle = as_vector(center, "center")
-        freeze(self, center=middle, generators=as_generators(generators, "generators", len(middle)))
-
-    @property
-    def dim(self) -> int:
-        """The number of coordinates."""
-        return len(self.center)
-
-    @property
-    def nbytes(self) -> int:
-        """The memory that the arrays take."""
-        return self.center.nbytes + self.generators.nbytes
 
     def contains(self, point: ArrayLike, tolerance: float = 1e-9) -> bool:
         """Whether the point lies in the set, to `tolerance` times each coordinate's radius, plus rounding."""
@@ -57,20 +41,6 @@ class Zonotope:
         d = as_vector(direction, "direction", self.dim)
         upper = linear_range(d[None] @ self.center, d[None] @ self.generators)[1]
         return add_up(float(upper[0]), projection_error(d, self.center, self.generators))
-
-    def project(self, indices: ArrayLike) -> Zonotope:
-        """Exact: the given coordinates, in the given order."""
-        rows = as_indices(indices, self.dim)
-        return Zonotope(self.center[rows], self.generators[rows])
-
-    def linear_map(self, matrix: ArrayLike) -> Zonotope:
-        """Exact: the image under a matrix (Proposition 8)."""
-        m = as_rows(matrix, "matrix", self.dim)
-        return Zonotope(m @ self.center, m @ self.generators)
-
-    def translate(self, offset: ArrayLike) -> Zonotope:
-        """Exact: the set moved by a vector."""
-        return Zonotope(self.center + as_vector(offset, "offset", self.dim), self.generators)
 
     def enclosing_zonotope(self) -> Zonotope:
         """Exact: the set itself."""

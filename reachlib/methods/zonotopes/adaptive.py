@@ -9,11 +9,12 @@ from reachlib.core.options import option
 from reachlib.driver.loop import HybridMethod
 from reachlib.errors import InputError
 from reachlib.kernels.linearized_step import Accuracy
-from reachlib.methods.zonotopes.fixed import as_polynomial, restructured
+from reachlib.methods.zonotopes.fixed import restructured
 from reachlib.methods.zonotopes.stepper import AbstractionStepper, Timing
 from reachlib.methods.zonotopes.tuning import AdaptiveTiming, OrderTuner, SampledTiming
 from reachlib.model import System
 from reachlib.sets import PolyZonotope, Set, Zonotope
+from reachlib.sets.operations import as_polynomial
 
 MOST_TERMS = 50
 FOLDED = 0.05  # times sqrt(zeta_z): the share of the generators that the quadratic map takes as a box

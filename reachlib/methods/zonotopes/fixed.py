@@ -16,6 +16,7 @@ from reachlib.methods.zonotopes.stepper import AbstractionStepper
 from reachlib.methods.zonotopes.trial import Trials
 from reachlib.model import DomainError, Problem, System
 from reachlib.sets import PolyZonotope, Set, Zonotope
+from reachlib.sets.operations import as_polynomial
 
 FEWEST_STEPS, MOST_STEPS = 500, 20_000  # over the horizon, when no step is given
 TURN_PER_STEP = 0.02  # and between those, the step times the Jacobian's spectral radius
@@ -159,12 +160,6 @@ class Polynomialization(_FixedMethod):
             end = end.limit_degree(self.max_degree)
         end = end.reduce(self.max_order)
         return restructured(end, self.max_factors) if end.volume_ratio() > self.max_volume_ratio else end
-
-
-def as_polynomial(start: Set) -> PolyZonotope:
-    return (
-        start if isinstance(start, PolyZonotope) else PolyZonotope.from_zonotope(start.enclosing_zonotope())
-    )
 
 
 def restructured(before: PolyZonotope, max_factors: int) -> PolyZonotope:
