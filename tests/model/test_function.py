@@ -1,4 +1,5 @@
 import itertools
+from unittest.mock import Mock
 
 import mpmath
 import numpy as np
@@ -6,7 +7,10 @@ import pytest
 
 from reachlib import Problem
 from reachlib.kernels.tapes import evaluate_many
-from reachlib.model import DomainError, System, load
+from reachlib.model import DomainError, Function, System, load
+from reachlib.model.formulas import effort, graph
+from reachlib.model.formulas.effort import TooLarge, checked_by
+from reachlib.model.formulas.graph import Graph
 
 m = mpmath
 FORMULAS = {
@@ -62,3 +66,39 @@ def test_only_nonzero_derivatives_are_stored():
 def test_a_long_sum_loads():
     function = function_of(" + ".join(f"{k}*x*y" for k in range(10_000)))
     assert function.jacobian([1, 2])[0].tolist() == [99_990_000, 49_995_000]
+
+
+def mean_field(n):
+    """sin(x1 + ... + xn), n times: few nodes, but every derivative is nonzero."""
+    nodes = Graph()
+    node = nodes.call("sin", nodes.total([nodes.variable(j) for j in range(n)]))
+    return Function(nodes, [node] * n, [f"x{j}" for j in range(n)])
+
+
+def test_too_many_derivatives_are_refused_before_they_are_built():
+    function = mean_field(200)
+    assert function.coupling == 200 * 200
+    built = len(function.graph.nodes)
+    with pytest.raises(TooLarge, match=r"4020000 derivatives of order 2.*flowmap"):
+        function.tape(3)
+    assert len(function.graph.nodes) == built
+    assert (function.jacobian(np.zeros(200)) == 1).all()
+
+
+def test_coupling_counts_only_nonlinear_variables():
+    assert [function_of(text).coupling for text in ("2*x - y", "x^2 + y", "x*y")] == [0, 1, 2]
+
+
+def test_building_goes_on_after_any_interruption(monkeypatch):
+    for module in (effort, graph):
+        monkeypatch.setattr(module, "STRIDE", 3)
+    text, point = "sin(x*y)/(1 + x^2)", np.array([[0.6, 1.3]])
+    whole, calls = function_of(text), []
+    with checked_by(lambda: calls.append(None)):
+        expected = evaluate_many(whole.tape(3), 3, point)
+    assert len(calls) > 30
+    for fatal in range(len(calls)):
+        function, check = function_of(text), Mock(side_effect=[*[None] * fatal, TimeoutError])
+        with pytest.raises(TimeoutError), checked_by(check):
+            function.tape(3)
+        assert (evaluate_many(function.tape(3), 3, point) == expected).all()

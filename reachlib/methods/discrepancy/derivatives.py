@@ -34,7 +34,7 @@ class Derivatives:
 
     Attributes:
         size: The number of those coordinates.
-        varies: Which entries of the Jacobian are not constant.
+        varies: Which entries of the Jacobian may vary.
         curved: Whether second derivatives are used.
     """
 
@@ -45,7 +45,7 @@ class Derivatives:
         for row, node in enumerate(self.function.outputs[:n]):
             for column, partial in list(graph.gradient(node).items()):
                 if column < n:
-                    self.varies[row, column] = bool(graph.gradient(partial))
+                    self.varies[row, column] = bool(graph.support(partial))
         self.curved = hessians and n <= MAX_CURVED and bool(self.varies.any())
         self._places = {order: self._permuted(order) for order in ((2, 3) if self.curved else ())}
 

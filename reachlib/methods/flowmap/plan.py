@@ -9,6 +9,7 @@ from reachlib.arrays import Vector
 
 HIGHEST_DEGREE = 12
 MOST_PRODUCTS = 45_000  # of coefficients, in one product of polynomials
+MOST_COEFFICIENTS = 250_000_000  # in the series of one step, for all rows and orders: two gigabytes
 WORK_PER_SECOND = 3e9  # roughly, on one core
 
 
@@ -17,8 +18,14 @@ def products(factors: int, degree: int) -> int:
     return math.comb(2 * factors + degree, degree)
 
 
-def highest_degree(factors: int) -> int:
-    affordable = [d for d in range(2, HIGHEST_DEGREE + 1) if products(factors, d) <= MOST_PRODUCTS]
+def highest_degree(factors: int, polynomials: int = 1) -> int:
+    """The highest at which a product is affordable, and at which this many polynomials fit in memory."""
+    affordable = [
+        degree
+        for degree in range(2, HIGHEST_DEGREE + 1)
+        if products(factors, degree) <= MOST_PRODUCTS
+        and polynomials * math.comb(factors + degree, degree) <= MOST_COEFFICIENTS
+    ]
     return max(affordable, default=1) if factors else 0
 
 

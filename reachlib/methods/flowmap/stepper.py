@@ -15,12 +15,14 @@ from reachlib.kernels.rounding import EPS, NOTHING, SLACK
 from reachlib.kernels.step_proof import PROVED, Enclosure, dense_jacobian, enclose_step
 from reachlib.kernels.step_sets import carry, polynomial_at_end, polynomial_during
 from reachlib.kernels.taylor_models import model_series, sharp_series
-from reachlib.methods.flowmap.plan import Plan, highest_degree, products
+from reachlib.methods.flowmap.plan import MOST_COEFFICIENTS, Plan, highest_degree, products
 from reachlib.methods.flowmap.rebasing import absorbed, rebased
 from reachlib.methods.flowmap.taylor_model import TaylorModel, influential_factors
 from reachlib.model import System
+from reachlib.model.formulas.effort import TooLarge, checkpoint
 from reachlib.sets import PolyZonotope, Set, SetUnion
 from reachlib.sets.factors import fresh_ids
+from reachlib.sets.operations import as_polynomial
 from reachlib.sets.reduction.rigorous import cascade, girard
 
 ORDER = 14  # of the remainder in time; the polynomial's own order is the lowest that will do
@@ -29,7 +31,9 @@ MOST_BEND = 0.3  # of a piece's length, when pieces may get new factors
 MOST_ERROR = 0.01  # likewise; larger errors become factors
 SHORTEST_BENT = 0.05  # of the widest set so far; a shorter piece may bend more
 MOST_SHARP = 8  # coordinates, for bounds by Taylor models where terms cancel
-MOST_FORCED = 100
+MOST_FORCED = 100  # inaccurate steps, which may pass a corner of the dynamics but not a blow-up
+FORCED_BELOW = 100 * SHORTEST_STEP  # of the run: a step this short is taken although it is inaccurate
+OVERLONG = 1.2  # a step that is too long by no more than this factor is not worth proving again
 LEAST_SHARE = 0.08  # of the roughness, that one factor must have for its halving to help
 PIECE_SIZE = 10_000  # coefficients; a larger piece counts as several, which bounds the memory
 STEP_WORK = 6e5  # what a step costs besides its arithmetic
@@ -55,8 +59,7 @@ class ProvedStep(NamedTuple):
 def start_stepper(plan: Plan, system: System, start: Set) -> "FlowStepper":
     if system.paced:  # a short detour with one more coordinate
         plan = Plan(accuracy=plan.accuracy, tolerance=plan.tolerance)
-    if not isinstance(start, PolyZonotope):
-        start = PolyZonotope.from_zonotope(start.enclosing_zonotope())
+    start = as_polynomial(start)
     factors = np.sort(influential_factors(start))
     degree = min(max(int(start.exponents.sum(axis=0).max(initial=0)), 2), highest_degree(len(factors)))
     return FlowStepper(system, TaylorModel.of(start, factors, degree), plan)
@@ -72,11 +75,17 @@ class FlowStepper(Stepper):
         self.length = length or self.duration / 10
         box = system.problem.input_box
         self.inputs = np.maximum(box.hi - system.input_center, system.input_center - box.lo) * (1 + 2 * EPS)
-        self.highest = highest_degree(len(model.ids))
+        if model.degree > self.highest:
+            self.model = model.with_degree(self.highest)
         self.generators = self._generator_limit()
         self.series = sharp_series if self._cancels() else box_series
         self.forced = 0  # steps that were taken although inaccurate, because they were so short
         self.excess = 0.0  # the last truncation error, over the one allowed
+
+    @property
+    def highest(self) -> int:
+        """The highest degree that is affordable for the model's factors."""
+        return highest_degree(len(self.model.ids), self.program.plain * ORDER)
 
     def _cancels(self) -> bool:
         """Whether interval arithmetic bounds the Jacobian near the set far worse than Taylor models do."""
@@ -103,14 +112,11 @@ class FlowStepper(Stepper):
         if self.plan.rebasing and self.plan.widest.any():
             model, units = self.model, self._units()
             length = (model.size_from(1) / units).max()
-            if (
-                length > SHORTEST_BENT
-                and (model.size_from(min(2, model.degree + 1)) / units).max() > MOST_BEND * length
-            ):
+            bend = (model.size_from(min(2, model.degree + 1)) / units).max()
+            if length > SHORTEST_BENT and bend > MOST_BEND * length:
                 self._split(units)
             if (model.error_radius / units).max() > MOST_ERROR:
                 self.model = absorbed(model, units)
-                self.highest = highest_degree(len(self.model.ids))
                 self._split(units)
         if self.system.discrete:
             return self._iterate(until)
@@ -124,7 +130,8 @@ class FlowStepper(Stepper):
         """Prove the next step, without taking it."""
         t_end, proof, target = self._prove(now, until)
         tails = np.cumsum(proof.rad[:, :0:-1], axis=1)  # what stopping before each order would cost
-        order = min(max(int((tails > target.allowed[:, None]).any(axis=0).sum()), 1), ORDER - 1)
+        wanted = int((tails > target.allowed[:, None]).any(axis=0).sum())
+        order = min(max(wanted, 1), ORDER - 1)
         return ProvedStep(t_end, *self._series(abs(t_end - now), order, target), proof, target)
 
     def move(self, step: ProvedStep) -> None:
@@ -164,6 +171,7 @@ class FlowStepper(Stepper):
         """The longest step that is proved and accurate."""
         lower, upper, z = self._box()
         while True:
+            checkpoint()
             t_end = next_time(now, until, self.length)
             length, tick = abs(t_end - now), 2 * math.ulp(max(abs(now), abs(t_end)))
             proof = enclose_step(self.program, lower, upper, z, self.inputs, length, ORDER, tick, self.series)
@@ -171,9 +179,10 @@ class FlowStepper(Stepper):
             too_long = 2.0
             if proof.status == PROVED:
                 target, too_long = self._judge(proof, z, length / self.duration)
-                forced = too_long > 1.2 and length < 100 * SHORTEST_STEP * self.duration
+                forced = too_long > OVERLONG and length < FORCED_BELOW * self.duration
                 self.forced += forced
-                if too_long <= 1.2 or (forced and self.forced < MOST_FORCED):
+                if too_long <= OVERLONG or (forced and self.forced < MOST_FORCED):
+                    # Aim 10 % short, and at most double. A step that `until` cut short does not count.
                     self.length = max(length * 0.9 / max(too_long, 0.45), self.length * (t_end == until))
                     return t_end, proof, target
             self.length = length * 0.9 / min(too_long, 5)
@@ -188,17 +197,19 @@ class FlowStepper(Stepper):
     def _judge(self, proof: Enclosure, z: Vector, share: float) -> tuple[Target, float]:
         """The target of a step over this share of the run, and by what factor the step is too long."""
         plan, rad, pushed, size = self.plan, proof.rad, radius(proof.pushed), np.abs(proof.mid).sum(axis=1)
-        scale = np.where(
-            rad[:, 0] < rad[:, 1], rad[:, :4].sum(axis=1), rad[:, 0]
-        )  # a flat side gains its width now
-        scale = scale + pushed + 1e-12 * size + NOTHING
-        allowed = np.maximum(plan.accuracy * share * scale, EPS * size + plan.accuracy * pushed)
-        late = float((rad[:, -1] / allowed).max())
+        flat = rad[:, 0] < rad[:, 1]  # such a side gains its width in this step
+        scale = np.where(flat, rad[:, :4].sum(axis=1), rad[:, 0]) + pushed + 1e-12 * size + NOTHING
+        unavoidable = EPS * size + plan.accuracy * pushed  # rounding, and a share of the inputs' effect
+        allowed = np.maximum(plan.accuracy * share * scale, unavoidable)
+        late = float((rad[:, -1] / allowed).max())  # the remainder in time, which grows as length^ORDER
+
         # The Jacobian's spread should be what the set's size forces, not what interval arithmetic adds to it.
         strain, forced, carried = (float((v / scale).max()) for v in (proof.strain, proof.first_strain, z))
-        strained = (strain - forced) / (
-            forced + 0.01 * share * min(carried, plan.tolerance) + 1e-12 * carried + 1e-30
-        )
+        added = strain - forced  # of second order in the length, hence the root below
+        harmless = 0.01 * share * min(carried, plan.tolerance)  # grows the errors by 1 % over the whole run
+        rounding = 1e-12 * carried
+        strained = added / (forced + harmless + rounding + 1e-30)
+
         wobbly = 0.0
         if self.inputs.any():  # only the wobble that a shorter step would remove counts
             room = 3 * plan.tolerance * (float((pushed / scale).max()) + share)
@@ -209,7 +220,9 @@ class FlowStepper(Stepper):
         """The Taylor models of the step, at a degree that is high enough or else the highest."""
         plan, (scale, allowed) = self.plan, target
         while True:
+            checkpoint()
             model, monomials = self.model, self.model.monomials
+            order = min(order, self._highest_order())
             failed, terms, error = model_series(
                 self.program, monomials, model.polynomial, self.system.input_center, length, order
             )
@@ -230,6 +243,16 @@ class FlowStepper(Stepper):
                 plan.saturated = True
                 return terms, error
             self.model = model.with_degree(model.degree + 1)
+
+    def _highest_order(self) -> int:
+        """The highest order in time whose Taylor models fit in memory. Intervals bound the later ones."""
+        each: int = self.program.plain * self.model.polynomial.shape[1]
+        if 2 * each > MOST_COEFFICIENTS:
+            raise TooLarge(
+                f"one step would take {2 * each} coefficients, and the limit is {MOST_COEFFICIENTS}",
+                "Give fewer states a range, or try `linearization` with remainder_order=2.",
+            )
+        return MOST_COEFFICIENTS // each - 1
 
     def _split(self, scale: Vector) -> None:
         """Raise Split, if the budget allows and there is more to the set than its errors."""
@@ -257,14 +280,14 @@ class FlowStepper(Stepper):
         model, plan = TaylorModel(polynomial, errors, self.model.ids, self.model.degree, levels), self.plan
         width, z, center = model.size_from(1), model.error_radius, np.abs(polynomial[:, 0])
         plan.widest = np.maximum(plan.widest, width)
-        if (z > plan.give_up_above * (plan.widest + 1e-6 * center + NOTHING))[plan.widest > 0].any():
+        room = plan.give_up_above * (plan.widest + 1e-6 * center + NOTHING)
+        if (z > room)[plan.widest > 0].any():
             raise Stop(
                 "the errors outgrew the set",
                 "The solution may blow up here. If not, try a smaller tolerance or initial set.",
             )
-        spare = (
-            model.degree > 1 and self.excess < 0.1 and (model.size_from(model.degree) <= target.allowed).all()
-        )
+        well_within = model.degree > 1 and self.excess < 0.1  # or the next step would raise the degree again
+        spare = well_within and (model.size_from(model.degree) <= target.allowed).all()
         self.model = model.with_degree(model.degree - 1) if spare else model
 
     def _iterate(self, until: float) -> Step:

@@ -20,6 +20,7 @@ from reachlib.kernels.linearized_step import (
 from reachlib.kernels.remainders import add_lagrange, add_slack_terms, quadratic_map
 from reachlib.kernels.tapes import Tape
 from reachlib.model import System
+from reachlib.model.formulas.effort import checkpoint
 from reachlib.sets import Interval, PolyZonotope, Zonotope
 
 NEWTON_ROUNDS = 50
@@ -61,6 +62,7 @@ class Trials:
 
     def attempt(self, length: float, guess: Vector, accuracy: Accuracy) -> Abstraction:
         """One step. Raises Stop if the error does not settle, and DomainError outside a domain."""
+        checkpoint()  # a step may take many trials, and one of a large model takes seconds
         system = self.system
         tape = system.function.tape(accuracy.remainder_order)
         if system.discrete:

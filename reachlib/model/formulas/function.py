@@ -1,6 +1,7 @@
 """A vector function on a tape, evaluated at points and over boxes."""
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,15 @@ from reachlib.arrays import Matrix, Vector
 from reachlib.kernels import tapes
 from reachlib.kernels.operations import CONSTANT, OPERATIONS, REALS, VARIABLE
 from reachlib.kernels.tapes import Tape
+from reachlib.model.formulas.effort import TooLarge, paced
 from reachlib.model.formulas.graph import Graph
 from reachlib.model.numbers import nearest, round_down, round_up
+
+MAX_ENTRIES = 2_000_000  # nonzero derivatives of one order; they cost about as much as nodes of the graph
+_WITHOUT_ORDER = {
+    2: "Try `flowmap` or `flowmap-inner`, which need only first derivatives.",
+    3: "Try `flowmap`, `flowmap-inner`, or `linearization` with remainder_order=2: they need no third ones.",
+}
 
 
 class DomainError(ArithmeticError):
@@ -28,31 +36,28 @@ class Function:
 
     def __init__(self, graph: Graph, outputs: Sequence[int], variables: Sequence[str]) -> None:
         self.graph, self.outputs, self.variables = graph, tuple(outputs), tuple(variables)
-        self._entries: list[list[tuple[int, ...]]] = [[(node, row) for row, node in enumerate(outputs)]]
+        # Those of the highest order so far: the node, the output, and the variables that it is derived in.
+        self._entries: list[tuple[int, ...]] = [(node, row) for row, node in enumerate(outputs)]
         self._places: dict[int, int] = {}  # where each node of the graph stands on the tape
         self._tapes: list[Tape] = []
 
     def tape(self, order: int) -> Tape:
         """The tape with all derivatives up to `order`, at most 3. That of a lower order is a prefix of it."""
         while len(self._tapes) <= order:
-            self._extend()
+            try:
+                self._extend()
+            except TooLarge as error:
+                raise TooLarge(error.cause, _WITHOUT_ORDER.get(len(self._tapes), error.advice)) from None
         return self._tapes[order]
 
     def _extend(self) -> None:
-        graph, places, order = self.graph, self._places, len(self._tapes)
-        if order:
-            self._entries.append(
-                [
-                    (partial, *where, variable)
-                    for node, *where in self._entries[-1]
-                    for variable, partial in sorted(graph.gradient(node).items())
-                    if order == 1 or variable >= where[-1]
-                ]
-            )
+        """Add the next order. If that is interrupted, the function stays as it was."""
+        graph, places, order = self.graph, dict(self._places), len(self._tapes)
+        derivatives = self._derived(order) if order else self._entries
         below = self._tapes[-1] if order else _EMPTY
         code: list[tuple[int, int, int]] = []
         constants: list[tuple[float, float, float]] = []
-        for node in graph.needed((entry[0] for entry in self._entries[order]), places):
+        for node in paced(graph.needed((entry[0] for entry in derivatives), places)):
             op, first, second = graph.nodes[node]
             if op == CONSTANT:
                 value, first = graph.values[node], len(below.constants) + len(constants)
@@ -61,12 +66,43 @@ class Function:
                 first, second = places[first], places[second] if OPERATIONS[op].arity == 2 else second
             code.append((op, first, second))
             places[node] = len(places)
-        entries = [(places[node], *where) + (-1,) * (3 - order) for node, *where in self._entries[order]]
+        entries = [(places[node], *where) + (-1,) * (3 - order) for node, *where in paced(derivatives)]
         level = (len(below.entries), len(below.entries) + len(entries), len(places))
         added: Iterable[tuple[Any, Any]] = zip(below, (code, constants, entries, [level]), strict=True)
         self._tapes.append(
             Tape._make(np.vstack([old, np.array(new, old.dtype)]) if new else old for old, new in added)
         )
+        self._entries, self._places = derivatives, places
+
+    def _derived(self, order: int) -> list[tuple[int, ...]]:
+        """The entries of the next order, with their variables ascending. Too many are refused beforehand."""
+        graph = self.graph
+        entries = [(node, where, where[-1] if order > 1 else 0) for node, *where in self._entries]
+        if len(entries) * len(self.variables) > MAX_ENTRIES:
+            count = sum((graph.support(node) >> lowest).bit_count() for node, _, lowest in paced(entries))
+            if count > MAX_ENTRIES:
+                raise TooLarge(
+                    f"the states are so densely coupled that there are {count} derivatives of order {order}, "
+                    f"and the limit is {MAX_ENTRIES}",
+                    "Couple fewer states in each formula.",
+                )
+        return [
+            (partial, *where, variable)
+            for node, where, lowest in paced(entries)
+            for variable, partial in sorted(graph.gradient(node).items())
+            if variable >= lowest
+        ]
+
+    @cached_property
+    def coupling(self) -> int:
+        """How many variables each output may be nonlinear in, summed over the outputs."""
+        graph, total = self.graph, 0
+        for node in self.outputs:
+            curved = 0
+            for partial in graph.gradient(node).values():
+                curved |= graph.support(partial)
+            total += curved.bit_count()
+        return total
 
     @property
     def is_affine(self) -> bool:

@@ -17,10 +17,11 @@ from reachlib.kernels.operations import (
     SUB,
     VARIABLE,
 )
+from reachlib.model.formulas.effort import STRIDE, TooLarge, checkpoint
 from reachlib.model.formulas.expressions import Expression, Instruction, table_formula
 
 MAX_EXPONENT = 1000
-MAX_NODES = 2_000_000
+MAX_NODES = 2_000_000  # with their derivatives and their tape, about a gigabyte
 _MAX_BITS = 4096  # longer exact constants are left for the tape to enclose
 
 
@@ -37,6 +38,8 @@ class Graph:
         self.origins: list[tuple[str, int, int]] = []  # the span of text that each node comes from
         self._known: dict[object, int] = {}
         self._gradients: dict[int, dict[int, int]] = {}
+        self._supports: list[int] = []
+        self._unchecked = 0  # derivatives formed since the last checkpoint
         self._origin = ("", 0, 0)
         self.zero, self.one = self.constant(0), self.constant(1)
 
@@ -44,9 +47,10 @@ class Graph:
         node = self._known.setdefault(key or (op, first, second), len(self.nodes))
         if node == len(self.nodes):
             if node == MAX_NODES:
-                raise InputError(
-                    f"the formulas and their derivatives take more than the limit of {MAX_NODES} operations."
+                cause = (
+                    f"the formulas and their derivatives take more than the limit of {MAX_NODES} operations"
                 )
+                raise TooLarge(cause, "Couple fewer states in each formula.")
             self.nodes.append((op, first, second))
             self.origins.append(self._origin)
         return node
@@ -184,6 +188,17 @@ class Graph:
                 pending.extend(self.operands(node))
         return sorted(found)
 
+    def support(self, root: int) -> int:
+        """The variables under a node, as the bits of an integer. It costs far less than the gradient."""
+        supports = self._supports
+        for node in range(len(supports), root + 1):
+            op, first, _ = self.nodes[node]
+            bits = 1 << first if op == VARIABLE else 0
+            for operand in self.operands(node):
+                bits |= supports[operand]
+            supports.append(bits)
+        return supports[root]
+
     def gradient(self, root: int) -> dict[int, int]:
         """The nonzero partial derivatives of a node, by variable."""
         for node in self.needed([root], self._gradients):
@@ -194,6 +209,10 @@ class Graph:
                 for variable, inner in self._gradients[operand].items():
                     partials[variable] = self.add(partials.get(variable, self.zero), self.mul(slope, inner))
             self._gradients[node] = {variable: at for variable, at in partials.items() if at != self.zero}
+            self._unchecked += 1 + len(partials)
+            if self._unchecked > STRIDE:
+                self._unchecked = 0
+                checkpoint()
         return self._gradients[root]
 
     def _slopes(self, node: int) -> list[tuple[int, int]]:

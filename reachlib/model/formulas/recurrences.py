@@ -20,6 +20,7 @@ from reachlib.kernels.operations import (
     SUB,
     VARIABLE,
 )
+from reachlib.model.formulas.effort import paced
 from reachlib.model.formulas.expressions import table_formula
 from reachlib.model.formulas.function import DomainError, Function
 from reachlib.model.formulas.graph import Graph
@@ -54,7 +55,7 @@ class Lowered:
         fixed = self._fixed_values(tape)
         rows: list[int] = []
         plain = 0
-        for self._place, (op, first, second) in enumerate(tape.code.tolist()):
+        for self._place, (op, first, second) in enumerate(paced(tape.code.tolist())):
             if self._place in fixed:
                 rows.append(self._constant(*fixed[self._place]))
             elif op == VARIABLE:
@@ -80,7 +81,7 @@ class Lowered:
         """Bounds on the values that depend on no variable."""
         fixed: set[int] = set()
         code = np.tile(np.array([VARIABLE, 0, 0], np.int64), (len(tape.code), 1))
-        for place, (op, first, second) in enumerate(tape.code.tolist()):
+        for place, (op, first, second) in enumerate(paced(tape.code.tolist())):
             if op != VARIABLE and fixed.issuperset((first, second)[: OPERATIONS[op].arity]):
                 fixed.add(place)
                 code[place] = op, first, second

@@ -13,6 +13,7 @@ from reachlib.kernels.rounding import EPS, NOTHING, SLACK
 from reachlib.kernels.step_proof import PROVED, Enclosure, enclose_step
 from reachlib.kernels.step_sets import carry, polynomial_at_end
 from reachlib.kernels.trajectory import outer_box, step_excess
+from reachlib.model.formulas.effort import checkpoint
 from reachlib.model.formulas.recurrences import Lowered
 from reachlib.sets.reduction.rigorous import cascade
 from reachlib.simulation.validated.series import series_box
@@ -110,6 +111,7 @@ class ValidatedTrajectory:
         lower, upper = outer_box(self.center, self.radius, self._inputs)
         shortest = max(SHORTEST_STEP * abs(now - self._start), 4 * math.ulp(now))
         for _ in range(MOST_TRIES):
+            checkpoint()
             arrives = abs(until - now) <= self._length * 1.001
             if not arrives and self._length < shortest:
                 break
