@@ -19,12 +19,12 @@ from reachlib.simulation.sampled.dynamics import Dynamics
 
 COUNT = 4
 # Its integral is 1, and it is so narrow that the first solves step over it.
-PULSE = f"exp(-((t - 0.53)/1e-4)^2)/{1e-4 * math.sqrt(math.pi)}"
-TIMES = [0.0, 0.5294, 0.53, 0.5306, 1.0]
+PULSE = f"exp(-((t - 0.53)/1e-5)^2)/{1e-5 * math.sqrt(math.pi)}"
+TIMES = [0.0, 0.52994, 0.53, 0.53006, 1.0]
 
 
 def passed_by(time):
-    return (1 + erf((time - 0.53) / 1e-4)) / 2
+    return (1 + erf((time - 0.53) / 1e-5)) / 2
 
 
 def run_of(problem, segments, guarantee="outer"):
@@ -135,7 +135,7 @@ def test_an_inner_set_behind_a_pulse():
 
     def inner(growth):
         sets = [Zonotope([1.05 + passed_by(time)], [[0.05 + growth * (time == 1)]]) for time in TIMES]
-        steps = zip(TIMES[-2:], sets[-2:], strict=True)
+        steps = zip(TIMES[2::2], sets[2::2], strict=True)  # one step ends within the pulse
         return run_of(problem, [Segment(time, time, each, each) for time, each in steps], "inner")
 
     outcome = audit(inner(0), COUNT)
