@@ -11,6 +11,7 @@ from reachlib.errors import InputError
 from reachlib.suite import paths
 from reachlib.suite.cases.lists import load_paper, load_papers
 from reachlib.suite.reporting.formats import write_text
+from reachlib.suite.running.fingerprint import library_fingerprint
 from reachlib.suite.running.records import Record
 
 
@@ -52,6 +53,7 @@ def serve(descriptor: str) -> None:
 
 
 def solve(cases: str, name: str, yardstick: str, output: str) -> None:
+    library_fingerprint()  # before the imports, so that the job can tell if the code is edited later
     gc.disable()  # imports make many objects and no garbage
     from reachlib.suite.running import supervision
 

@@ -8,9 +8,9 @@ import tomllib
 
 import pytest
 
+from reachlib.cli.reproduce import reproduce
 from reachlib.errors import InputError
 from reachlib.files import data_root
-from reachlib.suite.reproduce import reproduce
 
 
 def test_a_stop_is_a_row_and_a_failed_audit_fails_after_the_tables(document, write_list, tmp_path):

@@ -5,7 +5,7 @@ if ABLATIONS:
     rule ablation_reports:
         input:
             [ablation.path for ablation in ABLATIONS.values()],
-            sorted(PACKAGE.glob("suite/*.py")),
+            reporting_sources(),
             records=records_of("ablations"),
         output:
             [path for ablation in ABLATIONS.values() for path in ablation.outputs],

@@ -6,13 +6,15 @@ import sys
 from pathlib import Path
 
 from reachlib.errors import InputError
-from reachlib.suite.running.pool import client
 from reachlib.suite import paths
 from reachlib.suite.cases.ablations import load_ablations
 from reachlib.suite.cases.lists import load_papers
-from reachlib.suite.running.fingerprint import PACKAGE, library_fingerprint, report_sources
-from reachlib.suite.running.pool.launch import launch
 from reachlib.suite.cases.selection import SELECTION, check_config, chosen, select_jobs
+from reachlib.suite.running.fingerprint import PACKAGE, library_fingerprint, report_sources, reporting_sources
+from reachlib.suite.running.pool import client
+from reachlib.suite.running.pool.launch import launch, share_package
+
+share_package()
 
 IS_PARTIAL = "models" in config or "methods" in config
 try:

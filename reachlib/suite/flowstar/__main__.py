@@ -15,7 +15,9 @@ from reachlib.suite.running.records import Record
 
 def run(case_list: str, job: str, program: str, output: str) -> None:
     cases = {case.job.name: case for case in load_cases(load_paper(Path(case_list)))}
+    cases[job].confirm(Path(program), output)
     record = run_case(cases[job], Path(program))
+    cases[job].confirm(Path(program), output)
     if record["audit"] and not record["audit"]["passed"]:
         print(f"Flow* failed the audit of {job}: {record['audit']['message']}", file=sys.stderr)
     write_text(Path(output), json.dumps(record, indent=1) + "\n")

@@ -12,7 +12,7 @@ from reachlib.errors import InputError
 from reachlib.model.document.fields import at, sequence, table
 from reachlib.model.formats.writers import flowstar
 from reachlib.suite.cases.lists import Job, Paper, read_yaml
-from reachlib.suite.running.fingerprint import fingerprint
+from reachlib.suite.running.fingerprint import confirm_fingerprint, fingerprint
 
 FORMAT = 1
 SETTINGS = Path("live", "flowstar.yaml")  # from the folder of the case lists
@@ -33,6 +33,15 @@ class Case:
         for path in (program, *SOURCES):
             digest.update(path.read_bytes())
         return f"results/live-flowstar/{self.job.name.partition('/')[2]}.{digest.hexdigest()[:12]}.peer"
+
+    def confirm(self, program: Path, output: str) -> None:
+        """Raise InputError unless this process would make the very record that `output` names."""
+        confirm_fingerprint(self.job, fingerprint(self.job))
+        if Path(self.record(program)).name != Path(output).name:
+            raise InputError(
+                f"{self.job.name}: the code, the model, the settings or Flow* changed after the workflow "
+                "started, so no record was written. Run the workflow again."
+            )
 
 
 def find_program(configured: str | bool | None) -> Path | None:

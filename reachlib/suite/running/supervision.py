@@ -20,7 +20,7 @@ from reachlib.suite import paths
 from reachlib.suite.cases.ablations import ABLATIONS, load_ablations
 from reachlib.suite.cases.lists import Job, load_paper
 from reachlib.suite.running import machine
-from reachlib.suite.running.fingerprint import library_fingerprint
+from reachlib.suite.running.fingerprint import confirm_fingerprint, library_fingerprint
 from reachlib.suite.running.job import failed_job, run_job
 from reachlib.suite.running.records import Record
 from reachlib.suite.running.references import REFERENCES
@@ -58,7 +58,11 @@ def _jobs(cases: Path, target: str) -> dict[str, Job]:
 def supervise(
     job: Job, yardstick: float, output: Path, abandoned: Callable[[], bool] = lambda: False
 ) -> None:
-    """A wrong input or an interruption raises InputError and writes nothing. `abandoned` interrupts."""
+    """A wrong input or an interruption raises InputError and writes nothing. `abandoned` interrupts.
+
+    So does a job that is not, from its start to its end, the one whose fingerprint is in the output's name.
+    """
+    confirm_fingerprint(job, output.stem.rpartition(".")[2])
     context = multiprocessing.get_context("fork")
     inbox, outbox = context.Pipe(duplex=False)
     process = context.Process(target=_work, args=(job, yardstick, output, outbox))
@@ -71,7 +75,7 @@ def supervise(
         process.join()
         inbox.close()
     if reason:
-        _write(output, *failed_job(job, yardstick, reason, seconds=seconds, memory_mb=memory))
+        _write(job, output, *failed_job(job, yardstick, reason, seconds=seconds, memory_mb=memory))
 
 
 def _watch(
@@ -115,7 +119,7 @@ def _work(job: Job, yardstick: float, output: Path, outbox: Connection) -> None:
         if machine.peak_memory_mb() > job.allowed_mb:  # a peak that fell between two looks
             outbox.send(_out_of_memory(job))
             return
-        _write(output, record, result)
+        _write(job, output, record, result)
         outbox.send("")
     except InputError as error:
         outbox.send(InputError(str(error)))
@@ -127,11 +131,12 @@ def _out_of_memory(job: Job) -> str:
     return f"The job passed its memory limit of {job.allowed_mb:g} MB and was ended."
 
 
-def _write(path: Path, record: Record, result: Result | None) -> None:
+def _write(job: Job, path: Path, record: Record, result: Result | None) -> None:
     """Delete what the same job wrote under other fingerprints. The record comes last, as it marks the end."""
-    job, _, fingerprint = path.stem.rpartition(".")
+    name, _, fingerprint = path.stem.rpartition(".")
+    confirm_fingerprint(job, fingerprint)
     for suffix in (".json", ".npz"):
-        for old in path.parent.glob(f"{glob.escape(job)}.{'[0-9a-f]' * len(fingerprint)}{suffix}"):
+        for old in path.parent.glob(f"{glob.escape(name)}.{'[0-9a-f]' * len(fingerprint)}{suffix}"):
             old.unlink()
     if result is not None:
         result.save(path.with_suffix(".npz"))

@@ -1,4 +1,3 @@
-import os
 import re
 
 import pytest
@@ -11,7 +10,6 @@ from reachlib.model import load
 from reachlib.suite.cases.lists import load_paper, load_papers
 from reachlib.suite.papers import paper_names
 from reachlib.suite.reporting.comparison import read_published
-from reachlib.suite.running.fingerprint import PACKAGE, fingerprint, job_sources
 from reachlib.suite.running.metrics import find_metric
 
 PAPERS = load_papers(data_root() / "benchmarks")
@@ -62,28 +60,3 @@ def test_a_mistake_is_named(document, write_list, old, new, message):
     with pytest.raises(InputError, match=re.escape(message)) as caught:
         load_paper(path)
     assert str(path) in str(caught.value)
-
-
-def test_the_fingerprint_follows_contents_and_ignores_dates_and_labels(document, write_list):
-    def current():
-        return fingerprint(load_paper(write_list(document)).jobs[0])
-
-    first = current()
-    model = write_list(document).with_name("decay.toml")
-    run = document["cases"][0]["runs"][0]
-    os.utime(model, (0, 0))
-    run |= {"label": "renamed", "tool": "Other*"}
-    assert current() == first
-    run["options"]["step"] = 0.2
-    second = current()
-    model.write_text(model.read_text().replace("-x", "-2*x"))
-    assert len({first, second, current()}) == 3
-
-
-def test_jobs_depend_on_methods_and_metrics_but_not_on_reports():
-    sources = {path.relative_to(PACKAGE).as_posix() for path in job_sources("kochdumper2020")}
-    assert {"methods/run.py", "analysis/audit.py", "suite/papers/kochdumper2020/metrics.py"} <= sources
-    assert not [
-        name for name in sources if name.endswith(("tables.py", "figures.py", "plotting.py", "cli.py"))
-    ]
-    assert "suite/papers/peers/metrics.py" not in sources

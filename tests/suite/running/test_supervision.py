@@ -11,6 +11,7 @@ from reachlib.suite.cases.lists import load_paper
 from reachlib.suite.reporting.outcomes import Outcome
 from reachlib.suite.reporting.tables import standard_table
 from reachlib.suite.running import supervision
+from reachlib.suite.running.fingerprint import fingerprint
 from reachlib.suite.running.pool.warming import kernels
 from reachlib.suite.running.records import Record
 
@@ -32,7 +33,7 @@ def hoard(*_, **__):
 
 
 def stopped_row(job, folder):
-    path = folder / "job.0123.json"
+    path = folder / f"job.{fingerprint(job)}.json"
     supervision.supervise(job, 0.6, path)
     outcome = Outcome(job, Record.read(path), path)
     (row,) = standard_table([outcome], {}).to_dict("records")
@@ -74,15 +75,14 @@ def test_a_refusal_is_a_row(job, tmp_path):
 def test_an_interruption_leaves_no_record(job, tmp_path, monkeypatch, number):
     monkeypatch.setattr("reachlib.suite.running.job.reach", lambda *_, **__: os.kill(os.getpid(), number))
     with pytest.raises(InputError, match="interrupted"):
-        supervision.supervise(job, 0.6, tmp_path / "job.0123.json")
+        supervision.supervise(job, 0.6, tmp_path / f"job.{fingerprint(job)}.json")
     assert not list(tmp_path.glob("job*"))
 
 
 def test_a_wrong_problem_is_an_error(job, tmp_path):
+    job = dataclasses.replace(job, problem={"horizn": 1})
     with pytest.raises(InputError, match="horizon"):
-        supervision.supervise(
-            dataclasses.replace(job, problem={"horizn": 1}), 0.6, tmp_path / "job.0123.json"
-        )
+        supervision.supervise(job, 0.6, tmp_path / f"job.{fingerprint(job)}.json")
     assert not list(tmp_path.glob("job*"))
 
 

@@ -11,11 +11,24 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from reachlib.errors import InputError
+from reachlib.files import data_root
+from reachlib.suite.running.fingerprint import PACKAGE
 from reachlib.suite.running.pool.client import ADDRESS
 
 ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 _COMMAND = (sys.executable, "-P", "-m", "reachlib.suite")
 _HELD = ExitStack()  # until this process ends
+
+
+def share_package() -> None:
+    """Make the processes that this one starts import the same copy of the package.
+
+    Snakemake imports the checkout that holds the Snakefile, although another copy may be installed.
+    """
+    if data_root().is_relative_to(PACKAGE):  # this is the installed copy
+        return
+    others = [entry for entry in os.environ.get("PYTHONPATH", "").split(os.pathsep) if entry]
+    os.environ["PYTHONPATH"] = os.pathsep.join(dict.fromkeys([str(PACKAGE.parent), *others]))
 
 
 def launch(cases: Path, yardstick: str, *, local: bool) -> None:

@@ -15,10 +15,12 @@ from contextlib import suppress
 from pathlib import Path
 
 from reachlib.errors import InputError
+from reachlib.suite.running.fingerprint import library_fingerprint
 
 
 def serve(descriptor: int) -> None:
     """Answer clients on a listening socket until standard input closes, as it does when Snakemake ends."""
+    library_fingerprint()  # before the imports, so that every job can tell if the code is edited later
     listener = socket.socket(fileno=descriptor)
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # no zombies
     signal.signal(signal.SIGINT, signal.SIG_IGN)
