@@ -16,7 +16,9 @@ from reachlib import moved
 
 if TYPE_CHECKING:
     from reachlib.core.method import Method as Method
+    from reachlib.core.run import Failure as Failure
     from reachlib.core.run import Segment as Segment
+    from reachlib.core.run import Witness as Witness
     from reachlib.errors import InputError as InputError
     from reachlib.errors import InputNote as InputNote
     from reachlib.methods.auto import Auto as Auto
@@ -36,6 +38,7 @@ if TYPE_CHECKING:
     from reachlib.sets import Ellipsoid as Ellipsoid
     from reachlib.sets import Interval as Interval
     from reachlib.sets import PolyZonotope as PolyZonotope
+    from reachlib.sets import Set as Set
     from reachlib.sets import SetUnion as SetUnion
     from reachlib.sets import Zonotope as Zonotope
 
@@ -45,7 +48,7 @@ moved.install()
 
 _HOMES = {
     "core.method": ("Method",),
-    "core.run": ("Segment",),
+    "core.run": ("Failure", "Segment", "Witness"),
     "errors": ("InputError", "InputNote"),
     "methods.zonotopes.adaptive": ("AdaptiveLinearization", "AdaptivePolynomialization"),
     "methods.auto": ("Auto",),
@@ -57,7 +60,7 @@ _HOMES = {
     "results.ivp": ("solve_ivp_validated",),
     "results.reach": ("reach",),
     "results.result": ("Result",),
-    "sets": ("Ellipsoid", "Interval", "PolyZonotope", "SetUnion", "Zonotope"),
+    "sets": ("Ellipsoid", "Interval", "PolyZonotope", "Set", "SetUnion", "Zonotope"),
 }
 __all__ = sorted(name for names in _HOMES.values() for name in names)
 

@@ -31,6 +31,8 @@ def main(arguments: argparse.Namespace) -> int:
 
 def _for_flowstar(problem: Problem) -> str:
     """The dynamics are worth converting even where Flow* cannot state the specifications."""
+    if problem.stay_limit is not None:
+        note("stay_limit was left out, as Flow* bounds the total time only. It may find more trajectories.")
     try:
         return flowstar_text(problem)
     except InputError as error:

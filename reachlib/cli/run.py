@@ -4,6 +4,7 @@ import argparse
 import json
 import os
 import sys
+import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,10 +16,12 @@ from reachlib.files import atomic_write
 from reachlib.methods import make_method
 from reachlib.model import Problem
 from reachlib.model.document.fields import at
+from reachlib.results.describe import printable
 from reachlib.results.reach import reach
 from reachlib.results.result import Result
 
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".webp")
+_TITLE_WIDTH = 55  # characters that fit above the default figure
 _OUTPUTS = ("out", "boxes", "samples", "plot")
 
 
@@ -94,7 +97,9 @@ def _draw(result: Result, path: str, axes: Sequence[str], simulations: int) -> N
 
     figure = Figure(layout="constrained")
     ax = result.plot(*axes, ax=figure.subplots(), simulations=simulations)
-    ax.set_title(f"{result.problem.name} ({result.method})", parse_math=False, wrap=True)
+    # Matplotlib's own wrapping reads $...$ as a formula, whatever `parse_math` says.
+    title = textwrap.fill(printable(f"{result.problem.name} ({result.method})"), _TITLE_WIDTH, max_lines=3)
+    ax.set_title(title, parse_math=False)
     ax.legend()
     with atomic_write(path) as scratch:
         figure.savefig(scratch, dpi=150)

@@ -1,11 +1,13 @@
 """The surroundings of one run: its clock, its time limit, its progress report and Ctrl-C."""
 
+import math
 import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from reachlib.errors import InputError
 from reachlib.kernels.compiler import compile_seconds
 
 
@@ -27,19 +29,23 @@ class Budget:
     def __init__(
         self, time_limit: float | None = None, progress: Callable[[float], None] | None = None
     ) -> None:
+        if time_limit is not None and not time_limit > 0:
+            raise InputError(f"the time limit must be a positive number of seconds, got {time_limit}.")
         self.time_limit, self.progress = time_limit, progress
         self.interrupted = False
         self.hopeless = False  # a run has stopped for a reason that no other attempt would remove
-        self._started = time.process_time() - compile_seconds()
+        self._kept = 0.0  # the share of the time limit that is set aside for later
+        self._started = time.thread_time() - compile_seconds()
 
     @property
     def seconds(self) -> float:
-        """CPU time so far, without the compilation and loading of kernels."""
-        return time.process_time() - compile_seconds() - self._started
+        """This thread's CPU time so far, without the compilation and loading of kernels."""
+        return time.thread_time() - compile_seconds() - self._started
 
     @property
     def over(self) -> bool:
-        return self.interrupted or (self.time_limit is not None and self.seconds > self.time_limit)
+        limit = math.inf if self.time_limit is None else self.time_limit * (1 - self._kept)
+        return self.interrupted or self.seconds > limit
 
     def tick(self, fraction: float | None = None) -> None:
         """Report progress, and raise Stop if the run must end."""
@@ -54,8 +60,18 @@ class Budget:
             return Stop("the run was interrupted", "The tube up to there is kept.", final=True)
         if self.over:
             advice = "Allow more time, or ask for less accuracy or a shorter horizon."
-            return Stop(f"the time limit of {self.time_limit:g} s ran out", advice, final=True)
+            rest = ", but for the part that is kept to look for counterexamples" * bool(self._kept)
+            return Stop(f"the time limit of {self.time_limit:g} s ran out{rest}", advice, final=True)
         return None
+
+    @contextmanager
+    def keeping(self, share: float) -> Iterator[None]:
+        """What is done inside must leave this share of the time limit unused."""
+        self._kept = share
+        try:
+            yield
+        finally:
+            self._kept = 0.0
 
     @contextmanager
     def uncounted(self) -> Iterator[None]:

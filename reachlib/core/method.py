@@ -5,13 +5,13 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from reachlib.core.budget import Budget, Stop
 from reachlib.core.options import check_options
 from reachlib.core.run import Guarantee, Rounding, Run
 from reachlib.errors import InputError
-from reachlib.model import Problem
+from reachlib.model import Problem, Start
 from reachlib.sets import Set
 
 KINDS = {
@@ -52,23 +52,15 @@ class Method(ABC):
 
     def check(self, problem: Problem) -> None:
         """Refuse a kind of problem that this method cannot take."""
-        if problem.transitions and (problem.direction < 0 or problem.sample_time is not None):
-            raise InputError(f"the method '{self.name}' takes transitions in forward, continuous time only.")
+        if (problem.transitions or problem.is_hybrid) and (problem.direction < 0 or problem.sample_time):
+            what = "transitions" if problem.transitions else "a stay_limit"
+            raise InputError(f"the method '{self.name}' takes {what} in forward, continuous time only.")
         if {"hybrid", "algebraic"} <= kinds_of(problem):
             raise InputError(
                 f"the method '{self.name}' takes algebraic equations with timed transitions only."
             )
         if problem.sample_time is not None and "algebraic" in kinds_of(problem):
             raise InputError(f"the method '{self.name}' takes algebraic equations in continuous time only.")
-        if (
-            self.guarantee == "inner"
-            and problem.modes[problem.initial_mode].invariant
-            and not problem.transitions
-        ):
-            raise InputError(
-                f"the method '{self.name}' cannot take the invariant of mode '{problem.initial_mode}', "
-                "because states beyond it are not reached. Remove the invariant if it always holds."
-            )
         missing = [KINDS[kind] for kind in KINDS if kind in kinds_of(problem) - self.takes]
         if missing:
             raise InputError(
@@ -77,13 +69,54 @@ class Method(ABC):
             )
 
     @abstractmethod
-    def run(self, problem: Problem, budget: Budget) -> Run:
-        """Analyse a problem that passed `check`."""
+    def run(self, problem: Problem, start: Start, budget: Budget) -> Run:
+        """Follow a problem that passed `check` from `start` to its horizon."""
+
+    def outcome(self, problem: Problem, budget: Budget, reason: str | None, **found: Any) -> Run:
+        """A run of this method, complete unless there is a `reason`. `found` has the other fields."""
+        return Run(
+            problem=problem,
+            made_by=self,
+            method=self.name,
+            options=dataclasses.asdict(self),
+            guarantee=self.guarantee,
+            status="stopped" if reason else "complete",
+            reason=reason,
+            seconds=budget.seconds,
+            **{"rounding": self.rounding, "specs": {spec.name: "unknown" for spec in problem.specs}, **found},
+        )
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class InnerMethod(Method):
+    """A method whose sets hold reachable states only. Its proofs lead back to the whole initial set."""
+
+    guarantee: ClassVar[Guarantee] = "inner"
+
+    def check(self, problem: Problem) -> None:
+        if problem.modes[problem.initial_mode].invariant and not problem.transitions:
+            raise InputError(
+                f"the method '{self.name}' cannot take the invariant of mode '{problem.initial_mode}', "
+                "because states beyond it are not reached. Remove the invariant if it always holds."
+            )
+        Method.check(self, problem)
+
+    def run(self, problem: Problem, start: Start, budget: Budget) -> Run:
+        if start.time != problem.start_time or start.domain is not None:
+            raise InputError(f"the method '{self.name}' cannot go on from an outer set.")
+        return self.prove(problem, budget)
+
+    @abstractmethod
+    def prove(self, problem: Problem, budget: Budget) -> Run:
+        """The inner sets from the problem's initial set."""
 
 
 def furthest(best: Run | None, latest: Run, budget: Budget) -> Run:
     """The run that got further, or else the earlier one. If the time ran out, its reason says that."""
-    if best is None or (latest.reached_time - best.reached_time) * best.problem.direction > 0:
+    if best is None:
+        return latest
+    gain = (latest.reached_time - best.reached_time) * best.problem.direction
+    if best.status == "stopped" and (gain > 0 or latest.status == "complete"):
         return latest
     if best.status == "stopped" and (stop := budget.ending()):
         return dataclasses.replace(best, reason=stop.reason(best.reached_time))
@@ -92,13 +125,14 @@ def furthest(best: Run | None, latest: Run, budget: Budget) -> Run:
 
 @dataclass(frozen=True, slots=True)
 class Step:
-    """The sets of one step, over the system's coordinates."""
+    """The sets of one step, over the system's coordinates. `Segment` describes the fields."""
 
     t_end: float
     enclosure: Set
     end: Set
     algebraic: Set | None = None
     stats: Mapping[str, float] = field(default_factory=dict)
+    time_factor: int | None = None
 
 
 class Stepper(ABC):
@@ -113,9 +147,9 @@ class Stepper(ABC):
 
 
 class Split(Exception):
-    """A stepper asks to go on as two halves: those where the factor `factor` is below and above 0."""
+    """A stepper asks to go on as two halves: those where `factor` is below and above 0, or with None, any."""
 
-    def __init__(self, factor: int, halves: Sequence[tuple[Stepper, Set]]) -> None:
+    def __init__(self, factor: int | None, halves: Sequence[tuple[Stepper, Set]]) -> None:
         super().__init__()
         self.factor, self.halves = factor, halves
 

@@ -1,11 +1,18 @@
 """What a method returns: the tube, step by step, and how the run ended."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
+from reachlib.core.time_factor import fixed, narrowed
+from reachlib.errors import InputError
 from reachlib.model import Problem
-from reachlib.sets import Interval, Set
+from reachlib.sets import Interval, PolyZonotope, Set
+
+if TYPE_CHECKING:
+    from reachlib.core.method import Method
 
 Guarantee = Literal["outer", "inner"]
 Rounding = Literal["nearest", "rigorous"]
@@ -25,6 +32,8 @@ class Segment:
         domain: The box of the start set's factors that the piece carries; None for all.
         algebraic: The algebraic variables at all times of the step.
         stats: What the method chose or measured in this step.
+        time_factor: The identifier of the enclosure's factor that runs from -1 to 1 as the time runs from
+            `t_start` to `t_end`, if it has one.
     """
 
     t_start: float
@@ -36,6 +45,27 @@ class Segment:
     domain: Interval | None = None
     algebraic: Set | None = None
     stats: Mapping[str, float] = field(default_factory=dict)
+    time_factor: int | None = None
+
+    def covers(self, time: float) -> bool:
+        return min(self.t_start, self.t_end) <= time <= max(self.t_start, self.t_end)
+
+    def at(self, time: float) -> Set:
+        """Outer: the states at one instant of the step. Without a time factor, that may be all of them."""
+        if not self.covers(time):
+            raise InputError(f"t = {time} is outside the step from {self.t_start:g} to {self.t_end:g}.")
+        if time == self.t_end:
+            return self.end
+        if self.time_factor is None or not isinstance(self.enclosure, PolyZonotope):
+            return self.enclosure
+        return fixed(self.enclosure, self.time_factor, (time - self.t_start) / (self.t_end - self.t_start))
+
+
+def step_part(step: Segment, low: float, high: float) -> Set:
+    """Outer: the states from one share of a step to another, where 0 is its start and 1 its end."""
+    if step.time_factor is None or not isinstance(step.enclosure, PolyZonotope):
+        return step.enclosure
+    return narrowed(step.enclosure, step.time_factor, low, high)
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,10 +110,12 @@ class Run:
     Attributes:
         method: The name of the method that computed the sets.
         options: Its options.
+        made_by: That method itself; None in a run that was loaded from a file.
         guarantee: "outer" sets hold every reachable state; "inner" sets hold reachable states only.
         rounding: "rigorous" if every rounding error is enclosed, else "nearest".
         reason: When and why a stopped run ended, and what to try.
-        reached_time: The tube is whole up to here.
+        reached_time: The tube is whole up to here. In a complete run that is the horizon, unless every
+            trajectory has ended before it.
         seconds: CPU time, without imports and the compilation of kernels.
         final: The set at `reached_time`.
         specs: "verified", "violated" or "unknown", by the specification's name.
@@ -105,3 +137,9 @@ class Run:
     specs: Mapping[str, str]
     margins: Mapping[str, Failure] = field(default_factory=dict)
     witnesses: Mapping[str, Witness] = field(default_factory=dict)
+    made_by: Method | None = None
+
+    @property
+    def ended(self) -> bool:
+        """Whether every trajectory has ended by `reached_time`, so that no state exists at the horizon."""
+        return self.status == "complete" and self.reached_time != self.problem.horizon

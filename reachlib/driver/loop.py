@@ -16,10 +16,11 @@ from reachlib.core.method import Method, Split, Step, Stepper, next_time
 from reachlib.core.options import option
 from reachlib.core.run import Run
 from reachlib.driver.hybrid.crossing import Crossings
-from reachlib.driver.pieces import Piece, first_coordinates
+from reachlib.driver.hybrid.guards import is_outside
+from reachlib.driver.pieces import UNNUMBERED, Piece, first_coordinates
 from reachlib.driver.tube import Tube
-from reachlib.model import DomainError, Problem, System
-from reachlib.sets import Interval, PolyZonotope, Set, SetUnion
+from reachlib.model import DomainError, Problem, Start, System
+from reachlib.sets import Interval, Set, SetUnion
 
 MAX_STEPS = 200_000
 PACE_STEPS = 3000
@@ -36,8 +37,8 @@ class OuterMethod(Method):
     def stepper(self, system: System, start: Set) -> Stepper:
         """A stepper that carries `start`, a set over the system's coordinates."""
 
-    def run(self, problem: Problem, budget: Budget) -> Run:
-        return Driver(System(problem, problem.initial_mode), self, self.stepper, budget).run()
+    def run(self, problem: Problem, start: Start, budget: Budget) -> Run:
+        return Driver(System(problem, start.mode), start, self, self.stepper, budget).run()
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -56,24 +57,6 @@ class HybridMethod(OuterMethod):
     max_splits: int = option(0, least=0, most=100_000)
 
 
-def start_of(system: System, rigorous: bool = False) -> PolyZonotope:
-    """The start set over the system's coordinates, with the identifiers that `Segment` promises."""
-    problem, clock = system.problem, int(system.clock)
-    if (carried := problem.carried) is not None:
-        dependent, independent = (
-            np.pad(g, ((0, clock), (0, 0))) for g in (carried.dependent, carried.independent)
-        )
-        center = np.append(carried.center, [problem.start_time] * clock)
-        return PolyZonotope(center, dependent, independent, carried.exponents, carried.ids)
-    center = np.append(problem.start_set.center, [problem.start_time] * clock)
-    generators = np.pad(problem.start_set.generators, ((0, clock), (0, 0)))
-    rounding = (
-        np.diag(np.append(problem.start_rounding, [math.ulp(problem.start_time)] * clock)) if rigorous else ()
-    )
-    count = generators.shape[1]
-    return PolyZonotope(center, generators, rounding, np.eye(count, dtype=np.int16), -1 - np.arange(count))
-
-
 def domain_stop(error: DomainError) -> Stop:
     if error.overflow:
         return Stop(
@@ -88,84 +71,81 @@ class Driver:
     def __init__(
         self,
         system: System,
+        start: Start,
         method: Method,
         make_stepper: Callable[[System, Set], Stepper],
         budget: Budget,
-        start: Set | None = None,
     ) -> None:
-        self.problem, self.method, self.make_stepper, self.budget = (
-            system.problem,
-            method,
-            make_stepper,
-            budget,
-        )
+        self.problem, self.start, self.method = system.problem, start, method
+        self.make_stepper, self.budget = make_stepper, budget
         rigorous = method.rounding == "rigorous"
         self.tube = Tube(self.problem, rigorous)
         scaling = isinstance(method, HybridMethod) and method.crossing == "scaling"
         self.max_jumps = method.max_jumps if isinstance(method, HybridMethod) else math.inf
         self.crossings = Crossings(system, self.tube, make_stepper, budget, scaling)
-        self.waiting = [(0.0, 0, Piece(system, self.problem.start_time, start or start_of(system, rigorous)))]
+        first = Piece(system, start.time, system.start_of(start, rigorous), domain=start.domain)
+        self.waiting = [(0.0, 0, first)]
         self.tickets, self.indices, self.branches = itertools.count(1), itertools.count(1), 0
 
     def run(self) -> Run:
-        problem, piece, stop = self.problem, self.waiting[0][2], None
-        try:
-            with np.errstate(all="ignore"):
-                while self.waiting:
-                    piece = self.waiting[0][2]
-                    going = self.advance(piece)
-                    heapq.heappop(self.waiting)
-                    for new in going:
-                        self.branches += new.index < 0
-                        new.index = next(self.indices) if new.index < 0 else new.index
-                        heapq.heappush(self.waiting, (problem.direction * new.now, next(self.tickets), new))
-        except DomainError as error:
-            stop = domain_stop(error)
-        except Stop as error:
-            stop = _diagnosed(error, piece)
-        reached, ends = (
-            self.furthest_whole() if stop else (problem.horizon, [p.current for p in self.crossings.arrived])
-        )
-        specs = self.tube.monitor.verdicts(reached, everything=not ends)
-        if not ends:
-            stop = Stop(
-                "every trajectory has left its invariant with no transition to take",
-                "No state exists later.",
-                final=True,
-            )
-            reached = max([problem.start_time, *(segment.t_end for segment in self.tube.segments)])
-            ends = [piece.current, *(s.enclosure for s in self.tube.segments if s.t_end == reached)]
-        self.budget.hopeless |= bool(stop and stop.final)
+        problem, monitor = self.problem, self.tube.monitor
+        stop, piece, whole_until = self.follow()
+        if stop:
+            self.budget.hopeless |= stop.final
+            reached = sorted((self.start.time, whole_until, problem.horizon))[1]
+            ends, specs = self.sets_at(reached), monitor.verdicts(whole_until)
+        elif self.crossings.arrived:
+            reached, ends = problem.horizon, [arrived.current for arrived in self.crossings.arrived]
+            specs = monitor.verdicts(reached)
+        else:  # every trajectory has ended
+            reached = max([self.start.time, *(segment.t_end for segment in self.tube.segments)])
+            ends = [s.enclosure for s in self.tube.segments if s.t_end == reached] or [piece.current]
+            specs = monitor.verdicts(reached, everything=True)
         ends = [first_coordinates(len(problem.states), end) for end in ends]
-        return Run(
-            problem=problem,
-            method=self.method.name,
-            options=dataclasses.asdict(self.method),
-            guarantee="outer",
+        return self.method.outcome(
+            problem,
+            self.budget,
+            stop.reason(reached) if stop else None,
             rounding=self.method.rounding if self.crossings.exact else "nearest",
-            status="stopped" if stop else "complete",
-            reason=stop.reason(reached) if stop else None,
             reached_time=reached,
             segments=tuple(self.tube.segments),
             final=ends[0] if len(ends) == 1 else SetUnion(ends),
             specs=specs,
-            seconds=self.budget.seconds,
-            margins=self.tube.monitor.failures,
+            margins=monitor.failures,
         )
 
-    def furthest_whole(self) -> tuple[float, list[Set]]:
-        """After a stop: up to when the tube is whole, and sets that hold the states then."""
-        pieces, problem = [piece for _, _, piece in self.waiting], self.problem
-        time = min((piece.whole_until for piece in pieces), key=lambda t: problem.direction * t)
-        time = sorted((problem.start_time, time, problem.horizon))[1]
-        there = [piece for piece in pieces if piece.now == time]
+    def follow(self) -> tuple[Stop | None, Piece, float]:
+        """Advance the pieces. Returns why that stopped, the last one, and until when the tube is whole."""
+        direction = self.problem.direction
+        while True:
+            piece = self.waiting[0][2]
+            # Read first: a piece that fails halfway has let go of branches that were never followed.
+            whole_until = piece.whole_until
+            try:
+                with np.errstate(all="ignore"):
+                    going = self.advance(piece)
+            except (DomainError, Stop) as error:
+                stop = domain_stop(error) if isinstance(error, DomainError) else _diagnosed(error, piece)
+                others = (other.whole_until for _, _, other in self.waiting)
+                return stop, piece, min([whole_until, *others], key=lambda time: direction * time)
+            heapq.heappop(self.waiting)
+            for new in going:
+                if new.index == UNNUMBERED:
+                    new.index, self.branches = next(self.indices), self.branches + 1
+                heapq.heappush(self.waiting, (direction * new.now, next(self.tickets), new))
+            if not self.waiting:
+                return None, piece, self.problem.horizon
+
+    def sets_at(self, time: float) -> list[Set]:
+        """After a stop: sets that hold the states at a time up to which the tube is whole."""
+        pieces = [piece for _, _, piece in self.waiting]
+        there = [piece.current for piece in pieces if piece.now == time]
         covering = [
             segment.enclosure
             for segment in self.tube.segments
-            if min(segment.t_start, segment.t_end) <= time <= max(segment.t_start, segment.t_end)
-            if problem.is_hybrid or segment.t_end != time
+            if segment.covers(time) and (self.problem.is_hybrid or segment.t_end != time)
         ]
-        return time, [piece.current for piece in there] + covering or [pieces[0].current]
+        return there + covering or [pieces[0].current]
 
     def advance(self, piece: Piece) -> list[Piece]:
         """Do one thing with a piece, and return those that go on from it."""
@@ -181,6 +161,9 @@ class Driver:
         until = self.crossings.next_instant(piece) if piece.in_step else piece.now + (horizon - start)
         if piece.now == until and piece.in_step:
             return self.crossings.at_instant(piece)
+        if piece.now >= piece.deadline:
+            return self.crossings.flush(piece, list(piece.contacts))
+        until = min(until, piece.deadline)
         self.budget.tick(min((piece.now - start) / (horizon - start), 1.0))
         self.check_pace(piece)
         piece.stepper = piece.stepper or self.make_stepper(piece.system, piece.current)
@@ -192,7 +175,7 @@ class Driver:
             return self.crossings.after_step(piece, step)
         self.tube.add(piece, step)
         piece.now, piece.current = step.t_end, step.end
-        return [piece]
+        return [] if is_outside(piece) else [piece]
 
     def check_pace(self, piece: Piece) -> None:
         """Stop at the limit on steps, or as soon as the last ones show that it would be passed tenfold."""
@@ -225,7 +208,7 @@ class Driver:
         released = self.crossings.flush(piece, list(piece.contacts))
         for side, half, (stepper, current) in zip((-1, 1), (piece, twin), split.halves, strict=True):
             half.stepper, half.current = stepper, current
-            if split.factor < 0:
+            if split.factor is not None and split.factor < 0:
                 ones = np.ones(self.problem.start_set.generators.shape[1])
                 half.domain = (half.domain or Interval(-ones, ones)).half(-1 - split.factor, side)
         return [*released, piece, twin]

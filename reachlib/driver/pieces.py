@@ -11,6 +11,8 @@ from reachlib.model import System
 from reachlib.model.exits import Gate
 from reachlib.sets import Interval, Set
 
+UNNUMBERED = -1  # the index of a new branch, until the driver gives it one
+
 
 @dataclass(slots=True)
 class Contact:
@@ -31,6 +33,9 @@ class Piece:
         spent: The timed transitions that it has had its chance to take, by their identity.
         sides: For each gate that must be taken on reaching it, the sign of its surface's g until then.
         longest: A limit on its steps, near a guard.
+        entered_by: The gate that it came through.
+        deadline: The value of `now` at which its stay in the mode is over.
+        visited: The modes in which the states that it entered with are followed already.
     """
 
     system: System
@@ -45,12 +50,18 @@ class Piece:
     sides: dict[Gate, int] | None = None
     contacts: dict[Gate, Contact] = field(default_factory=dict)
     longest: float = math.inf
+    entered_by: Gate | None = None
+    deadline: float = math.inf
+    visited: frozenset[str] = frozenset()
 
     @property
     def whole_until(self) -> float:
         """Up to when all that comes from this piece has been followed."""
         pending = [contact.since for contact in self.contacts.values()]
-        if self.jumps and self.sides is None:  # it has not been looked at in its new mode
+        unseen = self.jumps and self.sides is None  # in its new mode
+        problem = self.system.problem
+        may_jump = problem.is_hybrid or any(move.time == self.now for move in problem.transitions)
+        if unseen or may_jump:
             pending.append(self.now)
         return min([self.now, *(math.nextafter(time, -math.inf) for time in pending)])
 

@@ -1,6 +1,7 @@
 """The record that the pieces leave."""
 
-import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from reachlib.core.method import Step
 from reachlib.core.run import Segment
 from reachlib.driver.pieces import Piece, first_coordinates
 from reachlib.model import Problem
-from reachlib.sets import Set
+from reachlib.sets import PolyZonotope, Set
 from reachlib.specs.monitor import Monitor
 
 FULL_DETAIL_BYTES = 200_000_000  # past this, the tube's sets are stored with few generators
@@ -26,15 +27,11 @@ class Tube:
 
     def add(self, piece: Piece, step: Step) -> None:
         """A step that starts at the piece's time."""
-        step = self._without_clock(step)
-        if piece.system.discrete:
-            self.observe(
-                piece, piece.now, math.nextafter(step.t_end, piece.now), piece.current, piece.current
-            )
-            self.observe(piece, step.t_end, step.t_end, step.end, step.end)
-        else:
-            self.observe(piece, piece.now, step.t_end, step.enclosure, step.end, step.algebraic)
-        self._record(piece, piece.now, step)
+        self._take(piece, piece.now, step, self.problem.start_set.dim)
+
+    def add_instant(self, piece: Piece) -> None:
+        """A piece that spends no time in its mode."""
+        self.add(piece, Step(piece.now, piece.current, piece.current))
 
     def add_spread(self, piece: Piece, enclosure: Set, step: Step | None = None) -> None:
         """States at different times, which their clock tells."""
@@ -42,42 +39,36 @@ class Tube:
         first = max(float(clock.lo[0]), self.problem.start_time)
         last = min(float(clock.hi[0]), self.problem.horizon)
         if first <= last:
-            enclosure = first_coordinates(self.problem.start_set.dim, enclosure)
-            self.observe(piece, first, last, enclosure, enclosure)
-            self._record(piece, first, Step(last, enclosure, enclosure, None, step.stats if step else {}))
+            spread = Step(last, enclosure, enclosure, None, step.stats if step else {})
+            self._take(piece, first, spread, piece.system.size)
 
-    def _without_clock(self, step: Step) -> Step:
-        size = self.problem.start_set.dim
-        if step.enclosure.dim == step.end.dim == size:
-            return step
-        enclosure = first_coordinates(size, step.enclosure)
-        end = enclosure if step.end is step.enclosure else first_coordinates(size, step.end)
-        return Step(step.t_end, enclosure, end, step.algebraic, step.stats)
-
-    def observe(
-        self, piece: Piece, start: float, end: float, enclosure: Set, last: Set, algebraic: Set | None = None
-    ) -> None:
+    def observe(self, piece: Piece) -> None:
+        """Check a piece at its own time, without storing it."""
         if self.problem.specs:
-            size = len(self.problem.states) + len(self.problem.uncertain)
-            sets = first_coordinates(size, enclosure), first_coordinates(size, last)
-            self.monitor.observe(piece.system.mode, start, end, *sets, algebraic)
+            states = first_coordinates(self.problem.start_set.dim, piece.current)
+            self.monitor.observe(Segment(piece.now, piece.now, states, states, piece.system.mode))
 
-    def _record(self, piece: Piece, start: float, step: Step) -> None:
-        enclosure = self._stored(step.enclosure)
-        end = enclosure if step.end is step.enclosure else self._stored(step.end)
-        self.segments.append(
-            Segment(
-                start,
-                step.t_end,
-                enclosure,
-                end,
-                piece.system.mode,
-                piece.index,
-                piece.domain,
-                step.algebraic,
-                step.stats,
+    def _take(self, piece: Piece, start: float, step: Step, shown: int) -> None:
+        """The monitor sees the first `shown` coordinates, and the states alone are stored."""
+
+        def segment(keep: Callable[[Set], Set]) -> Segment:
+            enclosure = keep(step.enclosure)
+            return Segment(
+                t_start=start,
+                t_end=step.t_end,
+                enclosure=enclosure,
+                end=enclosure if step.end is step.enclosure else keep(step.end),
+                mode=piece.system.mode,
+                piece=piece.index,
+                domain=piece.domain,
+                algebraic=step.algebraic,
+                stats=step.stats,
+                time_factor=step.time_factor if isinstance(enclosure, PolyZonotope) else None,
             )
-        )
+
+        if self.problem.specs:
+            self.monitor.observe(segment(partial(first_coordinates, shown)))
+        self.segments.append(segment(self._stored))
 
     def _stored(self, full: Set) -> Set:
         kept = first_coordinates(len(self.problem.states), full)

@@ -12,7 +12,7 @@ from reachlib.methods.flowmap import FlowMap, FlowMapInner
 from reachlib.methods.zonotopes.adaptive import AdaptiveLinearization, AdaptivePolynomialization
 from reachlib.methods.zonotopes.fixed import Linearization, Polynomialization
 
-__all__ = ["METHODS", "make_method"]
+__all__ = ["METHODS", "as_method", "make_method"]
 
 _ALL: tuple[type[Method], ...] = (
     Auto,
@@ -38,3 +38,10 @@ def make_method(name: str, options: Mapping[str, object] | None = None) -> Metho
             hint = "Choose a method that has it." if name == Auto.name else suggestion(key, known)
             raise InputError(f"the method '{name}' has no option '{key}'. {hint}")
     return METHODS[name](**(options or {}))
+
+
+def as_method(method: Method | str, caller: str) -> Method:
+    """A method as it is, or the one of that name with its defaults."""
+    if not isinstance(method, Method | str):
+        raise InputError(f"{caller}() takes a method such as Linearization() or its name, got {method!r}.")
+    return make_method(method) if isinstance(method, str) else method

@@ -9,11 +9,10 @@ from reachlib.core.budget import Budget
 from reachlib.core.method import Method, furthest
 from reachlib.core.options import option
 from reachlib.core.run import Run
-from reachlib.driver.loop import start_of
 from reachlib.methods.flowmap import FlowMap
 from reachlib.methods.zonotopes.adaptive import AdaptiveLinearization, AdaptivePolynomialization
 from reachlib.methods.zonotopes.fixed import Linearization
-from reachlib.model import Problem, System
+from reachlib.model import Problem, Start, System
 
 LARGE = 100  # coordinates; beyond, only zonotopes of low order are affordable
 STIFF = 20_000  # fastest time scales in the run; beyond, the cheapest step goes first
@@ -33,13 +32,13 @@ class Auto(Method):
 
     max_splits: int = option(4, least=0, most=100_000)
 
-    def candidates(self, problem: Problem) -> list[Method]:
+    def candidates(self, problem: Problem, start: Start) -> list[Method]:
         """The methods to try, the most promising first."""
-        system = System(problem, problem.initial_mode)
+        system = System(problem, start.mode)
         if any(mode.algebraic for mode in problem.modes.values()):
             return [AdaptiveLinearization(), Linearization()]
         duration = abs(problem.horizon - problem.start_time)
-        scales = 0.0 if system.discrete else system.fastest_rate(start_of(system).center) * duration
+        scales = 0.0 if system.discrete else system.fastest_rate(system.start_of(start).center) * duration
         if system.size > LARGE:
             step = duration / min(max(5 * scales, 50), STIFF) or None
             return [Linearization(step=step, max_order=5), Linearization(max_order=5)]
@@ -49,23 +48,24 @@ class Auto(Method):
             return [FlowMap(), AdaptiveLinearization(), AdaptivePolynomialization()]
         return [FlowMap(), AdaptivePolynomialization(), AdaptiveLinearization()]
 
-    def run(self, problem: Problem, budget: Budget) -> Run:
+    def run(self, problem: Problem, start: Start, budget: Budget) -> Run:
         best = None
-        for method in self.candidates(problem):
-            best = furthest(best, method.run(problem, budget), budget)
+        for method in self.candidates(problem, start):
+            best = furthest(best, method.run(problem, start, budget), budget)
             if budget.over or budget.hopeless or best.status == "complete":
                 break
         assert best is not None
         if (
             best.method == FlowMap.name
             and best.status == "complete"
+            and problem.horizon != start.time
             and best.segments
             and problem.input_box.width.any()
         ):
             # The flow map carries the inputs' effect only linearly, so zonotopes get a turn at a like cost.
-            step = abs(problem.horizon - problem.start_time) / len(best.segments)
+            step = abs(problem.horizon - start.time) / len(best.segments)
             other = Linearization(step=step, max_order=max(5, min(20, 250 // len(problem.states)))).run(
-                problem, budget
+                problem, start, budget
             )
             return _tighter(best, other) if other.status == "complete" else best
         return best

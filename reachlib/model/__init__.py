@@ -5,6 +5,7 @@ from reachlib.model.formulas.expressions import Constraint, Expression
 from reachlib.model.formulas.function import DomainError, Function
 from reachlib.model.parts import Mode, Spec, Transition
 from reachlib.model.problem import Problem
+from reachlib.model.start import Start
 from reachlib.model.system import System
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "Mode",
     "Problem",
     "Spec",
+    "Start",
     "System",
     "Transition",
     "bundled_models",

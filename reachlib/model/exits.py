@@ -1,4 +1,4 @@
-"""The ways out of a mode, compiled over a system's variables. docs/hybrid.md says when each is taken."""
+"""The ways out of a mode, over a system's variables. docs/guide/hybrid.md says when each is taken."""
 
 from __future__ import annotations
 
@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-import numpy as np
-
+from reachlib.errors import InputError
 from reachlib.model.formulas.expressions import Expression, parse_expression
 from reachlib.model.formulas.function import Function
+from reachlib.model.formulas.identities import ratio
 from reachlib.model.parts import Transition
 from reachlib.model.problem import Problem
 
@@ -40,26 +40,40 @@ class Gate:
     conditions: Function
     reset: Function | None
 
+    @property
+    def is_forced(self) -> bool:
+        """Whether it is taken as soon as its surface is reached, although no invariant says so."""
+        return bool(
+            self.transition and self.transition.guard and not (self.inside or self.transition.conditions)
+        )
+
 
 def proportion(problem: Problem, mode: str, first: Expression, second: Expression) -> int:
-    """The sign of c if first = c·second, as far as values at scattered points can tell; else 0."""
-    both = problem.function([first, second], problem.variables(mode))
-    points = np.random.default_rng(0).lognormal(0, 2, (40, len(both.variables)))
-    points[20:] *= np.random.default_rng(1).choice([-1, 1], points[20:].shape)
-    with np.errstate(all="ignore"):
-        ratios = np.divide(*both.values(points).T)
-    ratios = ratios[np.isfinite(ratios)]
-    if len(ratios) < 5 or np.ptp(ratios) > 1e-12 * np.abs(ratios).max():
-        return 0
-    return int(np.sign(ratios[0]))
+    """The sign of c if first = c·second is proved; else 0."""
+    scope = problem.scope(problem.variables(mode))
+    factor = ratio(scope.graph, scope.insert(first), scope.insert(second)) or 0
+    return (factor > 0) - (factor < 0)
+
+
+def lands_on(problem: Problem, gate: Gate | None, formula: Expression) -> bool:
+    """Whether a formula is proved to be exactly 0 on every state that has just come through a gate."""
+    if gate is None or gate.transition is None or not formula.names.isdisjoint(problem.inputs):
+        return False
+    scope = problem.scope(problem.variables(gate.transition.source))
+    after = {name: scope.insert(value) for name, value in gate.transition.reset.items()}
+    surface = gate.transition.guard or gate.level
+    try:
+        landed = scope.graph.insert(formula, scope.nodes | after)
+    except InputError:  # the reset makes a divisor 0
+        return False
+    return ratio(scope.graph, landed, scope.insert(surface) if surface else scope.graph.zero) is not None
 
 
 def _side(system: System, guard: Expression) -> int:
-    """The sign of `guard` within the invariant, if one of its inequalities changes sign with it."""
+    """The sign of `guard` within the invariant, if that is bounded by the guard's surface from one side."""
     limits = system.problem.modes[system.mode].invariant
-    return -next(
-        (sign for c in limits if (sign := proportion(system.problem, system.mode, guard, c.expression))), 0
-    )
+    signs = {proportion(system.problem, system.mode, guard, limit.expression) for limit in limits}
+    return -sum(signs)
 
 
 def _gate(system: System, move: Transition) -> Gate:

@@ -25,6 +25,7 @@ class Transition:
     Attributes:
         instant: The exact time, if the guard is `t == number`.
         reset: New values for some states; the others keep theirs.
+        on_entry: Whether a guard on the invariant's boundary may also be taken on entering the mode there.
     """
 
     source: str
@@ -33,6 +34,7 @@ class Transition:
     conditions: tuple[Constraint, ...]
     instant: Number | None
     reset: Mapping[str, Expression]
+    on_entry: bool = False
 
     @property
     def time(self) -> float | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -13,6 +14,8 @@ from reachlib.model.formulas.expressions import Expression
 from reachlib.model.formulas.function import Function
 from reachlib.model.formulas.recurrences import Lowered
 from reachlib.model.problem import Problem
+from reachlib.model.start import Start
+from reachlib.sets import PolyZonotope
 
 PACE = "(pace)"  # no model can use this name
 
@@ -60,6 +63,18 @@ class System:
             graph, rates + [scope.insert(e) for e in equations.equations], self.variables
         )
 
+    def start_of(self, start: Start, rigorous: bool = False) -> PolyZonotope:
+        """A start over this system's coordinates; if `rigorous`, with generators for its rounding."""
+        shape, clock = start.shape, int(self.clock)
+        dependent, independent = (
+            np.pad(g, ((0, clock), (0, 0))) for g in (shape.dependent, shape.independent)
+        )
+        if rigorous:
+            rounding = np.append(start.rounding, [math.ulp(start.time)] * clock)
+            independent = np.hstack([independent, np.diag(rounding)])
+        center = np.append(shape.center, [start.time] * clock)
+        return PolyZonotope(center, dependent, independent, shape.exponents, shape.ids)
+
     def _rate_of(self, node: int) -> int:
         graph = self._scope.graph
         return graph.total(
@@ -81,10 +96,22 @@ class System:
         return gates_of(self)
 
     @cached_property
+    def _limits(self) -> list[Expression]:
+        """The invariant, as far as it is kept: to ignore some of it loses no state."""
+        plain = self.problem.direction > 0 and not self.discrete
+        kept = plain and not any(mode.algebraic for mode in self.problem.modes.values())
+        limits = [limit.expression for limit in self.problem.modes[self.mode].invariant] if kept else []
+        return [limit for limit in limits if self.clock or "t" not in limit.names]
+
+    @cached_property
     def invariant(self) -> Function:
-        """Must all be at most 0. Empty unless the problem is hybrid: ignoring it then loses no state."""
-        limits = self.problem.modes[self.mode].invariant if self.problem.is_hybrid else ()
-        return self.compile([limit.expression for limit in limits])
+        """Must all be at most 0."""
+        return self.compile(self._limits)
+
+    @cached_property
+    def boundaries(self) -> tuple[Function, ...]:
+        """Each inequality of the invariant with its rate, as in `with_rate`."""
+        return tuple(self.with_rate(e, e.names.isdisjoint(self.problem.inputs)) for e in self._limits)
 
     @cached_property
     def lowered(self) -> Lowered:

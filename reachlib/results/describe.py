@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 from reachlib.core.run import Run
+from reachlib.model import Problem
 from reachlib.sets import Interval
 
 
@@ -33,6 +34,7 @@ def describe(run: Run, box: Interval) -> str:
         f"{run.method}: {run.guarantee} set, {rounding}",
         f"{run.status} at t = {run.reached_time:.6g}: {len(run.segments)} steps in {run.seconds:.3g} s",
         *([run.reason] if run.reason else []),
+        *(["Every trajectory has ended by then. The box is that of the last step."] * run.ended),
         "",
     ]
     column = max(map(len, problem.states))
@@ -40,11 +42,21 @@ def describe(run: Run, box: Interval) -> str:
         lines.append(
             f"  {name:<{column}} in {_interval(lo, hi, run.guarantee == 'outer')}  width {hi - lo:.4g}"
         )
-    lines += [""] * bool(run.specs)
+    lines += ["", f"{_coverage(problem)}:"] * bool(run.specs)
     for name, verdict in run.specs.items():
         lines.append(f"  {verdict:<8}  {printable(name)}")
         lines += [f"            {line}" for line in _evidence(run, name)]
     return "\n".join(lines)
+
+
+def _coverage(problem: Problem) -> str:
+    """Which trajectories the verdicts speak of."""
+    parts = [f"from t = {problem.start_time:g} to {problem.horizon:g}"]
+    if problem.jump_limit is not None:
+        parts.append(f"with at most {problem.jump_limit} jump{'s' * (problem.jump_limit != 1)}")
+    if problem.stay_limit is not None:
+        parts.append(f"staying in a mode for at most {problem.stay_limit:g} at a time")
+    return ", ".join(parts)
 
 
 def _listed(values: Mapping[str, float]) -> str:
@@ -74,8 +86,7 @@ def _evidence(run: Run, name: str) -> list[str]:
         return [
             f"at t = {failure.time:.6g} the set may break it by {failure.margin:.3g}; no witness was found"
         ]
-    return [
-        "an inner set decides nothing"
-        if run.guarantee == "inner"
-        else "the run did not cover its time window"
-    ]
+    if run.guarantee == "inner":
+        return ["an inner set decides nothing"]
+    first, last = next(run.problem.window(spec) for spec in run.problem.specs if spec.name == name)
+    return ["its time window holds no sample" if first > last else "the run did not cover its time window"]

@@ -5,16 +5,15 @@ from fractions import Fraction
 import numpy as np
 
 from reachlib.arrays import IntVector, Matrix, Vector
-from reachlib.core.run import Segment
+from reachlib.core.run import step_part
 from reachlib.driver.loop import MAX_STEPS
-from reachlib.kernels.rounding import EPS, SLACK, UNDERFLOW
 from reachlib.methods.flowmap import FlowMap
 from reachlib.model import Function, Problem
 from reachlib.model.formulas.recurrences import Lowered
 from reachlib.model.tracing.trace import Trace
 from reachlib.results.reach import solve
-from reachlib.sets import Interval, PolyZonotope
-from reachlib.simulation.validated.series import part_boxes, restricted, shares
+from reachlib.sets import Interval
+from reachlib.simulation.validated.series import part_boxes, shares
 from reachlib.simulation.validated.trajectory import Unproved, ValidatedTrajectory
 
 BATCH = 2000  # series that are bounded at once
@@ -82,33 +81,11 @@ class FlowTube:
         self.steps = np.array([(s.t_start, s.t_end) for s in run.segments]).reshape(-1, 2)
 
     def boxes(self, steps: IntVector, low: Vector, high: Vector) -> tuple[Matrix, Matrix]:
-        found = [_part(self._segments[i], a, b) for i, a, b in zip(steps, low, high, strict=True)]
+        found = [
+            step_part(self._segments[i], a, b).bounding_box()
+            for i, a, b in zip(steps, low, high, strict=True)
+        ]
         return np.array([box.lo for box in found]), np.array([box.hi for box in found])
-
-
-def _part(segment: Segment, low: float, high: float) -> Interval:
-    """A box over a part of a flow-map step, whose last factor is the time."""
-    tube = segment.enclosure
-    if not isinstance(tube, PolyZonotope) or (low == 0 and high == 1):
-        return tube.bounding_box()
-    exponents = np.hstack([np.zeros((len(tube.ids), 1), np.int16), tube.exponents])
-    monomials, which = np.unique(exponents[:-1], axis=1, return_inverse=True)  # the constant one is first
-    count = int(exponents[-1].max()) + 1
-    terms: Matrix = np.zeros((tube.dim, monomials.shape[1], count))
-    np.add.at(
-        terms,
-        (np.arange(tube.dim)[:, None], which.ravel(), exponents[-1]),
-        np.column_stack([tube.center, tube.dependent]),
-    )
-    rounding = (2 * count + 2) * EPS * np.abs(terms).sum(axis=(1, 2)) * SLACK + UNDERFLOW
-    terms = restricted(terms, low + high - 1, high - low + 4 * EPS).reshape(tube.dim, -1)
-    exponents = np.vstack(
-        [monomials.repeat(count, axis=1), np.tile(np.arange(count, dtype=np.int16), monomials.shape[1])]
-    )
-    sizes = np.abs(terms[:, 1:])
-    kept = (sizes > 1e-8 * sizes.max(axis=1, keepdims=True, initial=0)).any(axis=0)
-    errors = np.hstack([tube.independent, np.diag((rounding + sizes[:, ~kept].sum(axis=1)) * SLACK)])
-    return PolyZonotope(terms[:, 0], terms[:, 1:][:, kept], errors, exponents[:, 1:][:, kept]).bounding_box()
 
 
 def boxes_at(tube: PointTube | FlowTube, start: float, box: Interval, times: Vector) -> tuple[Matrix, ...]:

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from reachlib.core.run import Run
 from reachlib.errors import InputError, suggestion
 from reachlib.model import Problem
+from reachlib.results.describe import printable
 from reachlib.sets import Interval, Set
 from reachlib.sets.plotting import draw
 from reachlib.simulation.sampled.trajectories import simulate
@@ -99,8 +100,13 @@ def _shade_unsafe(problem: Problem, x: str, y: str, ax: Axes) -> None:
             where = f" in {spec.mode}" * bool(spec.mode) + f" for t in {list(spec.during or ())}" * bool(
                 spec.during and x != "t"
             )
-            ax.fill([], [], color=UNSAFE, alpha=0.35, label=f"unsafe{where}".replace("$", r"\$"))
+            ax.fill([], [], color=UNSAFE, alpha=0.35, label=_plain(f"unsafe{where}"))
     ax.set(xlim=views[0], ylim=views[1])
+
+
+def _plain(label: str) -> str:
+    """Text that a legend shows as it is. Matplotlib drops the backslash that it finds before a $."""
+    return printable(label).replace("$", r"\$")
 
 
 def _over_time(enclosure: Set, index: int, start: float, end: float) -> Interval:

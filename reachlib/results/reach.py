@@ -7,10 +7,10 @@ from reachlib.core.budget import Budget
 from reachlib.core.method import Method
 from reachlib.core.run import Run
 from reachlib.errors import InputError
-from reachlib.methods import make_method
-from reachlib.model import Problem
+from reachlib.methods import as_method
+from reachlib.model import Problem, Start
 from reachlib.results.result import Result
-from reachlib.specs.decide import decide
+from reachlib.specs.decide import decide, search_share
 
 
 def reach(
@@ -30,10 +30,7 @@ def reach(
     """
     if not isinstance(problem, Problem):
         raise InputError(f"reach() takes a Problem, got {problem!r}. Use reachlib.load() to read a file.")
-    chosen = make_method(method) if isinstance(method, str) else method
-    if not isinstance(chosen, Method):
-        raise InputError(f"reach() takes a method such as Linearization() or its name, got {method!r}.")
-    return Result._of(solve(problem, chosen, time_limit=time_limit, progress=progress))
+    return Result._of(solve(problem, as_method(method, "reach"), time_limit=time_limit, progress=progress))
 
 
 def solve(
@@ -44,12 +41,10 @@ def solve(
     progress: Callable[[float], None] | None = None,
 ) -> Run:
     """Run a method. The time limit and Ctrl-C end the run early, and keep the tube so far."""
-    if time_limit is not None and not time_limit > 0:
-        raise InputError(f"the time limit must be a positive number of seconds, got {time_limit}.")
     method.check(problem)
     budget = Budget(time_limit, progress)
     with budget.catching_interrupts():
-        run = method.run(problem, budget)
-        used = make_method(run.method, run.options)  # what `auto` chose
-        run = decide(run, budget, lambda part: used.run(part, budget), getattr(method, "max_splits", 0))
+        with budget.keeping(search_share(problem, method)):
+            run = method.run(problem, Start.of(problem), budget)
+        run = decide(run, budget, getattr(method, "max_splits", 0))
     return dataclasses.replace(run, seconds=budget.seconds)

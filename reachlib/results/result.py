@@ -11,10 +11,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from reachlib.core.combining import set_at
 from reachlib.core.method import Method
 from reachlib.core.run import Run
-from reachlib.methods import make_method
-from reachlib.results.resume import resume, set_at
+from reachlib.errors import InputError
+from reachlib.methods import as_method, make_method
+from reachlib.results.resume import resume
 from reachlib.results.storage import read_run, write_run
 from reachlib.sets import Interval, Set
 
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 SUMMARY_FORMAT = 1
+_COVERAGE = ("start_time", "horizon", "jump_limit", "stay_limit")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -68,15 +71,23 @@ class Result(Run):
 
     def at(self, time: float) -> Set:
         """The set at any time of the run; an inner one only at the instants where it was proved."""
+        early, late = sorted((self.problem.start_time, self.reached_time))
+        if not early <= time <= late:
+            why = ": every trajectory has ended by then" * self.ended
+            raise InputError(f"t = {time} is outside the run, which covers {early:g} to {late:g}{why}.")
+        if time != self.reached_time and not any(segment.covers(time) for segment in self.segments):
+            if self.guarantee == "inner":
+                instants = sorted({segment.t_end for segment in self.segments})
+                raise InputError(f"an inner set is proved at some instants only: {instants}.")
+            raise InputError(f"the result holds no step at t = {time}.")
         return set_at(self, time)
 
     def resume(
-        self, horizon: float | str, method: Method | None = None, *, time_limit: float | None = None
+        self, horizon: float | str, method: Method | str | None = None, *, time_limit: float | None = None
     ) -> Result:
         """Go on to a later horizon from the final set, by default with the same method."""
-        return self._of(
-            resume(self, horizon, method or make_method(self.method, self.options), time_limit=time_limit)
-        )
+        chosen = method or self.made_by or make_method(self.method, self.options)
+        return self._of(resume(self, horizon, as_method(chosen, "resume"), time_limit=time_limit))
 
     def plot(
         self,
@@ -114,6 +125,7 @@ class Result(Run):
             "states": list(self.states),
             "final_box": np.column_stack([box.lo, box.hi]).tolist(),
             "specs": dict(self.specs),
+            "covers": {key: getattr(self.problem, key) for key in _COVERAGE},
             "witnesses": {
                 name: {key: value for key, value in dataclasses.asdict(witness).items() if key != "path"}
                 for name, witness in self.witnesses.items()

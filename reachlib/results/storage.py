@@ -1,9 +1,8 @@
 """Saved results: a NumPy archive with a JSON header. Nothing is pickled. See docs/formats.md."""
 
 import json
+import math
 import os
-import zipfile
-import zlib
 from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
@@ -15,21 +14,29 @@ from reachlib.core.run import Failure, Run, Segment, Witness
 from reachlib.errors import InputError
 from reachlib.files import atomic_write
 from reachlib.model import Problem
-from reachlib.sets import Interval
+from reachlib.sets import Interval, PolyZonotope, Set
 from reachlib.sets.storage import pack, unpack
 
-FORMAT = 1
-_PLAIN = (
-    "method",
-    "options",
-    "guarantee",
-    "rounding",
-    "status",
-    "reason",
-    "reached_time",
-    "seconds",
-    "specs",
-)
+FORMAT = 2
+_NUMBER = (int, float)
+_PLAIN: dict[str, Any] = {  # each field's type, or a set of its possible values
+    "method": str,
+    "options": dict,
+    "guarantee": {"outer", "inner"},
+    "rounding": {"nearest", "rigorous"},
+    "status": {"complete", "stopped"},
+    "reason": (str, type(None)),
+    "reached_time": _NUMBER,
+    "seconds": _NUMBER,
+    "specs": dict,
+}
+_ROW: dict[str, Any] = {
+    "t_start": _NUMBER,
+    "t_end": _NUMBER,
+    "mode": str,
+    "piece": int,
+    "time_factor": (int, type(None)),
+}
 _EVIDENCE = {"margins": Failure, "witnesses": Witness}
 _SETS = ("enclosure", "end", "domain", "algebraic")
 
@@ -37,12 +44,7 @@ _SETS = ("enclosure", "end", "domain", "algebraic")
 def write_run(run: Run, path: str | os.PathLike[str]) -> None:
     sets, rows = [run.final], []
     for segment in run.segments:
-        row = {
-            "t_start": segment.t_start,
-            "t_end": segment.t_end,
-            "mode": segment.mode,
-            "piece": segment.piece,
-        }
+        row = {key: getattr(segment, key) for key in _ROW}
         for key in _SETS:
             if getattr(segment, key) is not None:
                 row[key] = len(sets)
@@ -60,36 +62,83 @@ def read_run(path: str | os.PathLike[str]) -> Run:
     try:
         with Path(path).open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
             header = json.loads(archive["header"].tobytes())
-            if header["format"] == FORMAT:
+            _check(header, {"format": int})
+            if header["format"] <= FORMAT:
                 return _rebuild(header, {key: archive[key] for key in archive.files if key != "header"})
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
         raise InputError(f"{path}: cannot read the file: {error.strerror}.") from None
-    except (
-        OSError,
-        EOFError,
-        ValueError,
-        LookupError,
-        TypeError,
-        RuntimeError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
+    except Exception as error:  # zipfile, zlib and NumPy's parser of headers have a dozen kinds between them
+        cause = f"{error} is missing" if type(error) is KeyError else str(error)[:200].rstrip(".")
         raise InputError(
-            f"{path}: this is not a whole saved result; it may be truncated or damaged ({error})."
+            f"{path}: this is not a whole saved result; it may be truncated or damaged ({cause})."
         ) from None
     raise InputError(
         f"{path}: this result has format {header['format']}, from a later release. Upgrade reachlib."
     )
 
 
+def _require(holds: object, fault: str) -> None:
+    if not holds:
+        raise ValueError(fault)
+
+
+def _check(entries: Mapping[str, Any], kinds: Mapping[str, Any]) -> None:
+    for key, kind in kinds.items():
+        value = entries[key]
+        fits = value in kind if isinstance(kind, set) else isinstance(value, kind)
+        _require(fits and (kind is not _NUMBER or math.isfinite(value)), f"'{key}' is {str(value)[:40]!r}")
+
+
 def _rebuild(header: Mapping[str, Any], arrays: dict[str, np.ndarray]) -> Run:
-    sets = unpack(arrays)
-    segments = tuple(
-        Segment(**{**row, **{k: sets[row[k]] for k in _SETS if k in row}}) for row in header["segments"]
-    )
-    if not all(isinstance(segment.domain, Interval | None) for segment in segments):
-        raise ValueError("a domain is not a box")
+    _check(header, _PLAIN)
+    problem, sets = Problem(**header["problem"]), dict(enumerate(unpack(arrays)))
+    _require(sets[0].dim == len(problem.states), "the final set does not fit the model")
+    rows = header["segments"]
+    if header["format"] == 1:
+        rows = [row | {"time_factor": _time_factor_of_format_1(row, sets, problem)} for row in rows]
+    segments = tuple(_segment(row, sets, problem) for row in rows)
     plain = {key: header[key] for key in _PLAIN}
     for key, kind in _EVIDENCE.items():
         plain[key] = {name: kind(**item) for name, item in header.get(key, {}).items()}
-    return Run(problem=Problem(**header["problem"]), segments=segments, final=sets[0], **plain)
+    run = Run(problem=problem, segments=segments, final=sets[0], **plain)
+    early, late = sorted((problem.start_time, problem.horizon))
+    _require(early <= run.reached_time <= late, "'reached_time' is outside the model's time")
+    _check_verdicts(run)
+    return run
+
+
+def _time_factor_of_format_1(row: Mapping[str, Any], sets: Mapping[int, Set], problem: Problem) -> int | None:
+    """Only the flow map's steps have a time order, and then the time is their last factor.
+
+    A hybrid run is left without: there, that factor may belong to a scaled time.
+    """
+    tube = sets[row["enclosure"]]
+    timed = "time_order" in row["stats"] and not problem.is_hybrid
+    return int(tube.ids[-1]) if timed and isinstance(tube, PolyZonotope) else None
+
+
+def _segment(row: Mapping[str, Any], sets: Mapping[int, Set], problem: Problem) -> Segment:
+    _check(row, _ROW | {"mode": set(problem.modes), "stats": dict})
+    segment = Segment(**{**row, **{key: sets[row[key]] for key in _SETS if key in row}})
+    domain, factors = segment.domain, problem.start_set.generators.shape[1]
+    _require(segment.enclosure.dim == segment.end.dim == len(problem.states), "a set does not fit the model")
+    _require(domain is None or (isinstance(domain, Interval) and domain.dim == factors), "a domain is no box")
+    _require(all(isinstance(value, _NUMBER) for value in segment.stats.values()), "a statistic is no number")
+    return segment
+
+
+def _check_verdicts(run: Run) -> None:
+    names = [spec.name for spec in run.problem.specs]
+    _require(set(run.specs) == set(names), "the verdicts are not those of the model's specifications")
+    _check(run.specs, {name: {"verified", "violated", "unknown"} for name in names})
+    for failure in run.margins.values():
+        _check(asdict(failure), {"time": _NUMBER, "margin": float | int})
+    for witness in run.witnesses.values():
+        _check(asdict(witness), {"time": _NUMBER, "mode": str, "inputs": dict})
+        for values in (witness.state, witness.initial, witness.parameters):
+            _check(values, dict.fromkeys(values.keys(), _NUMBER))
+        for changes in witness.inputs.values():
+            _require(np.array(changes, dtype=float).shape[1:] == (2,), "a witness's input is no signal")
+        _require(all(isinstance(time, _NUMBER) for time, _ in witness.jumps), "a witness's jump has no time")
+        columns = np.array(witness.path, dtype=float).shape[1:]
+        _require(columns == (1 + len(run.problem.states),), "a witness's path does not fit the model")

@@ -23,6 +23,9 @@ from reachlib.sets import PolyZonotope, Set
 _EPS = float(np.finfo(float).eps)
 _TINY = float(np.finfo(float).tiny)
 _MAX_SPLITS = 100
+# These two decide only when to give up.
+_NEARLY = 0.99  # a box that leaves this share of a set's width cuts nothing worth a linear program
+_NOISE = 1e-12  # of a coordinate's size
 
 
 @dataclass(frozen=True, slots=True)
@@ -101,7 +104,7 @@ def intrusion(piece: PolyZonotope, lo: Vector, hi: Vector, region: Sequence[Ineq
     with np.errstate(all="ignore"):
         for _ in range(2 * _MAX_SPLITS + 1):
             cell = heapq.heappop(cells)
-            halves = _examine(cell, region)
+            halves = _examine(cell, region, lo, hi)
             if halves is None:
                 cells.append(cell)
                 break
@@ -112,8 +115,13 @@ def intrusion(piece: PolyZonotope, lo: Vector, hi: Vector, region: Sequence[Ineq
     return max(0.0, -min(cells).bound)
 
 
-def _examine(cell: _Cell, region: Sequence[Inequality]) -> list[_Cell] | None:
-    """The cells left to prove in this one's place, or None if there is no hope. Raises `cell.bound`."""
+def _examine(
+    cell: _Cell, region: Sequence[Inequality], least_of: Vector, most_of: Vector
+) -> list[_Cell] | None:
+    """The cells left to prove in this one's place, or None if there is no hope. Raises `cell.bound`.
+
+    Only points from `least_of` to `most_of` count.
+    """
     box = cell.piece.bounding_box(bounds="interval")
     lo, hi = np.maximum(cell.lo, box.lo), np.minimum(cell.hi, box.hi)
     if (lo > hi).any():
@@ -131,7 +139,8 @@ def _examine(cell: _Cell, region: Sequence[Inequality]) -> list[_Cell] | None:
         if inequality.refuted_by(least):
             return []
         cell.bound = max(cell.bound, least)
-    if len(region) == len(relaxed) == 1 and region[0].function.is_affine:
+    uncut = hi - lo >= _NEARLY * box.width - _NOISE * np.abs(hi)
+    if len(region) == len(relaxed) == 1 and region[0].function.is_affine and uncut.all():
         return None  # the support function has had the last word
 
     faces = np.eye(len(lo))
@@ -149,7 +158,10 @@ def _examine(cell: _Cell, region: Sequence[Inequality]) -> list[_Cell] | None:
         losses = widths
     curved = cell.piece.exponents.sum(axis=0) > 1
     bends = np.where(hi > lo, 1 / np.maximum(hi - lo, _TINY), 0) @ np.abs(cell.piece.dependent[:, curved])
-    witnesses = point[None] if bends.sum() < 1e-6 else cell.piece.sample(64, 0)
+    witnesses = point[None]
+    if bends.sum() >= 1e-6:
+        points, noise = cell.piece.sample(64, 0), _NOISE * np.abs(hi)
+        witnesses = points[((least_of - noise <= points) & (points <= most_of + noise)).all(axis=1)]
     if np.all([inequality.may_hold(witnesses) for inequality in region], axis=0).any():
         return None
     if bends.sum() > losses.sum():

@@ -8,9 +8,11 @@ from typing import Literal
 import numpy as np
 
 from reachlib.arrays import IntMatrix, Vector
-from reachlib.core.run import Failure
+from reachlib.core.run import Failure, Segment
+from reachlib.core.time_factor import narrowed, with_time
 from reachlib.model import DomainError, Problem, Spec
-from reachlib.sets import Ellipsoid, Interval, Set, SetUnion
+from reachlib.sets import Ellipsoid, Interval, PolyZonotope, Set, SetUnion
+from reachlib.simulation.validated.series import shares
 from reachlib.specs.exclusion import Inequality, intrusion, product
 
 
@@ -20,11 +22,12 @@ class _Check:
     def __init__(self, problem: Problem, spec: Spec, mode: str) -> None:
         constraints = spec.safe or spec.unsafe
         variables = problem.variables(mode)
-        limits = problem.modes[mode].invariant if problem.is_hybrid else ()
+        algebraic = problem.modes[mode].algebraic
+        limits = [c for c in problem.modes[mode].invariant if c.expression.names.isdisjoint(algebraic)]
         used = {"t"}.union(*(constraint.expression.names for constraint in (*constraints, *limits)))
         self.columns = np.array([k for k, name in enumerate(variables) if name in used])
         names = tuple(variables[k] for k in self.columns)
-        self.needs_algebraic = not used.isdisjoint(problem.modes[mode].algebraic)
+        self.needs_algebraic = not used.isdisjoint(algebraic)
         self.safe = bool(spec.safe)
         self.function = problem.function(tuple(c.expression for c in constraints), names)
         self.invariant = [Inequality(problem.function((c.expression,), names), False, False) for c in limits]
@@ -57,9 +60,7 @@ class Monitor:
     def __init__(self, problem: Problem) -> None:
         self.failures: dict[str, Failure] = {}
         self._problem = problem
-        self._windows = {
-            spec.name: sorted(spec.during or (problem.start_time, problem.horizon)) for spec in problem.specs
-        }
+        self._windows = {spec.name: problem.window(spec) for spec in problem.specs}
         self._checks = {
             mode: {s.name: _Check(problem, s, mode) for s in problem.specs if s.mode in (None, mode)}
             for mode in problem.modes
@@ -67,29 +68,30 @@ class Monitor:
         self._earliest, self._latest = math.inf, -math.inf
         self._ends: set[float] = set()
 
-    def observe(
-        self, mode: str, t_start: float, t_end: float, enclosure: Set, end: Set, algebraic: Set | None = None
-    ) -> None:
-        """Check one step. `enclosure` and `end` are over the states and the uncertain parameters."""
-        early, late = min(t_start, t_end), max(t_start, t_end)
+    def observe(self, step: Segment) -> None:
+        """Check one step. Its sets are over the states, the uncertain parameters and perhaps the time."""
+        problem = self._problem
+        early, late = sorted((step.t_start, step.t_end))
         self._earliest, self._latest = min(self._earliest, early), max(self._latest, late)
-        direction = self._problem.direction
+        if problem.sample_time:  # the system exists at its samples only
+            early, late = problem.samples_within(step.t_end, step.t_end)
         boxes: dict[int, Interval] = {}
-        for name, check in self._checks[mode].items():
+        for name, check in self._checks[step.mode].items():
             lo, hi = max(early, self._windows[name][0]), min(late, self._windows[name][1])
-            first = lo if direction > 0 else hi
-            if lo > hi or (name in self.failures and direction * (first - self.failures[name].time) >= 0):
+            first = lo if problem.direction > 0 else hi
+            known = self.failures.get(name)
+            if lo > hi or (known and problem.direction * (first - known.time) >= 0):
                 continue
-            if lo == hi != t_end and lo == t_start and t_start in self._ends:
+            if lo == hi == step.t_start != step.t_end and lo in self._ends:
                 continue  # this instant was checked on the previous step's end
-            states = end if lo == hi == t_end else enclosure
+            states = step.end if lo == hi == step.t_end else step.enclosure
             if id(states) not in boxes:
                 boxes[id(states)] = states.bounding_box(bounds="interval")
-            margin = self._margin(check, states, boxes[id(states)], (lo, hi), algebraic)
+            margin = self._margin(check, step, states, boxes[id(states)], (lo, hi))
             if margin is not None:
                 self.failures[name] = Failure(first, margin)
-        if self._windows and not self._problem.transitions:  # after a jump, a step starts elsewhere
-            self._ends.add(t_end)
+        if self._windows and not problem.transitions:  # after a jump, a step starts elsewhere
+            self._ends.add(step.t_end)
 
     def verdicts(
         self, reached_time: float, everything: bool = False
@@ -98,37 +100,38 @@ class Monitor:
 
         With `everything`, no trajectory goes on beyond the steps that were shown.
         """
-        early, late = sorted((self._problem.start_time, reached_time))
+        start = self._problem.start_time
+        early, late = (start, reached_time) if self._problem.direction > 0 else (reached_time, start)
         early, late = max(early, self._earliest), min(late, self._latest)
         if everything:
             early, late = -math.inf, math.inf
         return {
-            name: "verified" if early <= lo and hi <= late and name not in self.failures else "unknown"
+            name: "verified" if early <= lo <= hi <= late and name not in self.failures else "unknown"
             for name, (lo, hi) in self._windows.items()
         }
 
     def _margin(
-        self, check: _Check, states: Set, box: Interval, times: tuple[float, float], algebraic: Set | None
+        self, check: _Check, step: Segment, states: Set, box: Interval, times: tuple[float, float]
     ) -> float | None:
-        """None if the specification holds on the set; else the margin by which the proof fails."""
-        inputs = self._problem.input_box
+        """None if the specification holds on a set of the step; else the margin by which the proof fails."""
+        size, inputs = self._problem.start_set.dim, self._problem.input_box
         # A float stands for a decimal instant, which may lie on either side of it.
-        lows = [box.lo, np.nextafter(times[:1], -np.inf), inputs.lo]
-        highs = [box.hi, np.nextafter(times[1:], np.inf), inputs.hi]
-        others: list[Set] = []
+        instants = Interval(np.nextafter(times[:1], -np.inf), np.nextafter(times[1:], np.inf))
+        others: list[Set] = [inputs]
         if check.needs_algebraic:
-            if algebraic is None:
+            if step.algebraic is None:
                 return math.inf
-            others.append(algebraic)
-            algebraic_box = algebraic.bounding_box(bounds="interval")
-            lows.append(algebraic_box.lo)
-            highs.append(algebraic_box.hi)
-        lo, hi = np.concatenate(lows), np.concatenate(highs)
+            others.append(step.algebraic)
+        boxes = [instants, *(other.bounding_box(bounds="interval") for other in others)]
+        lo = np.concatenate([box.lo[:size], *(other.lo for other in boxes)])
+        hi = np.concatenate([box.hi[:size], *(other.hi for other in boxes)])
         regions = check.open_regions(lo, hi)
         if not regions:
             return None
-        known = slice(states.dim, states.dim + 1 + inputs.dim)
-        others.insert(0, Interval(lo[known], hi[known]))
+        if states is step.enclosure and isinstance(states, PolyZonotope) and step.time_factor is not None:
+            timed = with_time(states, step.time_factor, step.t_start, step.t_end)
+            states = narrowed(timed, step.time_factor, *_shares(step, instants))
+        others = [instants, *others] if states.dim == size else others
         around = others, check.columns, lo[check.columns], hi[check.columns]
         margins = [  # the invariant may rule a region out, but has no say in how deep the set reaches into it
             _intrusion(part, *around, region)
@@ -137,6 +140,13 @@ class Monitor:
             if not check.invariant or _intrusion(part, *around, [*region, *check.invariant]) is not None
         ]
         return max((margin for margin in margins if margin is not None), default=None)
+
+
+def _shares(step: Segment, instants: Interval) -> tuple[float, float]:
+    """From and to which share of the step the instants go."""
+    first, last = (instants.lo, instants.hi) if step.t_start < step.t_end else (instants.hi, instants.lo)
+    low, high = shares(np.array([step.t_start]), np.array([step.t_end]), first, last)
+    return float(low[0]), float(high[0])
 
 
 def _intrusion(

@@ -1,110 +1,178 @@
 """Looking for a trajectory that breaks a specification. Nothing found here counts until it is confirmed."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from reachlib.arrays import Matrix, Vector
-from reachlib.core.budget import Budget
-from reachlib.core.run import Witness
-from reachlib.model import Problem, Spec
-from reachlib.model.numbers import round_down, round_up
+from reachlib.core.budget import Budget, Stop
+from reachlib.core.run import Run, Witness
+from reachlib.model import Spec
+from reachlib.model.formulas.effort import checked_by
 from reachlib.simulation.sampled.scenarios import Scenarios, draw_scenarios
 from reachlib.simulation.sampled.trajectories import Trajectories, follow
-from reachlib.specs.confirmation import Suspect, confirm
+from reachlib.specs import hints, suspects
+from reachlib.specs.confirmation import confirm, equations
 
 ROUNDS = 5
-TIMES = 201
+TIMES = 201  # evenly spaced; in discrete time ten times as many, which cost nothing more to simulate
 RTOL = 1e-9
 TRIED = 3  # of each round's best
+PEAKS = 5  # of the best one, which the next round samples more closely
+ZOOMS, ZOOM_TIMES = 3, 129  # together they resolve about RTOL of the window
 
 
-def find_witnesses(problem: Problem, specs: Sequence[Spec], budget: Budget) -> dict[str, Witness]:
+def find_witnesses(run: Run, specs: Sequence[Spec], budget: Budget) -> dict[str, Witness]:
     """Witnesses by the specification's name. There is no validated simulation of algebraic equations."""
-    if any(mode.algebraic for mode in problem.modes.values()):
+    if any(mode.algebraic for mode in run.problem.modes.values()):
         return {}
-    found = {spec.name: _search(problem, spec, budget) for spec in specs}
-    return {name: witness for name, witness in found.items() if witness}
+    searches = {spec.name: _Search(run, spec).rounds() for spec in specs}
+    found: dict[str, Witness] = {}
+    with suppress(Stop), checked_by(budget.tick):
+        for _, name in itertools.product(
+            range(ROUNDS), searches
+        ):  # in turns, so that they share a time limit
+            if name not in found and (witness := next(searches[name], None)):
+                found[name] = witness
+    return {name: found[name] for name in searches if name in found}
 
 
-def _search(problem: Problem, spec: Spec, budget: Budget) -> Witness | None:
-    """Corners and random points first, then ever smaller changes to the best so far."""
-    early, late = sorted((problem.start_time, problem.horizon))
-    early, late = max(early, (spec.during or (early,))[0]), min(late, (spec.during or (late,))[-1])
-    if early > late:
-        return None
-    count, rng = 8 if problem.is_hybrid else 64, np.random.default_rng(0)
-    scenarios, times = draw_scenarios(problem, count, 0), np.unique(np.linspace(early, late, TIMES))
-    for attempt in range(ROUNDS):
-        if budget.over:
-            break
-        paths = follow(problem, scenarios, times, RTOL)
-        depth = _depths(problem, spec, scenarios, paths)
-        ranked = np.argsort(-depth.max(axis=1), kind="stable")
-        for k in ranked[:TRIED]:
-            time = float(times[depth[k].argmax()])
-            if depth[k].max() < 0 or budget.over:
-                break
-            if witness := confirm(problem, spec, _suspect(problem, scenarios, paths, k, time)):
+class _Search:
+    """For one specification. A depth is how far a state is inside the forbidden region, or minus outside."""
+
+    def __init__(self, run: Run, spec: Spec) -> None:
+        self.run, self.problem, self.spec = run, run.problem, spec
+        problem, (first, last) = run.problem, run.problem.window(spec)
+        early, late = sorted((problem.start_time, problem.horizon))
+        self.early, self.late = max(early, first), min(late, last)
+        formulas = [limit.expression for limit in spec.safe or spec.unsafe]
+        self.function = problem.function(formulas, problem.variables(problem.initial_mode))
+        self.equations = equations(problem, spec.unsafe)
+        self.tried: set[object] = set()
+
+    def rounds(self) -> Iterator[Witness | None]:
+        """Corners and random points first, then ever smaller changes to the best so far."""
+        problem, rng = self.problem, np.random.default_rng(0)
+        if self.early > self.late:
+            return
+        doubtful = hints.doubtful_times(self.run, self.spec)
+        even = np.linspace(self.early, self.late, 10 * TIMES if problem.sample_time else TIMES)
+        scenarios = draw_scenarios(problem, 8 if problem.is_hybrid else 64, 0)
+        if not problem.sample_time:
+            scenarios = suspects.with_stops(
+                problem, scenarios, np.append(hints.stops(self.run), doubtful[:2])
+            )
+        closer: list[Vector] = []
+        for attempt in range(ROUNDS):
+            times = self._usable(np.concatenate([even, doubtful, *closer]))
+            if attempt == 0 and self.run.status == "stopped" and doubtful.size:
+                # What stopped the run may be slow to simulate too, so look before that first.
+                times = self._usable(np.append(doubtful, even[problem.direction * (even - doubtful[0]) < 0]))
+            if not times.size:
+                return
+            paths = follow(problem, scenarios, times, RTOL)
+            at, onward = self._depths(scenarios, paths)
+            depths = np.maximum(at, onward)
+            ranked = np.argsort(-depths.max(axis=1), kind="stable").tolist()
+            witnesses = (self._pursue(scenarios, paths, k, at[k], onward[k]) for k in ranked[:TRIED])
+            yield next(filter(None, witnesses), None)
+            closer = [np.linspace(*_around(times, peak), 21) for peak in _peaks(depths[ranked[0]])]
+            scenarios = suspects.varied(problem, scenarios, ranked[0], 0.5**attempt, rng)
+
+    def _usable(self, times: Vector) -> Vector:
+        """Those in the window, in the order of the run; in discrete time, the samples at or before them."""
+        if self.problem.sample_time:
+            times = np.array(
+                [self.problem.samples_within(time, time)[1] for time in np.unique(times).tolist()]
+            )
+        return np.unique(times[(self.early <= times) & (times <= self.late)])[:: self.problem.direction]
+
+    def _pursue(
+        self, scenarios: Scenarios, paths: Trajectories, k: int, at: Vector, onward: Vector
+    ) -> Witness | None:
+        """Try one trajectory where it is deepest, and else where it crosses the region between two samples.
+
+        No proof gets near a blow-up, a jump or the end of a long chaotic run, so earlier times get a turn.
+        """
+        inside = np.flatnonzero(at >= 0)
+        places = (
+            [int(at.argmax()), *inside[[len(inside) // 2, len(inside) // 16]].tolist()] if inside.size else []
+        )
+        if not (self.problem.is_hybrid or np.isfinite(paths.states[k, -1]).all()):
+            places.reverse()
+        for place in dict.fromkeys(places):
+            if witness := self._confirm(scenarios, paths, k, float(paths.times[place])):
                 return witness
-        at = int(depth[ranked[0]].argmax())
-        closer = np.linspace(times[max(at - 1, 0)], times[min(at + 1, len(times) - 1)], 21)
-        times = np.unique(np.concatenate([np.linspace(early, late, TIMES), closer]))
-        scenarios = _varied(problem, scenarios, int(ranked[0]), 0.5**attempt, rng)
-    return None
+        if onward.max() >= 0:
+            return self._zoom(
+                suspects.only(scenarios, k), _around(paths.times, int(onward.argmax()), before=0)
+            )
+        return None
+
+    def _zoom(self, scenario: Scenarios, span: tuple[float, float]) -> Witness | None:
+        """Sample one trajectory ever more closely around a crossing of the region."""
+        for _ in range(ZOOMS):
+            paths = follow(self.problem, scenario, np.linspace(*span, ZOOM_TIMES), RTOL)
+            (at,), (onward,) = self._depths(scenario, paths)
+            if at.max() > 0:
+                return self._confirm(scenario, paths, 0, float(paths.times[at.argmax()]))
+            if onward.max() < 0:
+                return None
+            span = _around(paths.times, int(onward.argmax()), after=2)
+            if self.equations and abs(span[1] - span[0]) < 1e4 * RTOL * (self.late - self.early):
+                return self._confirm(scenario, paths, 0, *span)
+        return None
+
+    def _confirm(
+        self, scenarios: Scenarios, paths: Trajectories, k: int, time: float, until: float | None = None
+    ) -> Witness | None:
+        suspect = suspects.suspect(self.problem, scenarios, paths, k, time)._replace(until=until)
+        if (
+            key := (suspect.factors.tobytes(), suspect.inputs.tobytes(), len(suspect.jumps), time)
+        ) in self.tried:  # each round simulates the last one's best again
+            return None
+        self.tried.add(key)
+        return confirm(self.problem, self.spec, suspect)
+
+    def _depths(self, scenarios: Scenarios, paths: Trajectories) -> tuple[Matrix, Matrix]:
+        """For each trajectory: at each time, and where it crosses a face on its way to the next."""
+        problem, spec = self.problem, self.spec
+        (count, length, n), start = paths.states.shape, problem.start_set
+        parameters = (start.center + scenarios.factors @ start.generators.T)[:, None, n:].repeat(
+            length, axis=1
+        )
+        clock = np.broadcast_to(paths.times[None, :, None], (count, length, 1))
+        inputs = scenarios.inputs[suspects.input_rows(problem, scenarios, paths.times)].transpose(1, 0, 2)
+        points = np.concatenate([paths.states, parameters, clock, inputs], axis=2).reshape(count * length, -1)
+        values = self.function.values(points).reshape(count, length, -1)
+        counts = np.isfinite(values).all(axis=2) & np.isfinite(paths.states).all(axis=2)
+        values[~(counts & paths.visits[spec.mode].present if spec.mode else counts)] = np.nan
+        at = values.max(axis=2) if spec.safe else -values.max(axis=2)
+        onward = np.full(at.shape, -np.inf)
+        if spec.unsafe and not problem.sample_time:
+            onward[:, :-1] = self._crossing_depths(values[:, :-1], values[:, 1:])
+        return np.where(np.isnan(at), -np.inf, at), onward
+
+    def _crossing_depths(self, before: np.ndarray, after: np.ndarray) -> Matrix:
+        """How well the other inequalities hold where one changes its sign, by linear interpolation."""
+        best = np.full(before.shape[:2], -np.inf)
+        for face in range(before.shape[2]):
+            crosses = np.sign(before[:, :, face]) * np.sign(after[:, :, face]) < 0
+            first, last = before[crosses], after[crosses]
+            there = first + (last - first) * (first[:, face] / (first[:, face] - last[:, face]))[:, None]
+            there[:, [face, *(k for pair in self.equations if face in pair for k in pair)]] = -np.inf
+            best[crosses] = np.maximum(best[crosses], -there.max(axis=1))
+        return best
 
 
-def _input_rows(problem: Problem, scenarios: Scenarios, times: Vector) -> np.ndarray:
-    """Which of the scenarios' input values applies at each time."""
-    if problem.sample_time:
-        samples = np.floor((times - problem.start_time) / problem.sample_time + 1e-9)
-        return np.asarray(samples.astype(int) % len(scenarios.inputs))
-    return np.searchsorted(problem.direction * scenarios.switches, problem.direction * times)
+def _around(times: Vector, place: int, before: int = 1, after: int = 1) -> tuple[float, float]:
+    return float(times[max(place - before, 0)]), float(times[min(place + after, len(times) - 1)])
 
 
-def _depths(problem: Problem, spec: Spec, scenarios: Scenarios, paths: Trajectories) -> Matrix:
-    """How far each trajectory is inside the forbidden region at each time; negative outside it."""
-    (count, length, n), start = paths.states.shape, problem.start_set
-    parameters = (start.center + scenarios.factors @ start.generators.T)[:, None, n:].repeat(length, axis=1)
-    clock = np.broadcast_to(paths.times[None, :, None], (count, length, 1))
-    inputs = scenarios.inputs[_input_rows(problem, scenarios, paths.times)].transpose(1, 0, 2)
-    points = np.concatenate([paths.states, parameters, clock, inputs], axis=2).reshape(count * length, -1)
-    function = problem.function(
-        [c.expression for c in spec.safe or spec.unsafe], problem.variables(problem.initial_mode)
-    )
-    values = function.values(points).reshape(count, length, -1)
-    depth = values.max(axis=2) if spec.safe else -values.max(axis=2)
-    counts = np.isfinite(depth) & np.isfinite(paths.states).all(axis=2)
-    return np.where(counts & paths.visits[spec.mode].present if spec.mode else counts, depth, -np.inf)
-
-
-def _varied(
-    problem: Problem, scenarios: Scenarios, best: int, size: float, rng: np.random.Generator
-) -> Scenarios:
-    """The best scenario itself, and others with some of its factors and stretches of its inputs changed."""
-    (count, width), (periods, _, m), box = scenarios.factors.shape, scenarios.inputs.shape, problem.input_box
-    changed = rng.random((count, width)) < max(1.5 / max(width, 1), 0.2)
-    moves = np.where(rng.random((count, 1)) < 0.4, 2.0, size) * rng.normal(size=(count, width)) * changed
-    inputs = scenarios.inputs[:, best, None].repeat(count, axis=1)
-    first, length = rng.integers(periods, size=(count, m)), 1 + size * periods * rng.random((count, m))
-    offset = np.arange(periods)[:, None, None] - first
-    stretch = (offset >= 0) & (offset < length) & (rng.random((count, m)) < max(1 / max(m, 1), 0.3))
-    moves[0], stretch[:, 0] = 0.0, False
-    inputs = np.where(stretch, np.where(rng.random((count, m)) < 0.5, box.lo, box.hi), inputs)
-    return Scenarios(np.clip(scenarios.factors[best] + moves, -1, 1), scenarios.switches, inputs)
-
-
-def _suspect(problem: Problem, scenarios: Scenarios, paths: Trajectories, k: int, time: float) -> Suspect:
-    """One scenario up to a time, with its inputs within their exact ranges."""
-    last = int(_input_rows(problem, scenarios, np.array([time]))[0])
-    if problem.sample_time:
-        count = int((time - problem.start_time) / problem.sample_time + 1e-9) + 1 if problem.inputs else 1
-        starts = problem.start_time + problem.sample_time * np.arange(count)
-    else:
-        starts = np.append(problem.start_time, scenarios.switches[:last])
-    values = scenarios.inputs[np.arange(len(starts)) % len(scenarios.inputs), k]
-    ranges = [problem.ranges[name] for name in problem.inputs]
-    values = np.clip(values, [round_up(r.lo.hi) for r in ranges], [round_down(r.hi.lo) for r in ranges])
-    changes = np.append(True, (values[1:] != values[:-1]).any(axis=1))
-    jumps = [(at, index) for at, index in paths.jumps[k] if at <= time]
-    return Suspect(scenarios.factors[k], starts[changes], values[changes], jumps, time)
+def _peaks(depths: Vector) -> list[int]:
+    """The places of the highest local maxima."""
+    padded = np.pad(depths, 1, constant_values=-np.inf)
+    places = np.flatnonzero((depths > padded[:-2]) & (depths >= padded[2:]))
+    return [int(place) for place in places[np.argsort(-depths[places], kind="stable")][:PEAKS]]

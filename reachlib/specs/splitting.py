@@ -1,15 +1,15 @@
 """Halving the initial set until its parts verify a specification."""
 
 import dataclasses
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from reachlib.core.budget import Budget
-from reachlib.core.run import Run, Segment
-from reachlib.model import Problem
-from reachlib.sets import Interval, PolyZonotope, SetUnion
+from reachlib.core.combining import joined
+from reachlib.core.run import Run
+from reachlib.model import Problem, Start
+from reachlib.sets import Interval, PolyZonotope
 
 
 class _Part(NamedTuple):
@@ -17,16 +17,12 @@ class _Part(NamedTuple):
     run: Run
 
 
-def split_until_verified(run: Run, budget: Budget, rerun: Callable[[Problem], Run], max_splits: int) -> Run:
+def split_until_verified(run: Run, budget: Budget, max_splits: int) -> Run:
     """The union of the parts' runs, if they verify more than the whole did; else the run itself."""
-    problem = run.problem
+    problem, method = run.problem, run.made_by
     early, late = sorted((problem.start_time, problem.horizon))
-    wanted = {
-        spec.name
-        for spec in problem.specs
-        if run.specs[spec.name] == "unknown"
-        and (not spec.during or early <= spec.during[0] <= spec.during[1] <= late)
-    }
+    windows = {spec.name: problem.window(spec) for spec in problem.specs if run.specs[spec.name] == "unknown"}
+    wanted = {name for name, (first, last) in windows.items() if early <= first <= last <= late}
     ones = np.ones(problem.start_set.generators.shape[1])
     parts = [_Part(Interval(-ones, ones), run)]
 
@@ -35,32 +31,22 @@ def split_until_verified(run: Run, budget: Budget, rerun: Callable[[Problem], Ru
 
     for _ in range(max_splits if ones.size else 0):
         worst = max(parts, key=doubts)
-        if not doubts(worst) or budget.over:
+        if not doubts(worst) or budget.over or method is None:
             break
         factor = _longest(worst, problem)
         parts.remove(worst)
-        parts += [
-            _Part(worst.domain.half(factor, side), rerun(worst.run.problem.half(factor, side)))
-            for side in (-1, 1)
-        ]
+        for side in (-1, 1):
+            domain = worst.domain.half(factor, side)
+            parts.append(_Part(domain, method.run(problem, Start.of(problem, domain), budget)))
     proved = {name for name in wanted if all(part.run.specs[name] == "verified" for part in parts)}
     if not proved or any(part.run.status == "stopped" for part in parts):
         return run
-    segments, first = [], 0
-    for part in parts:
-        segments += [placed(segment, part.domain, first) for segment in part.run.segments]
-        first += 1 + max((segment.piece for segment in part.run.segments), default=0)
+    whole = joined([part.run for part in parts])
     return dataclasses.replace(
-        run,
-        status="complete",
-        reason=None,
-        reached_time=problem.horizon,
-        rounding="rigorous"
-        if all(p.run.rounding == "rigorous" for p in parts) and run.rounding == "rigorous"
-        else "nearest",
-        segments=tuple(segments),
-        final=SetUnion(part.run.final for part in parts),
+        whole,
         specs={**run.specs, **dict.fromkeys(proved, "verified")},
+        margins=run.margins,
+        witnesses=run.witnesses,
     )
 
 
@@ -76,12 +62,3 @@ def _longest(part: _Part, problem: Problem) -> int:
     generators = problem.start_set.generators
     units = np.maximum(np.abs(generators).sum(axis=1, keepdims=True), 1e-300)
     return int(np.argmax(np.linalg.norm(generators / units, axis=0) * part.domain.width))
-
-
-def placed(segment: Segment, domain: Interval, first: int) -> Segment:
-    """A part's segment, in terms of the whole start set."""
-    if segment.domain is not None:
-        domain = Interval(
-            *(domain.center + domain.radius * end for end in (segment.domain.lo, segment.domain.hi))
-        )
-    return dataclasses.replace(segment, piece=first + segment.piece, domain=domain)

@@ -3,8 +3,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import matplotlib
 import pandas as pd
 import pytest
+import tomli_w
 
 from reachlib import Result
 from reachlib.cli import main
@@ -104,3 +106,13 @@ def test_help_imports_no_numerical_library():
     command = [sys.executable, "-X", "importtime", "-m", "reachlib", "--help"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "reproduce" in done.stdout and "numpy" not in done.stderr
+
+
+@pytest.mark.parametrize("name", ["Price $5 at 10% to $6", "$\\frac{$ \\$ \x07" + " long" * 100])
+def test_names_stay_text_in_a_plot(name, tmp_path):
+    model = {"name": name, "horizon": 1, "initial": {"x": [1, 2]}, "modes": {name: {"dynamics": {"x": "-x"}}}}
+    model["specs"] = [{"name": name, "mode": name, "safe": ["x <= 2.05"]}]
+    (tmp_path / "model.toml").write_text(tomli_w.dumps(model))
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        assert main(["run", str(tmp_path / "model.toml"), "--plot", str(tmp_path / "tube.svg")]) == 0
+    assert (tmp_path / "tube.svg").read_text().count(name[:8]) == 2  # the title, and the legend

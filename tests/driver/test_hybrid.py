@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 
+from reachlib import reach
 from reachlib.audit.outer import audit
 from reachlib.methods import make_method
 from reachlib.model import Problem, load
@@ -106,9 +107,9 @@ def test_the_ball_against_its_closed_form(crossing, excess):
     assert (box.width <= excess * np.ptp(exact, axis=0)).all()
 
 
-def test_a_deadlock_stops_the_run():
+def test_a_run_in_which_every_trajectory_ends_is_complete():
     run = solve(model(WALL, move("y == 5")), make_method("flowmap", {}))
-    assert "left its invariant" in run.reason
+    assert run.status == "complete" and run.ended and 0.9 < run.reached_time < 2
     assert audit(run, count=16).passed
 
 
@@ -155,3 +156,18 @@ def test_the_audit_finds_a_branch_missing_from_the_final_set():
     run = run_of("one_guard_twice")
     outcome = audit(dataclasses.replace(run, final=SetUnion(run.final.parts[:1])), count=16)
     assert "outside the final set" in outcome.message
+
+
+@pytest.mark.parametrize("method", ["flowmap", "linearization"])
+@pytest.mark.parametrize("time", [0, 1, 2])
+def test_a_mode_that_is_visited_for_no_time_is_in_the_tube(method, time):
+    there, back = move(f"t == {time}", x="x + 100"), move(f"t == {time}", "b", "c", x="x - 100")
+    result = reach(model(mode(("0", "0")), there, back), method)
+    assert result.boxes()["x_hi"].max() >= 100.2 and result.at(time).bounding_box().hi[0] >= 100.2
+    assert audit(result, count=8).passed
+
+
+def test_the_time_in_a_specification_follows_the_clock_of_states_that_are_out_of_step():
+    specs = [{"name": "s", "safe": ["x <= t + 0.85"]}]
+    problem = model(mode(("1", "0"), "x <= 1"), move("x == 1"), b=mode(("1", "1")), specs=specs)
+    assert reach(problem.replace(initial={"x": [0, 0.8]})).specs == {"s": "verified"}

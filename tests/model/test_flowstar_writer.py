@@ -92,7 +92,7 @@ def test_a_hybrid_model():
     text = " ".join(flowstar_text(load("bouncing_ball"), max_jumps=7).split())
     assert "max jumps 7" in text
     assert "inv { (-1) * h <= 0 }" in text
-    assert "fall -> fall guard { h = 0 } reset { v' := (-0.75) * v }" in text
+    assert "fall -> fall guard { h = 0 v <= 0 } reset { v' := (-0.75) * v }" in text
     assert text.endswith("unsafe { fall { h + (-6) >= 0 t in [1.5, 6] } }")
 
 

@@ -57,7 +57,9 @@ def test_spaceex():
     problem = load(FILES / "pump.xml")
     assert (problem.states, problem.inputs, problem.initial_mode) == (("level",), ("leak",), "fill")
     assert [len(mode.invariant) for mode in problem.modes.values()] == [1, 0]
-    result = reach(problem)
+    assert (problem.horizon, problem.stay_limit, problem.jump_limit) == (4, 2, None)
+    assert list(reach(problem).specs.values()) == ["verified", "verified"]
+    result = reach(load(FILES / "pump.xml", horizon=2))
     assert list(result.specs.values()) == ["verified", "verified"]
     lo, hi = math.exp(0.75 - 2), math.exp(2 / 1.99 - 2)
     assert lo - 0.02 < result.final_box.lo[0] <= lo and hi <= result.final_box.hi[0] < hi + 0.02
@@ -75,7 +77,9 @@ def test_what_a_file_lacks_is_asked_for_and_can_be_given(tmp_path, capsys):
     assert main(["run", path, *given, "--input", "leak=[\u22121, 0]"]) == 0
     assert re.search(r"level in \[0\.49+\d*, 1\.0+1?\]", capsys.readouterr().out)
     assert main(["run", path, "--config", str(tmp_path / "other.cfg"), "--input", "leak=0"]) == 0
-    assert capsys.readouterr().err == "reachlib: note: SpaceEx's own settings are ignored: scenario.\n"
+    ignored, stays = capsys.readouterr().err.splitlines()
+    assert ignored == "reachlib: note: SpaceEx's own settings are ignored: scenario."
+    assert "bounds each stay" in stays and "up to 4" in stays
 
 
 @pytest.mark.parametrize("name", ["heater.toml", "heater.model", "pump.xml", "pump.cfg"])

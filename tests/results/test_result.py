@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import numpy as np
@@ -57,3 +58,54 @@ def test_plots_cover_the_tube(result):
     assert ax.get_xlim()[1] >= 0.5 and ax.get_ylim()[1] >= 2.46 and ax.get_ylabel() == "y"
     with pytest.raises(InputError, match="Did you mean 'y'"):
         result.plot("x", "Y", ax=ax)
+
+
+def test_format_1_tells_which_steps_have_a_time_factor():
+    """A polynomial run of x' = -x² from [1, 2] up to t = 0.2, resumed by the flow map up to 1."""
+    old = Result.load(SAMPLES / "result-1-resumed.npz")
+    for time, slack in ((0.13, 0.5), (0.61, 0.015)):
+        box, (lo, hi) = old.at(time).bounding_box(), (x / (1 + x * time) for x in (1, 2))
+        assert lo - slack <= box.lo[0] <= lo and hi <= box.hi[0] <= hi + slack
+
+
+def test_format_2_still_opens():
+    """x' = 1 from [0, 0.1], which may jump once, on entry, and stays for at most 2."""
+    old = Result.load(SAMPLES / "result-2.npz")
+    assert (old.problem.jump_limit, old.problem.stay_limit, old.problem.transitions[0].on_entry) == (
+        1,
+        2,
+        True,
+    )
+    assert old.ended and old.witnesses["low"].state["x"] > 1
+    assert any(segment.time_factor is not None for segment in old.segments)
+    assert load(SAMPLES / "model-2.toml").document() == old.problem.document()
+
+
+def _damaged(header):
+    """Copies of a header with one value of another type."""
+    entries = header.items() if isinstance(header, dict) else enumerate(header[:1])
+    for key, value in entries:
+        inner = _damaged(value) if isinstance(value, dict | list) and key != "problem" else ()
+        for wrong in [None, "x", -7, [[]], {"a": 1}, *inner]:
+            copy = header.copy()
+            copy[key] = wrong
+            yield copy
+
+
+def test_a_malformed_result_is_a_clear_error_or_can_be_used(tmp_path):
+    arrays = dict(np.load(SAMPLES / "result-2.npz"))
+    headers = [[], 3, *_damaged(json.loads(arrays["header"].tobytes()))]
+    changes = [{"header": np.frombuffer(json.dumps(header).encode(), np.uint8)} for header in headers]
+    changes += [{key: wrong} for key in arrays for wrong in (np.array("x"), np.ones((2, 2)), np.array([1]))]
+    refused = 0
+    for change in changes:
+        np.savez(tmp_path / "bad.npz", **arrays | change)
+        try:
+            loaded = Result.load(tmp_path / "bad.npz")
+        except InputError as error:
+            refused += "bad.npz" in str(error)
+        else:
+            assert (
+                repr(loaded) and json.dumps(loaded.summary()) and len(loaded.boxes()) == len(loaded.segments)
+            )
+    assert refused > len(changes) / 2

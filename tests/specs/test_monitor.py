@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from reachlib.core.run import Segment
 from reachlib.model import Problem, load
 from reachlib.sets import Interval, PolyZonotope, SetUnion, Zonotope
 from reachlib.specs import exclusion
@@ -28,7 +29,7 @@ def monitor(spec, **changes):
 
 def verdict(region, spec, **changes):
     watcher = monitor(spec, **changes)
-    watcher.observe("main", 0.0, 1.0, region, region)
+    watcher.observe(Segment(0.0, 1.0, region, region, "main"))
     return watcher.verdicts(1.0)["s"]
 
 
@@ -125,16 +126,16 @@ def test_time_inputs_and_parameters_in_constraints():
 )
 def test_windows(sign, window, reached, expected):
     watcher = monitor({"safe": ["x <= 1"], "during": sorted(sign * t for t in window)}, horizon=sign)
-    watcher.observe("main", 0.0, 0.0, LOW, LOW)
+    watcher.observe(Segment(0.0, 0.0, LOW, LOW, "main"))
     for start in np.arange(0, reached, 0.5):
-        watcher.observe("main", sign * start, sign * (start + 0.5), HIGH, LOW)
+        watcher.observe(Segment(sign * start, sign * (start + 0.5), HIGH, LOW, "main"))
     assert watcher.verdicts(sign * reached) == {"s": expected}
 
 
 def test_nothing_is_verified_beyond_what_was_seen():
     watcher = monitor({"safe": ["x <= 1"]})
     assert watcher.verdicts(1.0) == {"s": "unknown"}
-    watcher.observe("main", 0.0, 0.5, LOW, LOW)
+    watcher.observe(Segment(0.0, 0.5, LOW, LOW, "main"))
     assert watcher.verdicts(0.5) == {"s": "unknown"}
     assert not watcher.failures
 
@@ -142,16 +143,16 @@ def test_nothing_is_verified_beyond_what_was_seen():
 def test_the_earliest_failure_is_kept_with_its_margin():
     watcher = monitor({"safe": ["x - y <= 0.015"]})
     for start, region in [(0.0, zonotope([0, 0])), (0.5, HIGH), (0.25, DIAGONAL), (0.75, HIGH)]:
-        watcher.observe("main", start, start + 0.25, region, region)
+        watcher.observe(Segment(start, start + 0.25, region, region, "main"))
     assert watcher.failures["s"].time == 0.25
     assert watcher.failures["s"].margin == pytest.approx(0.005)
 
 
 def test_a_specification_binds_only_its_mode():
     watcher, fast = Monitor(load("spacecraft")), zonotope([-50, 0, 5, 0])
-    watcher.observe("approaching", 0.0, 200.0, fast, fast)
+    watcher.observe(Segment(0.0, 200.0, fast, fast, "approaching"))
     assert not watcher.failures
-    watcher.observe("attempt", 110.0, 111.0, fast, fast)
+    watcher.observe(Segment(110.0, 111.0, fast, fast, "attempt"))
     assert list(watcher.failures) == ["velocity"]
     assert watcher.failures["velocity"].margin == pytest.approx(25 - 3.3**2)
 
@@ -164,5 +165,5 @@ def test_algebraic_variables_are_read_from_their_set():
     for sign, margin in [(1, None), (-1, 1.9), (None, math.inf)]:
         watcher = Monitor(problem)
         algebraic = sign and zonotope([0, 0, *others], [1, sign, *others])
-        watcher.observe("main", 0.0, problem.horizon, states, states, algebraic)
+        watcher.observe(Segment(0.0, problem.horizon, states, states, "main", algebraic=algebraic))
         assert (watcher.failures["s"].margin if watcher.failures else None) == pytest.approx(margin)

@@ -7,7 +7,8 @@ from scipy.integrate import solve_ivp
 
 from reachlib import Linearization, Problem, Result, load, reach
 from reachlib.audit.outer import audit
-from reachlib.specs.confirmation import Suspect, confirm
+from reachlib.specs.confirmation import confirm
+from reachlib.specs.execution import Suspect
 
 BALL = {
     "modes": {"fall": {"dynamics": {"h": "v", "v": -10}, "invariant": ["h >= 0"]}},
@@ -177,3 +178,44 @@ def test_a_stop_at_a_jump_does_not_verify_that_instant():
         {"x": 0}, {"x": 0}, 2, transitions=[jump], specs=[{"name": "s", "safe": ["x <= 5"], "during": [0, 1]}]
     )
     assert reach(problem, Linearization(step=0.1, max_jumps=0)).specs["s"] != "verified"
+
+
+@pytest.mark.parametrize(
+    ("region", "span", "confirmed"),
+    [
+        (["x == 1"], (0.99, 1.01), True),
+        (["x == 1"], (0.9, 0.99), False),
+        (["x == 1", "t >= 1.005"], (0.99, 1.01), False),
+        (["x == 1", "t == 1.005"], (0.99, 1.01), False),
+        (["1/(x - 1) == 0"], (0.99, 1.01), False),
+    ],
+)
+def test_an_equation_is_confirmed_by_its_change_of_sign(region, span, confirmed):
+    problem = Problem({"x": 1}, {"x": 0}, 2, specs=[{"unsafe": region}])
+    assert bool(confirm(problem, problem.specs[0], _straight(span[0])._replace(until=span[1]))) == confirmed
+
+
+@pytest.mark.parametrize(("invariant", "confirmed"), [("x <= 2", True), ("x <= 0.5", False)])
+def test_a_witness_keeps_the_invariant_of_a_mode_that_it_passes_in_no_time(invariant, confirmed):
+    modes = {name: {"dynamics": {"x": 1}} for name in "abc"}
+    modes["b"]["invariant"] = [invariant]
+    moves = [{"from": first, "to": second, "guard": "t == 1"} for first, second in ("ab", "bc")]
+    problem = Problem(
+        modes=modes,
+        transitions=moves,
+        initial={"x": 0},
+        initial_mode="a",
+        horizon=2,
+        specs=[{"safe": ["x <= 1.2"]}],
+    )
+    assert (
+        bool(confirm(problem, problem.specs[0], _straight(1.5)._replace(jumps=[(1, 0), (1, 1)]))) == confirmed
+    )
+
+
+@pytest.mark.parametrize("method", ["flowmap", "linearization"])
+def test_a_reset_that_fails_does_not_verify_its_instant(method):
+    jump = {"from": "main", "to": "main", "guard": "t == 1", "reset": {"x": "10 + sqrt(x)"}}
+    specs = [{"name": "s", "safe": ["x <= 5"], "during": [0, 1]}]
+    result = reach(Problem({"x": 0}, {"x": [0, 1]}, 2, transitions=[jump], specs=specs), method)
+    assert result.status == "stopped" and result.reached_time < 1 and result.specs["s"] != "verified"

@@ -1,15 +1,16 @@
 """Taking a piece through the gates of its mode."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
 from reachlib.core.budget import Budget, Stop
 from reachlib.core.method import Split, Step, Stepper, next_time
-from reachlib.driver.hybrid.guards import gates_met, has_left, sides_of
+from reachlib.driver.hybrid.guards import gates_met, has_left, met_on_entry, sides_of
 from reachlib.driver.hybrid.maps import at_time, image, onto, with_distance
 from reachlib.driver.hybrid.slices import Slice, hull, rough_box, with_inputs
-from reachlib.driver.pieces import Contact, Piece, first_coordinates
+from reachlib.driver.pieces import UNNUMBERED, Contact, Piece, first_coordinates
 from reachlib.driver.tube import Tube
 from reachlib.model import DomainError, System
 from reachlib.model.exits import Gate, instant_gate
@@ -39,10 +40,12 @@ class Crossings:
         scaling: bool,
     ) -> None:
         self.problem, self.tube, self.make_stepper, self.budget = system.problem, tube, make_stepper, budget
-        self.scaling, self.duration = scaling, abs(self.problem.horizon - self.problem.start_time)
+        self.scaling, whole = scaling, abs(self.problem.horizon - self.problem.start_time)
+        self.duration = min(whole, self.problem.stay_limit or math.inf)
         self.systems: dict[tuple[str, Expression | None], System] = {(system.mode, None): system}
         self.arrived: list[Piece] = []
         self.exact = True
+        self.jumps_on_entry = any(move.on_entry for move in self.problem.transitions)
 
     def system(self, mode: str, paced_by: Expression | None = None) -> System:
         if (mode, paced_by) not in self.systems:
@@ -121,64 +124,103 @@ class Crossings:
         )
 
     def flush(self, piece: Piece, gates: list[Gate]) -> list[Piece]:
-        """Intersection: enclose all that has met each gate, and take that through it."""
-        going = []
-        for gate in gates:
-            self.exact = False
-            shape: Set = hull(piece.contacts[gate].slices, piece.system.size)
-            if gate.surface and gate.time is None:
-                shape = onto(piece.system, shape, gate.surface, along_flow=False)
-            going += self._jump(piece, gate, shape, gate.time)
+        """Take through each gate all that has met it."""
+        going = [new for gate in gates for new in self._intersect(piece, gate, piece.contacts[gate].slices)]
         piece.contacts = {gate: contact for gate, contact in piece.contacts.items() if gate not in gates}
         return going
+
+    def _intersect(self, piece: Piece, gate: Gate, slices: list[Slice]) -> list[Piece]:
+        """Intersection: enclose the parts that are on a gate, and take that through it."""
+        self.exact = False
+        shape: Set = hull(slices, piece.system.size)
+        if gate.surface and gate.time is None:
+            shape = onto(piece.system, shape, gate.surface, along_flow=False)
+        return self._jump(piece, gate, shape, gate.time)
 
     def _jump(self, piece: Piece, gate: Gate, shape: Set, time: float | None) -> list[Piece]:
         """The piece that a set on a gate becomes, at a known time or at those of its clock."""
         system, move = piece.system, gate.transition
+        if move and piece.jumps == self.problem.jump_limit:
+            return []
+        visited = frozenset([system.mode] * self._need_not_return(piece, gate, shape))
         if time is not None and shape is not piece.current:
             shape = at_time(shape, time)
         if gate.reset:
             shape, self.exact = image(system, shape, gate.reset), False
-        spent = piece.spent | {id(move)} if move and time is not None else piece.spent
-        new = Piece(
-            self.system(move.target) if move else system,
-            time or 0.0,
-            shape,
-            -1,
-            piece.domain,
-            None,
-            True,
-            piece.jumps + bool(move),
-            spent,
-        )
-        if time is None:
-            clock = shape.project([system.size - 1]).bounding_box()
-            new.now, new.in_step = max(float(clock.lo[0]), self.problem.start_time), False
-        elif not self.problem.is_hybrid:
-            new.index = piece.index
-        return [new]
+        return [
+            Piece(
+                system=self.system(move.target) if move else system,
+                now=max(self._clock(piece, shape)[0], self.problem.start_time) if time is None else time,
+                current=shape,
+                index=UNNUMBERED if self.problem.is_hybrid else piece.index,
+                domain=piece.domain,
+                in_step=time is not None,
+                jumps=piece.jumps + bool(move),
+                spent=piece.spent | {id(move)} if move and time is not None else piece.spent,
+                entered_by=gate,
+                visited=visited,
+            )
+        ]
+
+    def _need_not_return(self, piece: Piece, gate: Gate, shape: Set) -> bool:
+        """Whether states that come through a gate could do nothing new by jumping straight back.
+
+        A return would spare them a forced gate, and begin a new stay unless they must leave at once.
+        """
+        system = piece.system
+        if not self.jumps_on_entry or gate.reset or any(other.is_forced for other in system.gates):
+            return False
+        if self.problem.stay_limit is None:
+            return True
+        if not (gate.inside and gate.surface):
+            return False
+        rates = np.array(Slice.of(with_inputs(system, shape)).range_of(gate.surface))[:, 1]
+        return bool((gate.inside * rates < 0).all())
+
+    @staticmethod
+    def _clock(piece: Piece, shape: Set) -> tuple[float, float]:
+        box = shape.project([piece.system.size - 1]).bounding_box()
+        return float(box.lo[0]), float(box.hi[0])
 
     def enter(self, piece: Piece) -> list[Piece]:
         """Look at a piece before its first step in a mode. If it can be, it is brought into step."""
         piece.sides = sides_of(piece) if self.problem.is_hybrid else {}
         if self.problem.is_hybrid and has_left(piece, piece.current):
             return []
-        if piece.in_step:
-            if (
-                piece.now == self.next_instant(piece) or not piece.system.guess.size
-            ):  # algebraic variables need a step
-                self.tube.observe(piece, piece.now, piece.now, piece.current, piece.current)
-            if self.problem.is_hybrid and piece.now == self.next_instant(piece):  # no step will see these
-                piece.contacts = {
-                    g: Contact(piece.now, [s]) for g, s in gates_met(piece, piece.current, False).items()
-                }
-            return [piece]
-        latest = float(piece.current.project([piece.system.size - 1]).bounding_box().hi[0])
+        going = self._jump_on_entry(piece)
+        if not piece.in_step:
+            self._bring_into_step(piece)
+        elif piece.now == self.next_instant(piece):
+            self.tube.add_instant(piece)
+            if self.problem.is_hybrid:  # no step will see these
+                met = gates_met(piece, piece.current, False)
+                piece.contacts = {gate: Contact(piece.now, [part]) for gate, part in met.items()}
+        elif not piece.system.guess.size:  # algebraic variables need a step
+            self.tube.observe(piece)
+        if (stay := self.problem.stay_limit) is not None:
+            piece.deadline = piece.now + stay + 4 * math.ulp(abs(piece.now) + stay)  # rounded up
+        return [*going, piece]
+
+    def _jump_on_entry(self, piece: Piece) -> list[Piece]:
+        """Two modes that share a boundary would pass their states to and fro forever, but for `visited`."""
+        if piece.entered_by and not piece.entered_by.transition:  # it has only been brought to the horizon
+            return []
+        going = []
+        for gate, part in met_on_entry(piece).items():
+            if gate.reset or (gate.transition and gate.transition.target not in piece.visited):
+                going += self._intersect(piece, gate, [part])
+        if not any(gate.is_forced for gate in piece.system.gates):
+            for new in going:
+                if new.entered_by and not new.entered_by.reset:
+                    new.visited = piece.visited | {piece.system.mode}
+        return going
+
+    def _bring_into_step(self, piece: Piece) -> None:
+        latest = self._clock(piece, piece.current)[1]
         if latest < self.problem.horizon:
-            gate = instant_gate(piece.system, latest)
-            if flat := self._flatten(piece, gate, piece.current):
+            flat = self._flatten(piece, instant_gate(piece.system, latest), piece.current)
+            if flat:
                 piece.current, piece.now, piece.in_step = at_time(flat, latest), latest, True
-        return [piece]
 
     def _flatten(self, piece: Piece, gate: Gate, ahead: Set) -> Set | None:
         """Time scaling: run every trajectory at the speed that puts it on the surface at the same moment.

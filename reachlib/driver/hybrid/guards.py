@@ -1,36 +1,39 @@
 """Which gates a set may meet, and where."""
 
+import numpy as np
+
 from reachlib.driver.hybrid.slices import Slice, rough_box, with_inputs
 from reachlib.driver.pieces import Piece
-from reachlib.model.exits import Gate
+from reachlib.model import DomainError
+from reachlib.model.exits import Gate, lands_on
 from reachlib.sets import Set
-
-JUST_CROSSED = 1e-9  # of the run: a set that left a surface this lately is taken to start on it
 
 
 def sides_of(piece: Piece) -> dict[Gate, int]:
     """The gates that the piece's trajectories must take on reaching them, and from which side they come."""
     system, sides = piece.system, {}
-    duration = system.problem.horizon - system.problem.start_time
     for gate in system.gates:
         if gate.inside:
             sides[gate] = gate.inside
-        elif (
-            gate.surface
-            and gate.level
-            and not gate.conditions.outputs
-            and id(gate.transition) not in piece.spent
-        ):
-            (lo, slowest), (hi, fastest) = Slice.of(with_inputs(system, piece.current)).range_of(gate.surface)
+        elif gate.is_forced and gate.surface and gate.level and id(gate.transition) not in piece.spent:
+            whole = Slice.of(with_inputs(system, piece.current))
+            (lo, slowest), (hi, fastest) = whole.range_of(gate.surface)
             if hi < 0 or lo > 0:
                 sides[gate] = -1 if hi < 0 else 1
-            elif (
-                piece.jumps
-                and gate.time is None
-                and hi - lo < JUST_CROSSED * duration * max(slowest, -fastest)
-            ):
+            elif (slowest > 0 or fastest < 0) and _is_spared(piece, gate, whole):
                 sides[gate] = 1 if slowest > 0 else -1
     return sides
+
+
+def _is_spared(piece: Piece, gate: Gate, whole: Slice) -> bool:
+    """Whether a jump has put the piece exactly on a gate, which then waits until it is met again.
+
+    It does not wait where the flow leaves the invariant, whose boundary it may be without our knowing.
+    """
+    system = piece.system
+    if gate.time is not None or not (gate.level and lands_on(system.problem, piece.entered_by, gate.level)):
+        return False
+    return all(min(whole.range_of(boundary)[1]) < 0 for boundary in system.boundaries)
 
 
 def within_invariant(piece: Piece, part: Slice) -> Slice:
@@ -45,6 +48,30 @@ def within_invariant(piece: Piece, part: Slice) -> Slice:
 def has_left(piece: Piece, shape: Set) -> bool:
     """True only if no state of the set can be in the mode."""
     return within_invariant(piece, Slice.of(with_inputs(piece.system, shape))).is_empty
+
+
+def is_outside(piece: Piece) -> bool:
+    """Like `has_left` for the piece's own set, but by its box alone, which encloses all rounding."""
+    system = piece.system
+    if not system.invariant.outputs:
+        return False
+    box, inputs = piece.current.bounding_box(bounds="interval"), system.problem.input_box
+    try:
+        least, _ = system.invariant.bounds(np.append(box.lo, inputs.lo), np.append(box.hi, inputs.hi))
+    except DomainError:
+        return False
+    return bool((least > 0).any())
+
+
+def met_on_entry(piece: Piece) -> dict[Gate, Slice]:
+    """The part of a piece that enters its mode on a gate that it may take at once, in any direction."""
+    found = {}
+    for gate in piece.system.gates:
+        if gate.inside and gate.surface and gate.transition and gate.transition.on_entry:
+            part = Slice.of(with_inputs(piece.system, piece.current)).on(gate.surface)
+            if not (part := within_invariant(piece, part.below(gate.conditions))).is_empty:
+                found[gate] = part
+    return found
 
 
 def gates_met(piece: Piece, enclosure: Set, timed: bool) -> dict[Gate, Slice]:

@@ -157,7 +157,7 @@ def hull(slices: Sequence[Slice], size: int) -> PolyZonotope:
     if live.sum() > 1:
         units = half[live]
         spans = np.hstack([_spanning(part, middle)[:size][live] for part in slices]) / units[:, None]
-        axes = np.linalg.eigh(spans @ spans.T)[1]
+        axes = np.linalg.eigh(np.nan_to_num(spans @ spans.T, posinf=0.0, neginf=0.0))[1]
         turned_middle, turned_half = extent((axes.T / units) @ np.eye(size)[live])
         across = int(slices[0].equation and live.all())  # that side goes when the set is put on its surface
         if np.log(np.sort(turned_half + 1e-9)[across:]).sum() < 0:

@@ -1,6 +1,5 @@
 """The boundary method: its options, and the choice of its inner steps."""
 
-import dataclasses
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,9 +9,9 @@ import numpy as np
 
 from reachlib.arrays import Matrix
 from reachlib.core.budget import Budget, Stop
-from reachlib.core.method import Method, next_time
+from reachlib.core.method import InnerMethod, next_time
 from reachlib.core.options import option
-from reachlib.core.run import Guarantee, Run, Segment
+from reachlib.core.run import Run, Segment
 from reachlib.methods.boundary.pieces import BatchFlow, independent_first, whitening
 from reachlib.methods.boundary.step import InnerStep, StepSettings
 from reachlib.model import Problem, System
@@ -28,7 +27,7 @@ NOTHING = 1e-6  # and the last one's rate of loss would leave less than this at 
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Boundary(Method):
+class Boundary(InnerMethod):
     """An inner zonotope: an outer one, contracted until it misses the boundary's image [Ren et al. 2024].
 
     Attributes:
@@ -46,7 +45,6 @@ class Boundary(Method):
     """
 
     name: ClassVar[str] = "boundary"
-    guarantee: ClassVar[Guarantee] = "inner"
     takes: ClassVar[frozenset[str]] = frozenset({"inputs", "parameters"})
 
     step: float | None = option(None, above=0)
@@ -59,7 +57,7 @@ class Boundary(Method):
     evenness: int = option(0, least=0, most=4)
     margin: float = option(1e-6, least=1e-9, most=0.1)
 
-    def run(self, problem: Problem, budget: Budget) -> Run:
+    def prove(self, problem: Problem, budget: Budget) -> Run:
         start, now = problem.initial_set, problem.start_time
         segments, reason = [Segment(now, now, start, start, problem.initial_mode)], None
         try:
@@ -68,19 +66,9 @@ class Boundary(Method):
                     segments.append(segment)
         except Stop as stop:
             reason = stop.reason(segments[-1].t_end)
-        return Run(
-            problem=problem,
-            method=self.name,
-            options=dataclasses.asdict(self),
-            guarantee=self.guarantee,
-            rounding=self.rounding,
-            status="stopped" if reason else "complete",
-            reason=reason,
-            reached_time=segments[-1].t_end,
-            segments=tuple(segments),
-            final=segments[-1].end,
-            specs={spec.name: "unknown" for spec in problem.specs},
-            seconds=budget.seconds,
+        last = segments[-1]
+        return self.outcome(
+            problem, budget, reason, reached_time=last.t_end, segments=tuple(segments), final=last.end
         )
 
     def _segments(self, problem: Problem, budget: Budget) -> Iterator[Segment]:

@@ -11,7 +11,7 @@ from reachlib.core.budget import Stop
 from reachlib.core.method import Step, Stepper, next_time
 from reachlib.kernels.step_proof import PROVED, enclose_step
 from reachlib.methods.discrepancy.derivatives import Derivatives, Slopes
-from reachlib.methods.discrepancy.planning import Start
+from reachlib.methods.discrepancy.planning import Origin
 from reachlib.methods.discrepancy.stepper import ADVICE, FEWEST_STEPS
 from reachlib.model import DomainError, System
 from reachlib.sets import Ellipsoid, Interval
@@ -45,7 +45,7 @@ class CarriedStepper(Stepper):
     """Every trajectory differs from the simulated one by `shape` u, for some u with ‖u‖ <= 1."""
 
     def __init__(
-        self, system: System, derivatives: Derivatives, start: Start, now: float, step: float | None
+        self, system: System, derivatives: Derivatives, start: Origin, now: float, step: float | None
     ) -> None:
         self.system, self.derivatives, self.step = system, derivatives, step
         self.simulation = ValidatedTrajectory(system, now, start.center.copy(), start.center.copy())

@@ -18,11 +18,11 @@ from reachlib.methods.discrepancy import planning
 from reachlib.methods.discrepancy.carried import CarriedStepper
 from reachlib.methods.discrepancy.derivatives import Derivatives
 from reachlib.methods.discrepancy.optimal import VertexOptimum, center_optimum
-from reachlib.methods.discrepancy.planning import MetricSchedule, Start
+from reachlib.methods.discrepancy.planning import MetricSchedule, Origin
 from reachlib.methods.discrepancy.rates import Frame, round_frame
 from reachlib.methods.discrepancy.stepper import RateStepper
-from reachlib.model import DomainError, Problem, System
-from reachlib.sets import Ellipsoid, Set, Zonotope
+from reachlib.model import DomainError, Problem, Start, System
+from reachlib.sets import Ellipsoid, PolyZonotope, Set, Zonotope
 from reachlib.sets.interval_matrix import IntervalMatrix
 
 MAX_VARYING = 8  # entries of the Jacobian, for the vertex bound
@@ -65,14 +65,14 @@ class Discrepancy(Method):
         if self.rule == "carried" and self.bound is not None:
             raise InputError(f"the option 'bound' of '{self.name}' needs rule=planned or rule=paper.")
 
-    def run(self, problem: Problem, budget: Budget) -> Run:
+    def run(self, problem: Problem, start: Start, budget: Budget) -> Run:
         cover = _Cover(self, budget)
-        system, best = System(problem, problem.initial_mode), None
+        system, best = System(problem, start.mode), None
         cover.bound(system)
-        factors = problem.start_set.generators.shape[1]
+        factors = start.shape.enclosing_zonotope().generators.shape[1]
         while True:
             cover.deepest, cover.fresh = 0, True
-            latest = Driver(system, self, cover.stepper, budget).run()
+            latest = Driver(system, start, self, cover.stepper, budget).run()
             left = abs(problem.horizon - latest.reached_time)
             stalled = best is not None and abs(latest.reached_time - best.reached_time) < 0.02 * left
             best = furthest(best, latest, budget)
@@ -90,13 +90,15 @@ class _Cover:
         least: How often every piece is halved.
         most: How often one may be.
         deepest: How often one has been, in this attempt.
-        fresh: The next stepper is the attempt's first, and so carries the initial set.
+        fresh: The next stepper is the attempt's first, and so carries its start.
+        factors: For each generator of that, the factor that halving it halves.
     """
 
     def __init__(self, method: Discrepancy, budget: Budget) -> None:
         self.method, self.budget = method, budget
         self.least, self.most = math.ceil(math.log2(method.min_pieces)), int(math.log2(method.max_pieces))
         self.deepest, self.fresh = 0, True
+        self.factors: list[int | None] = []
         self.vertex_optimum = VertexOptimum()
         self._derivatives: dict[str, Derivatives] = {}
         self._proposed: dict[str, list[Frame]] = {}
@@ -117,15 +119,12 @@ class _Cover:
 
     def stepper(self, system: System, start: Set) -> Stepper:
         fresh, self.fresh = self.fresh, False
-        if not fresh:
-            return _Piece(self, system, start if isinstance(start, Ellipsoid) else start.enclosing_zonotope())
-        problem, clock = system.problem, int(system.clock)
-        center = np.append(problem.start_set.center, [problem.start_time] * clock)
-        return _Piece(
-            self, system, Zonotope(center, np.pad(problem.start_set.generators, ((0, clock), (0, 0)))), 0
-        )
+        if fresh and isinstance(start, PolyZonotope):
+            self.factors = _plain_factors(start)
+            return _Piece(self, system, start.enclosing_zonotope(), 0)
+        return _Piece(self, system, start if isinstance(start, Ellipsoid) else start.enclosing_zonotope())
 
-    def plan(self, system: System, start: Start, duration: float) -> MetricSchedule:
+    def plan(self, system: System, start: Origin, duration: float) -> MetricSchedule:
         method, derivatives, bound = self.method, self.derivatives(system), self.bound(system)
         solved = bound == "vertex" and derivatives.size > 1 and derivatives.varies.any()
         with self.budget.uncounted():
@@ -150,12 +149,12 @@ class _Cover:
 
         return planning.cheapest(derivatives, start, duration, propose)
 
-    def carried(self, system: System, start: Start, now: float) -> CarriedStepper:
+    def carried(self, system: System, start: Origin, now: float) -> CarriedStepper:
         with self.budget.uncounted():
             importlib.import_module("scipy.linalg")
         return CarriedStepper(system, self.derivatives(system), start, now, self.method.step)
 
-    def tube(self, system: System, start: Start, now: float, plan: MetricSchedule) -> RateStepper:
+    def tube(self, system: System, start: Origin, now: float, plan: MetricSchedule) -> RateStepper:
         bound = self.bound(system)
 
         def optimum(jacobians: IntervalMatrix) -> Frame:
@@ -177,7 +176,7 @@ class _Cover:
 class _Piece(Stepper):
     """Before its first step, splits or plans. `depth` counts halvings; None after a change of mode."""
 
-    def __init__(self, cover: _Cover, system: System, start: Start, depth: int | None = None) -> None:
+    def __init__(self, cover: _Cover, system: System, start: Origin, depth: int | None = None) -> None:
         self.cover, self.system, self.start, self.depth = cover, system, start, depth
         self.tube: Stepper | None = None
 
@@ -206,4 +205,13 @@ class _Piece(Stepper):
         longest = int(np.argmax(np.linalg.norm(generators, axis=0).astype(np.float32)))
         generators[:, longest] /= 2
         halves = [Zonotope(self.start.center + side * generators[:, longest], generators) for side in (-1, 1)]
-        return Split(-1 - longest, [(_Piece(self.cover, self.system, z, depth + 1), z) for z in halves])
+        return Split(
+            self.cover.factors[longest], [(_Piece(self.cover, self.system, z, depth + 1), z) for z in halves]
+        )
+
+
+def _plain_factors(shape: PolyZonotope) -> list[int | None]:
+    """For each generator of the enclosing zonotope, the identifier of the factor that it is, if it is one."""
+    monomials = [powers for powers in shape.exponents.T if powers.any()]
+    plain = [int(shape.ids[powers.argmax()]) if powers.sum() == 1 else None for powers in monomials]
+    return plain + [None] * shape.independent.shape[1]

@@ -19,7 +19,7 @@ _MARGINS = (0.3, 1.5, 6.0, 30.0)  # of a candidate's rate over the best, times t
 _TOLL = 1.002  # on each change, so that a tie keeps the metric
 _HUGE = 1e100
 
-Start = Zonotope | Ellipsoid
+Origin = Zonotope | Ellipsoid
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,7 +35,7 @@ class MetricSchedule:
     diverges: bool = False
 
 
-def fit(frame: Frame, start: Start) -> float:
+def fit(frame: Frame, start: Origin) -> float:
     """A radius that holds the set: the least, unless it is a zonotope of many generators."""
     generators = start.generators[: len(frame.widths)]
     count = generators.shape[1]
@@ -81,7 +81,7 @@ def in_blocks(derivatives: Derivatives, center: Vector, duration: float, block: 
 
 
 def cheapest(
-    derivatives: Derivatives, start: Start, duration: float, propose: Callable[[Matrix], list[Frame]]
+    derivatives: Derivatives, start: Origin, duration: float, propose: Callable[[Matrix], list[Frame]]
 ) -> MetricSchedule:
     """The sequence of candidate metrics with the least expected final volume, the cost of changes included.
 

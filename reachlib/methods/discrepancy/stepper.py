@@ -9,7 +9,7 @@ from reachlib.arrays import Vector
 from reachlib.core.budget import Stop
 from reachlib.core.method import Step, Stepper, next_time
 from reachlib.methods.discrepancy.derivatives import Derivatives, Slopes
-from reachlib.methods.discrepancy.planning import MetricSchedule, Start, fit
+from reachlib.methods.discrepancy.planning import MetricSchedule, Origin, fit
 from reachlib.methods.discrepancy.rates import RATES, Frame, second_order_rate
 from reachlib.model import System
 from reachlib.sets import Ellipsoid, Interval, Set
@@ -37,7 +37,7 @@ class RateStepper(Stepper):
         self,
         system: System,
         derivatives: Derivatives,
-        start: Start,
+        start: Origin,
         now: float,
         plan: MetricSchedule,
         *,
@@ -47,7 +47,7 @@ class RateStepper(Stepper):
     ) -> None:
         self.derivatives, self.bound, self.step, self.optimum = derivatives, bound, step, optimum
         self.simulation = ValidatedTrajectory(system, now, start.center.copy(), start.center.copy())
-        self.start: Start | None = start
+        self.start: Origin | None = start
         self.began, self.changes = now, plan.changes[:0:-1]
         self.frame = plan.changes[0][1]
         self.radius, self.previous = fit(self.frame, start), -math.inf
@@ -73,7 +73,7 @@ class RateStepper(Stepper):
         stats = {"rate": rate, "changes": self.changed, "first_radius": before, "radius": self.radius}
         return Step(t_end, enclosure, end, stats=stats)
 
-    def _change(self, frame: Frame, start: Start | None = None) -> None:
+    def _change(self, frame: Frame, start: Origin | None = None) -> None:
         self.radius = fit(frame, start) if start else self.radius * frame.radius_around(self.frame.from_ball)
         self.frame, self.changed = frame, self.changed + 1
 

@@ -9,16 +9,16 @@ import numpy as np
 
 from reachlib.arrays import Vector
 from reachlib.core.budget import Budget, Stop
-from reachlib.core.method import Method
+from reachlib.core.method import InnerMethod
 from reachlib.core.options import option
-from reachlib.core.run import Guarantee, Rounding, Run, Segment
-from reachlib.driver.loop import domain_stop, start_of
+from reachlib.core.run import Rounding, Run, Segment
+from reachlib.driver.loop import domain_stop
 from reachlib.errors import InputError
 from reachlib.kernels.rounding import EPS, NOTHING
 from reachlib.methods.flowmap.plan import WORK_PER_SECOND, Plan, highest_degree
 from reachlib.methods.flowmap.stepper import FlowStepper
 from reachlib.methods.flowmap.taylor_model import TaylorModel
-from reachlib.model import DomainError, Problem, System
+from reachlib.model import DomainError, Problem, Start, System
 from reachlib.sets import PolyZonotope, Set, SetUnion
 
 FINEST_ACCURACY = 1e-13
@@ -26,7 +26,7 @@ SPLITTING_WORK = 0.1 * WORK_PER_SECOND  # for each piece that `max_pieces` allow
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class FlowMapInner(Method):
+class FlowMapInner(InnerMethod):
     """States that are certainly reached: a polynomial image that provably flows back into the initial set.
 
     Attributes:
@@ -35,14 +35,13 @@ class FlowMapInner(Method):
     """
 
     name: ClassVar[str] = "flowmap-inner"
-    guarantee: ClassVar[Guarantee] = "inner"
     rounding: ClassVar[Rounding] = "rigorous"
     takes: ClassVar[frozenset[str]] = frozenset({"inputs", "parameters"})
 
     tolerance: float = option(0.01, above=0, most=0.5)
     max_pieces: int = option(64, least=1, most=100_000)
 
-    def run(self, problem: Problem, budget: Budget) -> Run:
+    def prove(self, problem: Problem, budget: Budget) -> Run:
         prover, reason, time = _Prover(problem, self, budget), None, problem.horizon
         try:
             with np.errstate(all="ignore"):
@@ -52,22 +51,8 @@ class FlowMapInner(Method):
             reason = stop.reason(time)
         sets = [part.project(range(len(problem.states))) for part in parts]
         final: Set = sets[0] if len(sets) == 1 else SetUnion(sets)
-        return Run(
-            problem=problem,
-            method=self.name,
-            options=dataclasses.asdict(self),
-            guarantee=self.guarantee,
-            rounding=self.rounding,
-            status="stopped" if reason else "complete",
-            reason=reason,
-            reached_time=time,
-            seconds=budget.seconds,
-            segments=tuple(
-                Segment(time, time, s, s, problem.initial_mode, index) for index, s in enumerate(sets)
-            ),
-            final=final,
-            specs={spec.name: "unknown" for spec in problem.specs},
-        )
+        segments = tuple(Segment(time, time, s, s, problem.initial_mode, k) for k, s in enumerate(sets))
+        return self.outcome(problem, budget, reason, reached_time=time, segments=segments, final=final)
 
 
 class _Part(NamedTuple):
@@ -117,12 +102,12 @@ class _Prover:
             )
 
     def at_start(self) -> PolyZonotope:
-        start = start_of(self.forward)
+        start = self.forward.start_of(Start.of(self.problem))
         return PolyZonotope(start.center, start.dependent * self.room**2, (), start.exponents)
 
     def cover(self) -> list[PolyZonotope]:
         """Prove the whole, then halve the part that lost most for as long as that is worth it."""
-        method, start = self.method, start_of(self.forward)
+        method, start = self.method, self.forward.start_of(Start.of(self.problem))
         if self.problem.horizon == self.problem.start_time:
             return [self.at_start()]
         count = len(start.ids)

@@ -11,11 +11,11 @@ from reachlib.core.budget import Budget
 from reachlib.core.method import Stepper, furthest
 from reachlib.core.options import option
 from reachlib.core.run import Rounding, Run
-from reachlib.driver.loop import Driver, HybridMethod, start_of
+from reachlib.driver.loop import Driver, HybridMethod
 from reachlib.kernels.rounding import NOTHING
 from reachlib.methods.flowmap.plan import WORK_PER_SECOND, Plan
 from reachlib.methods.flowmap.stepper import start_stepper
-from reachlib.model import Problem, System
+from reachlib.model import Problem, Start, System
 from reachlib.sets import PolyZonotope, Set, SetUnion
 
 ATTEMPTS = 4
@@ -46,11 +46,10 @@ class FlowMap(HybridMethod):
         """One with no budget for splitting."""
         return start_stepper(Plan(accuracy=self.tolerance / 10, tolerance=self.tolerance), system, start)
 
-    def run(self, problem: Problem, budget: Budget) -> Run:
-        system = System(problem, problem.initial_mode)
-        start = start_of(system, rigorous=True)
+    def run(self, problem: Problem, start: Start, budget: Budget) -> Run:
+        system = System(problem, start.mode)
         # From a point the errors are the whole set, and with inputs they hold the inputs' effect too.
-        refinable = len(start.ids) > 0 and not system.input_radius.any()
+        refinable = len(start.shape.ids) > 0 and not system.input_radius.any()
         accuracy, rebasing, best, looseness = self.tolerance / 10, False, None, math.inf
         if not system.lowered.products:
             accuracy /= 100  # a linear system pays for accuracy with a few more steps only
@@ -67,7 +66,7 @@ class FlowMap(HybridMethod):
                 most_work=SPLITTING_WORK * self.max_pieces,
                 give_up_above=(100 if last else 1 if rebasing else 0.1) if refinable else math.inf,
             )
-            run = Driver(system, self, functools.partial(start_stepper, plan), budget, start).run()
+            run = Driver(system, start, self, functools.partial(start_stepper, plan), budget).run()
             before, best = looseness, furthest(best, run, budget)
             looseness = _looseness(run)
             if looseness < before:

@@ -124,7 +124,7 @@ class FlowStepper(Stepper):
         enclosure = self.tube(expansion)
         stats = {"degree": self.model.degree, "time_order": expansion.terms.shape[1] - 1}
         self.move(expansion)
-        return Step(expansion.t_end, enclosure, self.model.as_set(), None, stats)
+        return Step(expansion.t_end, enclosure, self.model.as_set(), None, stats, int(enclosure.ids[-1]))
 
     def expand(self, now: float, until: float) -> ProvedStep:
         """Prove the next step, without taking it."""

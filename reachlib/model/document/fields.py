@@ -17,6 +17,7 @@ from reachlib.model.formulas.expressions import (
 )
 from reachlib.model.formulas.function import DomainError, Function
 from reachlib.model.formulas.graph import Graph
+from reachlib.model.formulas.precise import close_bounds
 from reachlib.model.numbers import Number, Range, as_text
 
 _LARGEST = Fraction(10) ** 300
@@ -37,7 +38,7 @@ def plain(value: Any) -> Any:
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
         return [plain(item) for item in value]
-    return as_text(value)
+    return value if isinstance(value, bool) else as_text(value)
 
 
 def table(
@@ -127,16 +128,26 @@ class Scope:
         """A number, or a formula of numbers and fixed parameters."""
         return self.value(self.insert(parse_expression(as_text(value), self.nodes)))
 
-    def range(self, value: object) -> Range:
+    def instant(self, node: int) -> Number:
+        """Like `value`, but so closely that its float is the nearest: a time is no more than that inside."""
+        number = self.value(node)
+        return number if number.lo == number.hi else Number(*close_bounds(self.graph, node))
+
+    def time(self, value: object) -> Number:
+        """Like `number`, for an instant or a duration."""
+        return self.instant(self.insert(parse_expression(as_text(value), self.nodes)))
+
+    def range(self, value: object, *, of_times: bool = False) -> Range:
         """A number, or [lower, upper]."""
+        number = self.time if of_times else self.number
         if not is_list(value):
-            return Range(self.number(value), self.number(value))
+            return Range(number(value), number(value))
         ends = sequence(value)
         if len(ends) != 2:
             raise InputError(
                 f"expected a number or [lower, upper], got {len(ends)} numbers. Write decimals as 0.5."
             )
-        lo, hi = map(self.number, ends)
+        lo, hi = map(number, ends)
         if lo.lo > hi.hi:
             raise InputError(f"the bounds are reversed. Write [{as_text(ends[1])}, {as_text(ends[0])}].")
         return Range(lo, hi)

@@ -100,7 +100,7 @@ def read_mode_name(value: object, modes: Collection[str]) -> str:
 def read_transition(
     value: object, states: Sequence[str], modes: Mapping[str, Mode], scope_with: ScopeWith
 ) -> Transition:
-    section = table(value, ("from", "to", "guard", "reset"), required=("from", "to", "guard"))
+    section = table(value, ("from", "to", "guard", "reset", "on_entry"), required=("from", "to", "guard"))
     with at("from"):
         source = read_mode_name(section["from"], modes)
     with at("to"):
@@ -120,7 +120,12 @@ def read_transition(
         for name, formula in _by_state(section.get("reset", {}), states, "").items():
             with at(name):
                 reset[name] = scope.expression(formula)
-    return Transition(source, target, guard, conditions, _instant(guard, scope) if guard else None, reset)
+    on_entry = section.get("on_entry", False)
+    if not isinstance(on_entry, bool):
+        raise InputError(f"on_entry: expected true or false, got {str(on_entry)[:60]!r}.")
+    with at("guard"):
+        instant = _instant(guard, scope) if guard else None
+    return Transition(source, target, guard, conditions, instant, reset, on_entry)
 
 
 def _instant(guard: Expression, scope: Scope) -> Number | None:
@@ -130,7 +135,7 @@ def _instant(guard: Expression, scope: Scope) -> Number | None:
     if list(partials) != [scope.variables.index("t")] or graph.gradient(*partials.values()):
         return None
     offset = graph.insert(guard, {**scope.nodes, "t": graph.zero})
-    return scope.value(graph.neg(graph.div(offset, *partials.values())))
+    return scope.instant(graph.neg(graph.div(offset, *partials.values())))
 
 
 def read_spec(
@@ -148,7 +153,7 @@ def read_spec(
     if bool(safe) == bool(unsafe):
         raise InputError("give either 'safe' or 'unsafe', as a list of inequalities.")
     with at("during"):
-        window = constants.range(section["during"]) if "during" in section else None
+        window = constants.range(section["during"], of_times=True) if "during" in section else None
     with at("name"):
         name = text(section.get("name", f"spec {position}"))
     return Spec(name, safe, unsafe, mode, (float(window.lo), float(window.hi)) if window else None)

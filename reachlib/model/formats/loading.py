@@ -7,10 +7,11 @@ from typing import Any
 
 from reachlib.errors import InputError, suggestion
 from reachlib.files import data_root
+from reachlib.model.document.contents import KEYS
 from reachlib.model.document.fields import at, changed, table
 from reachlib.model.formats.readers.flowstar import read_flowstar
 from reachlib.model.formats.readers.toml import read_toml
-from reachlib.model.problem import KEYS, Problem
+from reachlib.model.problem import Problem
 from reachlib.text import decode, read_bytes, read_text
 
 _FLAGS = {"initial": "--initial", "parameters": "--parameter", "inputs": "--input"}
@@ -33,7 +34,9 @@ def load(
     """
     with at(str(model)):
         path = _find(model)
-        document = changed({"name": path.stem, **table(_read(path, config), KEYS)}, changes)
+        document = changed(
+            {"name": path.stem, **table(_read(path, config, "horizon" in changes), KEYS)}, changes
+        )
         _ask_for_missing(document)
         return Problem(**document)
 
@@ -52,7 +55,7 @@ def _config_beside(path: Path) -> Path | None:
     return next((p for p in (path.with_suffix(".cfg"), path.with_suffix(".CFG")) if os.path.isfile(p)), None)
 
 
-def _read(path: Path, config: str | os.PathLike[str] | None) -> dict[str, Any]:
+def _read(path: Path, config: str | os.PathLike[str] | None, has_horizon: bool) -> dict[str, Any]:
     data, suffix = read_bytes(path), path.suffix.lower()
     if suffix == ".cfg":
         raise InputError("this is a SpaceEx configuration. Give the .xml file, and this one with --config.")
@@ -63,7 +66,7 @@ def _read(path: Path, config: str | os.PathLike[str] | None) -> dict[str, Any]:
         config = config or _config_beside(path)
         with at(str(config)):
             settings = read_config(read_text(config)) if config else {}
-        return read_spaceex(data, settings)
+        return read_spaceex(data, settings, has_horizon)
     if config is not None:
         raise InputError("only a SpaceEx model takes a configuration file.")
     announced = suffix != ".toml" and re.search(

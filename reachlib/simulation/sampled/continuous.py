@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from reachlib.arrays import Matrix, Vector
+from reachlib.model.formulas.effort import checkpoint
 from reachlib.simulation.sampled.dynamics import Dynamics
 
 _FLOOR = 1e-30  # the least absolute tolerance: a state that starts at 0 needs one
@@ -101,6 +102,7 @@ class Bundle:
                 self._undefined[:] = False
                 if len(self._stops) and not self._stiff:
                     solver.max_step = min(self._longest, self._to_next_stop())
+                checkpoint()
                 solver.step()
                 self._steps += 1
                 if solver.status == "failed" or not np.isfinite(solver.y).all() or solver.t == self.time:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from reachlib.arrays import Matrix
 from reachlib.model import Problem
+from reachlib.model.formulas.effort import checkpoint
 from reachlib.simulation.sampled.continuous import Stride
 from reachlib.simulation.sampled.dynamics import Dynamics
 
@@ -32,6 +33,7 @@ class Orbits:
         """Yield the periods over which the states are held, up to and including `until`."""
         n, clock = self._n, self._clock
         while self._next <= until and len(self.rows):
+            checkpoint()
             yield self._held(math.nextafter(self._next, -math.inf))
             self.points[:, clock + 1 :] = self._inputs[self._count % len(self._inputs)]
             states = dynamics.values(self.points[self.rows])

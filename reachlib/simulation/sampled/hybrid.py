@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from reachlib.arrays import Vector
@@ -39,13 +41,16 @@ class Executions:
     def __init__(
         self, problem: Problem, scenarios: Scenarios, times: Vector, rtol: float, max_jumps: int
     ) -> None:
-        self._problem, self._scenarios, self._times, self._max_jumps = problem, scenarios, times, max_jumps
+        self._problem, self._scenarios, self._times = problem, scenarios, times
+        self._max_jumps = max_jumps if problem.jump_limit is None else min(max_jumps, problem.jump_limit)
+        self._stay = problem.stay_limit or math.inf
         self._names, k, n = list(problem.modes), len(scenarios.factors), len(problem.states)
         self._n, self._clock = n, problem.start_set.dim
         self.states, self.modes = np.full((k, len(times), n), np.nan), np.full((k, len(times)), -1)
         self.atol = np.zeros((len(times), n))
         seeds = range(k) if scenarios.choices is None else scenarios.choices.tolist()
-        self.travellers = [Traveller(np.random.default_rng(seed)) for seed in seeds]
+        leaves_by = problem.start_time + self._stay
+        self.travellers = [Traveller(np.random.default_rng(seed), leaves_by=leaves_by) for seed in seeds]
         self._rules = [Rules(problem, name) for name in self._names]
         self._flows = [
             WatchedMode(problem, name, self._rules[i].watched, rtol) for i, name in enumerate(self._names)
@@ -93,8 +98,9 @@ class Executions:
             self._mode[row] = self._names.index(self._problem.transitions[index].target)
             traveller.jumps.append((now, index))
             traveller.plans, traveller.landed, flipped = {}, True, None
+            traveller.leaves_by = now + self._stay
         self.states[row, here], self.modes[row, here] = point[: self._n], self._mode[row]
-        if now < self._times[-1] and not rules.must_leave(reading):
+        if now < min(self._times[-1], traveller.leaves_by) and not rules.must_leave(reading):
             deadline = min(rules.deadline(traveller, now), self._times[-1], *switches[period : period + 1])
             self._waiting[row] = deadline, reading.signs, reading.leeway
 

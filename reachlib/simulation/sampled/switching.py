@@ -1,4 +1,4 @@
-"""Decides which transition a trajectory takes, by docs/hybrid.md and none of the methods' code."""
+"""Decides which transition a trajectory takes, by docs/guide/hybrid.md and none of the methods' code."""
 
 from __future__ import annotations
 
@@ -24,6 +24,7 @@ class Traveller:
         spent: The timed transitions that have had their chance.
         plans: For each transition whose inequalities hold now, when it means to take it.
         landed: Whether it has not moved since a jump.
+        leaves_by: When its stay in the mode is over.
     """
 
     rng: np.random.Generator
@@ -31,6 +32,7 @@ class Traveller:
     spent: set[int] = field(default_factory=set)
     plans: dict[int, float] = field(default_factory=dict)
     landed: bool = False
+    leaves_by: float = math.inf
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -97,19 +99,21 @@ class Rules:
 
     def choose(self, traveller: Traveller, now: float, reading: Reading) -> int | None:
         """The transition to take now, if any."""
-        forced, possible, wanted = self.must_leave(reading), [], []
+        forced, possible, wanted = self.must_leave(reading) or now >= traveller.leaves_by, [], []
         for index, move in self._moves.items():
             own = self._conditions[index]
             if not (reading.zero[own] | (reading.signs[own] < 0)).all():
                 traveller.plans.pop(index, None)
             elif move.guard is None:
                 lasting = bool((reading.signs[own] < 0).all())
-                if lasting or not any(self._bounds(reading, k) for k in range(own.start, own.stop)) or forced:
+                on_boundary = any(self._bounds(reading, k) for k in range(own.start, own.stop))
+                if lasting or not on_boundary or move.on_entry or self.must_leave(reading):
                     possible.append(index)
                     wanted += [index] * self._is_due(traveller, index, now, lasting)
             elif self._is_met(traveller, index, now, reading):
                 possible.append(index)
-                forced |= not move.conditions
+                on_boundary = index in self._equation and bool(self._bounds(reading, self._equation[index]))
+                forced |= not (move.conditions or on_boundary)  # there, the invariant does the forcing
                 wanted += [index] * (traveller.rng.random() < 0.5)
         traveller.spent |= {index for index, move in self._moves.items() if move.time == now}
         options = possible if forced else wanted
@@ -120,7 +124,7 @@ class Rules:
             return self._moves[index].time == now and index not in traveller.spent
         formula = self._equation[index]
         if limits := self._bounds(reading, formula):
-            return bool((reading.signs[limits] > 0).any())
+            return bool((reading.signs[limits] > 0).any()) or self._moves[index].on_entry
         return bool(reading.zero[formula]) and not traveller.landed
 
     def _bounds(self, reading: Reading, formula: int) -> list[int]:
@@ -145,7 +149,7 @@ class Rules:
     def deadline(self, traveller: Traveller, now: float) -> float:
         """The next time at which there is a choice, whatever the state."""
         times = [move.time for move in self._moves.values() if move.time is not None and move.time > now]
-        return min([math.inf, *times, *traveller.plans.values()])
+        return min([traveller.leaves_by, *times, *traveller.plans.values()])
 
     def reset(self, index: int, point: Vector) -> None:
         states, function = self._resets[index]

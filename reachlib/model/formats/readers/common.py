@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
 from reachlib.errors import InputNote
 
@@ -36,9 +37,12 @@ def without_t(names: Collection[str]) -> dict[str, str]:
     return {"t": unused_name("t", names)}
 
 
-def optional_guard(comparisons: Sequence[str]) -> list[str]:
-    """A guard that may be taken, as in other tools. One equation alone would have to be taken at once."""
+def optional_guard(comparisons: Sequence[str]) -> dict[str, Any]:
+    """The keys of a transition that may be taken whenever its guard holds, as in other tools.
+
+    One equation alone would have to be taken.
+    """
     equations = [text for text in comparisons if "==" in text]
     rest = [text for text in comparisons if "==" not in text]
     rest += [text.replace("==", relation) for text in equations[1:] for relation in ("<=", ">=")]
-    return equations[:1] + (rest or ["0 <= 1"])
+    return {"guard": equations[:1] + (rest or ["0 <= 1"]), "on_entry": True}

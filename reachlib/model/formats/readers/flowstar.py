@@ -25,7 +25,7 @@ _SETTINGS: tuple[str, ...] = (
     "cutoff",
     "precision",
 )
-_SETTINGS += ("output", "print", "jumps")
+_SETTINGS += ("output", "print")
 
 
 class _Token(NamedTuple):
@@ -138,7 +138,8 @@ class _Reader:
         document |= self.automaton() if hybrid else {"dynamics": self.equations(), "initial": self.start()}
         self.expect("}")
         if self.accept("unsafe"):
-            self.accept("set")
+            if self.accept("set") and document.get("transitions"):
+                note("'time' is read as the total time, as in Flow*. In HyPro it bounds each stay in a mode.")
             document["specs"] = self.unsafe(hybrid)
         if self.token.kind != "end":
             self.expected("'unsafe' or the end of the file")
@@ -158,6 +159,8 @@ class _Reader:
                 found["horizon"] = self.number()
                 if self.token.text == ",":
                     self.fail("unexpected ','. Decimals take a point, as in 0.5.")
+            elif word == "jumps" and self.token.kind == "number":
+                found["jump_limit"] = self.advance()
             elif word in _SETTINGS:
                 ignored.append(word)
         if ignored:
@@ -306,7 +309,7 @@ class _Reader:
             self.expect("aggregation")
             if self.token.text == "{":
                 self.skip_block()
-        return {"from": source, "to": target, "guard": guard, "reset": reset}
+        return {"from": source, "to": target, **guard, "reset": reset}
 
     def unsafe(self, hybrid: bool) -> list[dict[str, Any]]:
         """An empty list of constraints makes all of a mode unsafe."""

@@ -10,11 +10,12 @@ from defusedxml import DefusedXmlException, ElementTree
 from reachlib.errors import InputError, suggestion
 from reachlib.model.document.fields import Scope, at
 from reachlib.model.formats.readers.common import names_in, note, optional_guard, renamed, without_t
+from reachlib.model.formats.readers.horizons import time_bounds
 from reachlib.model.formats.readers.logic import alternatives, box_of, conjunction, located
 from reachlib.model.formulas.expressions import is_name
 from reachlib.text import decode, typed
 
-_PROBLEM_KEYS = ("system", "initially", "forbidden", "time-horizon")
+_PROBLEM_KEYS = ("system", "initially", "forbidden", "time-horizon", "iter-max")
 _SETTING = re.compile(r'[ \t]*(?:([\w-]+)[ \t]*=[ \t]*(?:"([^"]*)"|([^"#\n]*)))?[ \t]*(?:#[^\n]*)?(?:\n|\Z)')
 _FLOW = re.compile(r"([^\W\d][\w.]*)\s*'\s*==?(?!=)(.*)")
 _ASSIGNMENT = re.compile(r"([^\W\d][\w.]*)\s*(?:'?\s*:=|'\s*==|'?\s*=(?!=))(.*)")
@@ -124,8 +125,8 @@ def _instance(root: Element, system: str | None) -> tuple[Element, dict[str, str
     raise InputError(f"the component '{system}' is bound inside itself.")
 
 
-def read_spaceex(data: bytes, config: Mapping[str, str]) -> dict[str, Any]:
-    """A range that the files do not give is None."""
+def read_spaceex(data: bytes, config: Mapping[str, str], has_horizon: bool = False) -> dict[str, Any]:
+    """A range that the files do not give is None. With `has_horizon`, the caller sets the total time."""
     root = _parse(data)
     component, meaning, constant = _instance(root, config.get("system"))
     outer = without_t(set(meaning.values()))
@@ -170,7 +171,7 @@ def read_spaceex(data: bytes, config: Mapping[str, str]) -> dict[str, Any]:
     parameters = {name: known.get(name) for name in others if name in constant}
     inputs = _take_inputs(modes, [name for name in others if name not in constant], parameters)
     document = {
-        "horizon": config.get("time-horizon"),
+        **({} if has_horizon else time_bounds(config, first, transitions, bool(specs))),
         "parameters": parameters,
         "inputs": inputs,
         "specs": specs,
@@ -222,9 +223,7 @@ def _automaton(component: Element, meaning: Mapping[str, str]) -> tuple[dict[str
                 raise InputError("'asap' and 'timedriven' are not supported. Force it with an invariant.")
             reset = equations(conjunction(text(move, "assignment")), _ASSIGNMENT, "x := formula")
             ends = {"from": names[move.get("source")], "to": names[move.get("target")], "reset": reset}
-            transitions += [
-                {**ends, "guard": optional_guard(way)} for way in alternatives(text(move, "guard"))
-            ]
+            transitions += [ends | optional_guard(way) for way in alternatives(text(move, "guard"))]
     return modes, transitions
 
 

@@ -10,7 +10,9 @@ from reachlib.errors import InputError, suggestion
 from reachlib.kernels.operations import ADD, DIV, MUL, NEG, OPERATIONS, POWER, SUB, TAN, TANH, VARIABLE
 from reachlib.model.document.fields import at
 from reachlib.model.formulas.expressions import Expression
+from reachlib.model.parts import Transition
 from reachlib.model.problem import Problem
+from reachlib.model.system import System
 
 OUTPUT = "reach"  # Flow* writes its Taylor models to outputs/reach.flow
 
@@ -140,7 +142,7 @@ class _Writer:
 
     def _setting(self, names: list[str]) -> list[str]:
         chosen, times = self.settings, self.problem.exact_times
-        step = _number(chosen.step)
+        step, limit = _number(chosen.step), self.problem.jump_limit
         return [
             f"fixed steps {step}"
             if chosen.min_step is None
@@ -153,7 +155,7 @@ class _Writer:
             f"cutoff {_number(chosen.cutoff)}",
             "precision 53",
             f"tm output {OUTPUT}",
-            *([f"max jumps {chosen.max_jumps}"] if self.hybrid else []),
+            *([f"max jumps {chosen.max_jumps if limit is None else limit}"] if self.hybrid else []),
             "print off",
         ]
 
@@ -190,10 +192,29 @@ class _Writer:
                 guard.append(f"{self._clock()} = {_number(move.time)}")
             elif move.guard is not None:
                 guard.append(f"{self._polynomial(move.guard)} = 0")
+            guard += self._direction(move)
             reset = [f"{self.names[n]}' := {self._polynomial(value)}" for n, value in move.reset.items()]
             lines += [f"{self.modes[move.source]} -> {self.modes[move.target]}", *_block("guard", guard)]
             lines += [*_block("reset", reset), "parallelotope aggregation { }"]
         return lines
+
+    def _direction(self, move: Transition) -> list[str]:
+        """Flow* would take a guard on the invariant's boundary on entry too, so a ball would never rise.
+
+        The guard's rate tells those apart. Where Flow* cannot state that, it finds more trajectories.
+        """
+        gate = next(gate for gate in System(self.problem, move.source).gates if gate.transition is move)
+        dynamics, graph = self.problem.modes[move.source].dynamics, self.scope.graph
+        if move.on_entry or not (move.reset and gate.inside and gate.level):
+            return []
+        rates = {index: self.scope.insert(rate) for index, rate in enumerate(dynamics)}
+        rates[self.variables.index("t")] = graph.one
+        slopes = graph.gradient(self.scope.insert(gate.level)).items()
+        rate = graph.total([graph.mul(slope, rates[index]) for index, slope in slopes if index in rates])
+        reads = {self.variables[index] for index in graph.gradient(rate)}
+        text, polynomial = self._text(rate)
+        usable = polynomial and reads and reads.isdisjoint(self.problem.inputs)
+        return [f"{text} {'<=' if gate.inside > 0 else '>='} 0"] if usable else []
 
     def _unsafe(self) -> list[str]:
         """Flow* takes one conjunction per mode."""
@@ -232,8 +253,11 @@ class _Writer:
         return text
 
     def _formula(self, expression: Expression) -> tuple[str, bool]:
-        """The text, and whether it is a polynomial."""
-        graph, root = self.scope.graph, self.scope.insert(expression)
+        return self._text(self.scope.insert(expression))
+
+    def _text(self, root: int) -> tuple[str, bool]:
+        """A node's text, and whether it is a polynomial."""
+        graph = self.scope.graph
         varying: set[int] = set()
         pieces: dict[int, tuple[str, int]] = {}
         polynomial = True

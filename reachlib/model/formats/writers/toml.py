@@ -6,9 +6,18 @@ from typing import Any
 
 import tomli_w
 
-from reachlib.model.problem import FORMAT, Problem
+from reachlib.model.problem import Problem
 
-_NUMERIC = ("horizon", "start_time", "sample_time", "parameters", "inputs", "initial")
+_NUMERIC = (
+    "horizon",
+    "start_time",
+    "sample_time",
+    "jump_limit",
+    "stay_limit",
+    "parameters",
+    "inputs",
+    "initial",
+)
 
 
 def _unquoted(value: Any) -> Any:
@@ -20,7 +29,9 @@ def _unquoted(value: Any) -> Any:
 
 
 def toml_text(problem: Problem) -> str:
-    """A file that `load` reads back as the same problem, to the last digit."""
+    """A file that `load` reads back as the same problem, to the last digit, in the oldest format."""
     document = {key: value for key, value in problem.document().items() if value}
     numbers = {key: _unquoted(document[key]) for key in _NUMERIC if key in document}
-    return tomli_w.dumps({**document, **numbers, "format": FORMAT}, multiline_strings=True)
+    limited = problem.jump_limit is not None or problem.stay_limit is not None
+    newer = limited or any("on_entry" in move for move in document.get("transitions", ()))
+    return tomli_w.dumps({**document, **numbers, "format": 2 if newer else 1}, multiline_strings=True)

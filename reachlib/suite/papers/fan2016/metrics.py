@@ -8,7 +8,7 @@ import numpy as np
 
 from reachlib.arrays import Vector
 from reachlib.core.run import Run, Segment
-from reachlib.sets import Ellipsoid, Interval, PolyZonotope, Set, SetUnion
+from reachlib.sets import Ellipsoid, Interval, Set, SetUnion
 from reachlib.simulation.sampled.trajectories import simulate
 from reachlib.suite.running.metrics import Metric
 
@@ -51,11 +51,10 @@ def log_ratios(run: Run, boxed: bool = False) -> Vector:
 
 
 def _set_at(segments: list[Segment], ends: Vector, time: float) -> Set:
-    """A polynomial enclosure with its last factor, the time, fixed. Else the nearest end of a step."""
+    """The set at that instant, if the step has a time factor. Else the nearest end of a step."""
     segment = segments[int(np.searchsorted(ends, time))]
-    if isinstance(segment.enclosure, PolyZonotope) and time < segment.t_end:
-        share = (time - segment.t_start) / (segment.t_end - segment.t_start)
-        return segment.enclosure.substitute(segment.enclosure.ids[-1:], [2 * share - 1])
+    if segment.time_factor is not None:
+        return segment.at(time)
     return segments[int(np.abs(ends - time).argmin())].end
 
 

@@ -1,0 +1,337 @@
+"""Proving by validated simulation that a trajectory exists: its flow, its jumps and its invariants."""
+
+import copy
+import functools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from reachlib.arrays import Matrix, Vector
+from reachlib.kernels.rounding import EPS
+from reachlib.model import Constraint, Expression, Function, Problem, System, Transition
+from reachlib.model.exits import Gate, lands_on, proportion
+from reachlib.model.formulas.effort import checkpoint
+from reachlib.simulation.validated.orbit import ValidatedOrbit
+from reachlib.simulation.validated.trajectory import Unproved, ValidatedTrajectory
+from reachlib.specs.exact import Arithmetic, Known
+
+Box = tuple[Vector, Vector]
+APPROACH = 1e-4  # of the run: from this far before a simulated crossing, it is found anew
+NUDGE = 1e-7  # of the run: well above a simulation's error in the first or last moment of a free jump
+SAME_MOMENT = 1e-11  # of the run: a simulation cannot tell such jumps from simultaneous ones
+PATH_STEPS = 200  # at least, so that the witness can be drawn
+MOST_STEPS = 50_000  # of one proof in continuous time
+MOST_RETRIES = 100  # between two jumps: a trajectory that hugs a limit would need steps without end
+
+
+class Suspect(NamedTuple):
+    """A start, inputs that take new values at some times, the transitions taken, and the time of interest.
+
+    With `until`, it is the short span from `time` to there, in which an equation is met.
+    """
+
+    factors: Vector
+    input_times: Vector
+    inputs: Matrix
+    jumps: Sequence[tuple[float, int]]
+    time: float
+    until: float | None = None
+
+
+def require(holds: object) -> None:
+    if not holds:
+        raise Unproved
+
+
+def signs(bounds: Box) -> list[int]:
+    """Each output's sign, where that is certain; else 0."""
+    return [int(lo > 0) - int(hi < 0) for lo, hi in zip(*bounds, strict=True)]
+
+
+class Execution:
+    """Follows a suspect. Every method raises Unproved or DomainError where the proof fails.
+
+    Attributes:
+        box: Holds the system's coordinates at `now`; or, just after a crossing, at its unknown instant.
+        since: The earliest that instant can be. Else `now`.
+        known: The variables whose exact value is known there.
+        entered: The earliest instant at which the mode may have been entered.
+        entered_by: The gate of that jump.
+        moved: Whether the trajectory has taken a step since.
+    """
+
+    def __init__(self, problem: Problem, suspect: Suspect) -> None:
+        self.problem, self.suspect = problem, suspect
+        self.now = self.since = self.entered = problem.start_time
+        self.duration = abs(problem.horizon - problem.start_time)
+        self.system_of = functools.cache(functools.partial(System, problem))
+        self.system, start = self.system_of(problem.initial_mode), problem.start_set
+        point = start.center + start.generators @ suspect.factors
+        size = np.abs(start.center) + np.abs(start.generators).sum(axis=1)
+        doubt = problem.start_rounding + (len(suspect.factors) + 2) * EPS * size
+        clock = [self.now] * self.system.clock
+        self.box: Box = np.append(point - doubt, clock), np.append(point + doubt, clock)
+        self.arithmetic = Arithmetic(problem)
+        self.known = self.arithmetic.at_start(suspect.factors)
+        self.path, self.jumps = [(self.now, point)], list[tuple[float, str]]()
+        self.entered_by: Gate | None = None
+        self.moved, self.retries, self.taken = False, 0, set[int]()
+        self._compiled = functools.cache(self._compile)
+        self._with_rate = functools.cache(System.with_rate)
+        self._proportion = functools.cache(functools.partial(proportion, problem))
+
+    def run(self) -> None:
+        """Up to the suspect's time."""
+        problem, suspect = self.problem, self.suspect
+        self.blur()
+        if self.system.discrete:
+            self._iterate()
+            return
+        require(problem.jump_limit is None or len(suspect.jumps) <= problem.jump_limit)
+        previous = problem.start_time
+        for time, index in suspect.jumps:
+            self._jump(
+                time, problem.transitions[index], at_once=time - previous <= SAME_MOMENT * self.duration
+            )
+            previous = time
+        self.flow(suspect.time)
+        if not self.moved:
+            self._require_invariant()
+        self.blur()
+
+    def inputs(self) -> Vector:
+        """Their values from now on."""
+        direction, times = self.problem.direction, self.suspect.input_times
+        slack = 1e-9 * (self.problem.sample_time or 0)
+        row = np.searchsorted(direction * times, direction * self.now + slack, "right") - 1
+        values: Vector = self.suspect.inputs[row]
+        return values
+
+    def inputs_hold_until(self, time: float) -> bool:
+        early, late = sorted((self.since, time))
+        return not any(early <= change <= late for change in self.suspect.input_times[1:])
+
+    def _bounds(self, function: Function, box: Box) -> Box:
+        return function.bounds(np.append(box[0], self.inputs()), np.append(box[1], self.inputs()))
+
+    def _compile(self, formula: Expression) -> Function:
+        return self.problem.function([formula], self.problem.variables(self.problem.initial_mode))
+
+    def bounds_of(
+        self, formula: Expression, box: Box | None = None, times: tuple[float, float] | None = None
+    ) -> Box:
+        """On a box and a span of time; by default the present ones."""
+        (lower, upper), (early, late) = box or self.box, times or (self.since, self.now)
+        size, inputs = self.problem.start_set.dim, self.inputs()
+        return self._compiled(formula).bounds(
+            [*lower[:size], math.nextafter(early, -math.inf), *inputs],
+            [*upper[:size], math.nextafter(late, math.inf), *inputs],
+        )
+
+    def meets(
+        self, limit: Constraint, box: Box | None = None, times: tuple[float, float] | None = None
+    ) -> bool:
+        """Whether an inequality is proved to hold."""
+        most = self.arithmetic.value(limit.expression, self.known)
+        most_of = self.bounds_of(limit.expression, box, times)[1][0] if most is None else most
+        return bool(most_of < 0 if limit.strict else most_of <= 0)
+
+    def breaks(self, limit: Constraint) -> bool:
+        """Whether an inequality is proved to fail."""
+        least = self.arithmetic.value(limit.expression, self.known)
+        least_of = self.bounds_of(limit.expression)[0][0] if least is None else least
+        return bool(least_of >= 0 if limit.strict else least_of > 0)
+
+    def _starts_on(self, formula: Expression) -> bool:
+        """Whether the formula is exactly 0 where the trajectory has entered its mode, and still stands."""
+        if self.moved:
+            return False
+        exact = self.arithmetic.value(formula, self.known)
+        return exact == 0 or lands_on(self.problem, self.entered_by, formula)
+
+    def _require_invariant(self) -> None:
+        limits = self.problem.modes[self.system.mode].invariant
+        require(all(self.meets(c) or (not c.strict and self._starts_on(c.expression)) for c in limits))
+
+    def blur(self) -> None:
+        """Allow for a float that stands for a decimal instant."""
+        lower, upper = self.box
+        reach = np.zeros(len(lower))
+        if self.system.discrete:
+            reach[self.problem.start_set.dim :] = math.ulp(self.now)  # only the clock
+        elif self.now != 0:
+            reach = 4 * math.ulp(self.now) * np.abs(self._bounds(self.system.function, self.box)).max(axis=0)
+        self.box = np.nextafter(lower - reach, -np.inf), np.nextafter(upper + reach, np.inf)
+
+    def _iterate(self) -> None:
+        problem, orbit = self.problem, ValidatedOrbit(self.system.function, *self.box)
+        updates = dict(zip(problem.states, problem.modes[self.system.mode].dynamics, strict=True))
+        self._require_invariant()
+        while (sample := problem.next_sample(self.now)) <= self.suspect.time:
+            checkpoint()
+            orbit.advance(self.inputs())
+            if "t" in self.known or not updates.keys().isdisjoint(self.known):
+                self.known = {
+                    k: v for k, v in self.arithmetic.assigned(updates, self.known).items() if k != "t"
+                }
+            self.box, self.now, self.since, self.moved = orbit.box, sample, sample, True
+            self._require_invariant()
+            self.path.append((sample, (self.box[0] + self.box[1]) / 2))
+
+    def flow(self, until: float, crossing: Gate | None = None) -> Box:
+        """Go on to a time, proving that nothing forces a jump or an end. Returns a box over the way."""
+        problem = self.problem
+        require((until - self.now) * problem.direction >= 0)
+        require(
+            until - self.entered <= (problem.stay_limit or math.inf) * (1 - 4 * EPS) - 2 * math.ulp(until)
+        )
+        due = [g.time for g in self.system.gates if g.is_forced and id(g.transition) not in self.taken]
+        require(not any(time is not None and self.now <= time < until for time in due))
+        if self.since != self.now:
+            require(until != self.now)  # so that a step checks the invariant on the way
+            self._catch_up()
+        swept = self.box
+        longest = length = abs(self.suspect.time - problem.start_time) / PATH_STEPS or math.inf
+        stops = [t for t in self.suspect.input_times if min(self.now, until) < t < max(self.now, until)]
+        for stop in [*stops, until]:
+            trajectory = ValidatedTrajectory(self.system, self.now, *self.box, self.inputs())
+            while self.now != stop:
+                require(len(self.path) < MOST_STEPS and self.retries < MOST_RETRIES)
+                trial = copy.copy(trajectory)
+                arrives = abs(stop - self.now) <= 1.5 * length
+                time, lo, hi = trial.advance(stop if arrives else self.now + problem.direction * length)
+                steady = self.known if self.moved else self.arithmetic.steady(self.system.mode, self.known)
+                if self._stays(trial.box(), (lo, hi), time, crossing, steady):
+                    trajectory, self.box, self.now, self.since = trial, trial.box(), time, time
+                    self.known, self.moved = steady, True
+                    swept = np.minimum(swept[0], lo), np.maximum(swept[1], hi)
+                    length = min(2 * length, longest)
+                    self.path.append((time, trial.center))
+                else:
+                    length, self.retries = abs(time - self.now) / 4, self.retries + 1
+                    require(length > 1e-7 * longest)
+        return swept
+
+    def _catch_up(self) -> None:
+        """The last jump was at most `now - since` ago. The box then holds all states from it until now."""
+        timed = [gate.time for gate in self.system.gates[:-1] if gate.time is not None]
+        require(self.inputs_hold_until(self.now) and not any(self.since <= t <= self.now for t in timed))
+        trajectory, boxes = ValidatedTrajectory(self.system, self.since, *self.box, self.inputs()), []
+        while trajectory.now != self.now:
+            boxes.append(trajectory.advance(self.now)[1:])
+        self.box = np.min([lo for lo, _ in boxes], axis=0), np.max([hi for _, hi in boxes], axis=0)
+        self.blur()
+
+    def _stays(self, end: Box, during: Box, time: float, crossing: Gate | None, steady: Known) -> bool:
+        """Whether a step provably keeps the invariant, and meets no guard that it would have to take."""
+        for limit in self.problem.modes[self.system.mode].invariant:
+            formula = limit.expression
+            if crossing and self._lies_on(crossing, formula):
+                continue
+            if (value := self.arithmetic.value(formula, steady)) is not None:
+                kept = value < 0 or (value == 0 and not limit.strict)
+            elif formula.names.isdisjoint(
+                {*self.problem.states, *self.problem.uncertain, *self.problem.inputs}
+            ):
+                early, late = sorted((self.since, time))
+                slack = min(1e-14 * (abs(early) + abs(late)), (late - early) / 2)  # it may be 0 at either end
+                kept = self.bounds_of(formula, during, (early + slack, late - slack))[1][0] <= 0
+            else:
+                kept = self._sign(formula, end, during, may_start_on_it=True) < 0
+            if not kept:
+                return False
+        forced = [
+            g.transition.guard for g in self.system.gates if g.transition and g.is_forced and g.time is None
+        ]
+        return all(
+            (crossing and self._lies_on(crossing, guard))
+            or self._sign(guard, end, during, may_start_on_it=bool(self.jumps))
+            for guard in filter(None, forced)
+        )
+
+    def _lies_on(self, gate: Gate, formula: Expression) -> bool:
+        """Whether the formula is 0 exactly where the gate's surface is."""
+        guard = gate.transition and (gate.transition.guard or gate.level)
+        return bool(guard and self._proportion(self.system.mode, formula, guard))
+
+    def _sign(self, formula: Expression, end: Box, during: Box, *, may_start_on_it: bool) -> int:
+        """The formula's sign throughout a step; 0 if not proved."""
+        if "t" in formula.names and not self.system.clock:
+            return 0
+        function = self._with_rate(self.system, formula, formula.names.isdisjoint(self.problem.inputs))
+        whole, rate = signs(self._bounds(function, during))
+        if whole or not rate:
+            return whole
+        first, last = (signs(self._bounds(function, box))[0] for box in (self.box, end))
+        return last if first == last or (may_start_on_it and self._starts_on(formula)) else 0
+
+    def _jump(self, time: float, move: Transition, *, at_once: bool) -> None:
+        """Take a transition near a simulated time; `at_once` if that is when the mode was entered."""
+        gate = next((gate for gate in self.system.gates if gate.transition is move), None)
+        if gate is None:
+            raise Unproved
+        if gate.time is not None:
+            self.flow(gate.time)
+            require(id(move) not in self.taken)
+        elif gate.surface is None:
+            self._choose_moment(time, move, at_once)
+        elif at_once:
+            require(self._may_leave_at_once(gate, gate.surface))
+        else:
+            self._cross(time, gate, gate.surface)
+        if not self.moved:
+            self._require_invariant()
+        self.blur()
+        surface = gate.level if gate.inside else None  # an inequality that counts as this equation
+        require(all(limit.expression is surface or self.meets(limit) for limit in move.conditions))
+
+        if gate.reset:
+            self.box = self._bounds(gate.reset, self.box)
+        self.known = self.arithmetic.assigned(move.reset, self.known)
+        self.system, self.entered, self.entered_by = self.system_of(move.target), self.since, gate
+        self.moved, self.retries = False, 0
+        self.taken.add(id(move))
+        self.blur()
+        self.jumps.append(((self.since + self.now) / 2, move.target))
+        self.path.append((self.now, (self.box[0] + self.box[1]) / 2))
+
+    def _choose_moment(self, time: float, move: Transition, at_once: bool) -> None:
+        """A simulation takes a free jump at its first or last moment, where nothing can be proved."""
+        nudge = NUDGE * self.duration
+        if not at_once:
+            self.flow(max(time - nudge, (self.now + time) / 2))
+        if not all(self.meets(limit) for limit in move.conditions):
+            self.flow(time + nudge)
+
+    def _may_leave_at_once(self, gate: Gate, surface: Function) -> bool:
+        if not (gate.transition and gate.level and self._starts_on(gate.level)):
+            return False
+        if not gate.inside:  # an equation that holds on arrival by a jump waits until it is met again
+            return not self.jumps
+        return gate.transition.on_entry or signs(self._bounds(surface, self.box))[1] == -gate.inside
+
+    def _cross(self, time: float, gate: Gate, surface: Function) -> None:
+        """Bracket the instant at which a surface is crossed, and stay with a box over all of that."""
+        time, width = self._approach(time, surface)
+        before, earliest = self.box, self.now
+        require(self.inputs_hold_until(time + width))
+        self.blur()
+        swept = self.flow(time + width, gate)
+        require(signs(self._bounds(surface, before))[0] * signs(self._bounds(surface, self.box))[0] == -1)
+        self.box, self.since = swept, earliest
+
+    def _approach(self, time: float, surface: Function) -> tuple[float, float]:
+        """Go as near to a crossing as the box allows. Returns its estimated time, and how far off it is."""
+        self.flow(time - min(APPROACH * self.duration, (time - self.now) / 2))
+        for _ in range(10):
+            (least, slowest), (most, fastest) = self._bounds(surface, self.box)
+            ahead = float(-(least + most) / (slowest + fastest))
+            doubt = float((most - least) / abs(slowest + fastest))  # of the time, from the box's width
+            closest = 4 * doubt + 1e-12 * self.duration + 8 * math.ulp(self.now)
+            require(0 < ahead < 10 * APPROACH * self.duration)
+            if ahead <= 2 * closest:
+                return self.now + ahead, ahead
+            self.flow(self.now + ahead - max(0.02 * ahead, closest))
+        raise Unproved

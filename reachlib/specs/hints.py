@@ -1,0 +1,67 @@
+"""What a run's tube tells the search for a witness about where to look."""
+
+import numpy as np
+
+from reachlib.arrays import Vector
+from reachlib.core.run import Run, Segment, step_part
+from reachlib.model import DomainError, Spec
+
+NEAR_STEPS = 16  # after the first one in which the proof failed, looked at closely
+POINTS = 8  # in each of them
+HALVINGS = 24  # of that step, which finds a pulse of a ten-millionth of it
+MOST_TESTS = 100  # in that search
+MOST_STOPS = 24  # each restarts the integrator
+
+
+def doubtful_times(run: Run, spec: Spec) -> Vector:
+    """Times at and just after that where the proof of a specification first failed."""
+    failure, direction = run.margins.get(spec.name), run.problem.direction
+    if failure is None:
+        return np.zeros(0)
+    later = [
+        s for s in run.segments if direction * (s.t_end - failure.time) > 0 and spec.mode in (None, s.mode)
+    ]
+    near = sorted(later, key=lambda s: direction * s.t_start)[:NEAR_STEPS]
+    touch = [_first_touch(run, spec, s, failure.time) for s in near[:1] if not run.problem.sample_time]
+    return np.concatenate(
+        [[failure.time], touch, *(np.linspace(s.t_start, s.t_end, POINTS + 1) for s in near)]
+    )
+
+
+def stops(run: Run) -> Vector:
+    """Times at which the run's steps were unusually short. An integrator's step could jump over the cause."""
+    ends = np.array([(s.t_start, s.t_end) for s in run.segments]).reshape(-1, 2)
+    lengths = np.abs(ends[:, 1] - ends[:, 0])
+    times = np.unique(ends[(lengths > 0) & (lengths < lengths.max(initial=0) / 16)].mean(axis=1))
+    return times[:: len(times) // MOST_STOPS + 1]
+
+
+def _first_touch(run: Run, spec: Spec, step: Segment, first: float) -> float:
+    """By halving the step: when its box first meets the forbidden region, from the time `first` on."""
+    problem, length = run.problem, step.t_end - step.t_start
+    constraints = [c.expression for c in spec.safe or spec.unsafe]
+    function = problem.function(constraints, problem.variables(problem.initial_mode))
+    start, inputs, n = problem.start_set.bounding_box(), problem.input_box, len(problem.states)
+
+    def may_touch(low: float, high: float) -> bool:
+        box = step_part(step, low, high).bounding_box(bounds="interval")
+        early, late = sorted(step.t_start + length * share for share in (low, high))
+        try:
+            lo, hi = function.bounds(
+                [*box.lo, *start.lo[n:], early, *inputs.lo], [*box.hi, *start.hi[n:], late, *inputs.hi]
+            )
+        except DomainError:
+            return True
+        return bool((hi >= 0).any() if spec.safe else (lo <= 0).all())
+
+    pending = [(max((first - step.t_start) / length, 0.0) if length else 0.0, 1.0)]
+    low = high = pending[0][0]
+    for _ in range(MOST_TESTS):
+        if not pending:
+            break
+        low, high = pending.pop()
+        if may_touch(low, high):
+            if high - low < 2.0**-HALVINGS:
+                break
+            pending += [((low + high) / 2, high), (low, (low + high) / 2)]
+    return step.t_start + length * high
