@@ -124,7 +124,7 @@ class _Auditor:
 
     def _refine(self, rows: list[int], last: int | None = None) -> None:
         """Integrate trajectories again, and test them where they have open claims, up to a column."""
-        columns = self.pending[:, rows].any(axis=(0, 1))
+        columns = np.asarray(self.pending[:, rows].any(axis=(0, 1)))
         if last is not None:
             columns[last + 1 :] = False
         if columns.any():

@@ -63,9 +63,15 @@ def solve(cases: str, name: str, yardstick: str, output: str) -> None:
 
 
 def selection(cases: str, *records: str) -> None:
-    from reachlib.suite.reporting.selection_table import write_selection
+    from reachlib.suite.cases.selection import SELECTION
+    from reachlib.suite.reporting.outcomes import Outcome
+    from reachlib.suite.reporting.summary import write_selection
+    from reachlib.suite.running.supervision import find_job
 
-    write_selection(Path(cases), list(map(Path, records)))
+    found = {path: Record.read(path) for path in map(Path, records)}
+    outcomes = [Outcome(find_job(cases, record.job), record, path) for path, record in found.items()]
+    write_selection(load_papers(Path(cases)).values(), outcomes)
+    print(f"The selected runs are in {SELECTION}/table.md and table.csv. paper_tables/ is unchanged.")
 
 
 def ablations(cases: str, *records: str) -> None:
@@ -105,6 +111,30 @@ def headline(cases: str) -> None:
     write_headline([load_paper(Path(cases, f"{name}.yaml")) for name in paths.HEADLINE_PAPERS])
 
 
+def page(cases: str, output: str, *files: str) -> None:
+    from reachlib.suite.reporting.page.page import write_report
+
+    write_report(Path(cases), Path(output), list(map(Path, files)))
+
+
+def flowstar(case_list: str, job: str, program: str, output: str) -> None:
+    library_fingerprint()  # as in `solve`
+    from reachlib.suite.flowstar.cases import load_cases
+    from reachlib.suite.flowstar.running import write_record
+
+    cases = {case.job.name: case for case in load_cases(load_paper(Path(case_list)))}
+    if job not in cases:
+        raise InputError(f"{case_list}: Flow* has no case {job}")
+    write_record(cases[job], Path(program), Path(output))
+
+
+def flowstar_table(case_list: str, *records: str) -> None:
+    from reachlib.suite.flowstar.cases import STEM
+    from reachlib.suite.flowstar.table import read_table
+
+    read_table(load_paper(Path(case_list)), list(map(Path, records))).write(STEM)
+
+
 def check(*files: str) -> None:
     records = (Record.read(Path(path)) for path in files)
     failures = [f"audit failed: {r.job}: {r.audit['message']}" for r in records if not r.audit["passed"]]
@@ -124,6 +154,9 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "figures": figures,
     "summary": summary,
     "headline": headline,
+    "page": page,
+    "flowstar": flowstar,
+    "flowstar-table": flowstar_table,
     "check": check,
 }
 

@@ -2,7 +2,6 @@
 
 from reachlib.suite.flowstar import cases as live
 
-LIVE_SUITE = f"{PYTHON} -P -m reachlib.suite.flowstar"
 try:
     FLOWSTAR = live.find_program(config.get("flowstar"))
     LIVE_CASES = live.load_cases(PAPERS[live.PAPER]) if live.PAPER in PAPERS else []
@@ -26,7 +25,7 @@ rule flowstar:
         cases=str(CASES / f"{live.PAPER}.yaml"),
         job=lambda wildcards, output: LIVE_RECORDS[output[0]],
     shell:
-        "{LIVE_SUITE} run {params.cases:q} {params.job:q} {FLOWSTAR:q} {output:q}"
+        "{SUITE} flowstar {params.cases:q} {params.job:q} {FLOWSTAR:q} {output:q}"
 
 
 if LIVE_CASES:
@@ -42,4 +41,4 @@ if LIVE_CASES:
         params:
             cases=str(CASES / f"{live.PAPER}.yaml"),
         shell:
-            "{LIVE_SUITE} table {params.cases:q} {input.records:q}"
+            "{SUITE} flowstar-table {params.cases:q} {input.records:q}"

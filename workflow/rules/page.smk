@@ -28,4 +28,4 @@ for target in ["all", *PAPERS]:
             output:
                 page_of(target),
             shell:
-                "{SUITE}.reporting.page {CASES:q} {output:q} {input.shown:q}"
+                "{SUITE} page {CASES:q} {output:q} {input.shown:q}"

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from reachlib.errors import InputError
-from reachlib.suite.cases.lists import Job, find_model, read_yaml, validate_document
+from reachlib.suite.cases.lists import Job, find_model
+from reachlib.suite.cases.loading import read_yaml, validate_document
 
 ABLATIONS = "ablations"  # the target, and its folder among the case lists, the records and the tables
 SCALE = "initial_scale"  # is varied like an option, but belongs to the problem
@@ -45,12 +46,21 @@ class Ablation:
         return tuple({job.name: job for sweep in self.sweeps for job in sweep.jobs}.values())
 
     @property
+    def table_stem(self) -> str:
+        return f"paper_tables/{ABLATIONS}/table_{self.name}"
+
+    @property
+    def figure_file(self) -> str:
+        return f"paper_tables/{ABLATIONS}/{self.name}.png"
+
+    @property
+    def sentence_file(self) -> str:
+        return f"paper_tables/{ABLATIONS}/{self.name}.txt"
+
+    @property
     def outputs(self) -> list[str]:
-        """The table as CSV, Markdown and LaTeX, the figure, and the sentence."""
-        names = [f"table_{self.name}.{suffix}" for suffix in ("csv", "md", "tex")]
-        return [
-            f"paper_tables/{ABLATIONS}/{name}" for name in (*names, f"{self.name}.png", f"{self.name}.txt")
-        ]
+        tables = [f"{self.table_stem}.{suffix}" for suffix in ("csv", "md", "tex")]
+        return [*tables, self.figure_file, self.sentence_file]
 
 
 def load_ablations(cases: Path) -> dict[str, Ablation]:

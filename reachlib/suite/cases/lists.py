@@ -1,16 +1,13 @@
 """Case lists: one YAML file per paper, checked against a schema and expanded into jobs."""
 
-import functools
 import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-import yaml
-
 from reachlib.errors import InputError, suggestion
 from reachlib.files import data_root
-from reachlib.text import read_text, typed
+from reachlib.suite.cases.loading import read_yaml, validate_document
 
 TIME_LIMIT = 600.0  # CPU seconds, for a run that states none
 MEMORY_LIMIT = 4000.0  # MB, likewise
@@ -186,57 +183,3 @@ def find_model(model: str, folder: Path, place: str) -> Path:
             return candidate
     hint = suggestion(model, [path.stem for path in bundled.glob("*.toml")])
     raise InputError(f"{place}.model: {model!r} is neither a bundled model nor a file in {folder}. {hint}")
-
-
-def read_yaml(path: Path) -> dict[str, Any]:
-    try:
-        document: dict[str, Any] = yaml.load(_untabbed(typed(read_text(path))), _Loader)
-    except (InputError, yaml.YAMLError, RecursionError) as error:
-        raise InputError(f"{path}: {error}") from None
-    return document
-
-
-def _untabbed(text: str) -> str:
-    """A tab after the indentation is a space. Within it, its width is a guess, and stays an error."""
-    return re.sub(r"(?<=\S)[ \t]*\t[ \t]*", " ", text)
-
-
-def validate_document(document: dict[str, Any], path: Path, schema: str) -> None:
-    """Check against workflow/schemas/SCHEMA.schema.yaml."""
-    # A misspelt key is also a missing one, and the misspelling is the better message.
-    errors = sorted(
-        _validator(schema).iter_errors(document), key=lambda e: e.validator != "additionalProperties"
-    )
-    if errors:
-        first = errors[0]
-        message = first.message
-        if first.validator == "additionalProperties":
-            known = list(first.schema["properties"])
-            key = next(key for key in first.instance if key not in known)
-            message = f"unknown key {key!r}. {suggestion(str(key), known)}"
-        raise InputError(f"{path}: {first.json_path.removeprefix('$').lstrip('.') or 'top level'}: {message}")
-
-
-@functools.cache
-def _validator(name: str) -> Any:
-    import jsonschema
-
-    schema = data_root() / "workflow" / "schemas" / f"{name}.schema.yaml"
-    return jsonschema.Draft202012Validator(yaml.safe_load(schema.read_text(encoding="utf-8")))
-
-
-class _Loader(yaml.SafeLoader):  # type: ignore[misc]
-    """YAML in which a repeated key is an error and 1e-4 is a number."""
-
-    def compose_mapping_node(self, anchor: Any) -> Any:
-        node = super().compose_mapping_node(anchor)
-        keys = [key.value for key, _ in node.value]
-        for index, (key, _) in enumerate(node.value):
-            if key.value in keys[:index]:
-                raise yaml.MarkedYAMLError(problem=f"repeated key {key.value!r}", problem_mark=key.start_mark)
-        return node
-
-
-_Loader.add_implicit_resolver(
-    "tag:yaml.org,2002:float", re.compile(r"[-+]?\d+\.?\d*[eE][-+]?\d+$"), list("-+0123456789")
-)

@@ -6,7 +6,8 @@ from typing import Any
 
 from reachlib.errors import InputError, suggestion
 from reachlib.files import data_root
-from reachlib.suite.cases.lists import Job, read_yaml, validate_document
+from reachlib.suite.cases.lists import Job
+from reachlib.suite.cases.loading import read_yaml, validate_document
 
 SELECTION = "results/selection"  # partial tables stay apart from the committed ones
 

@@ -11,7 +11,8 @@ from typing import Any
 from reachlib.errors import InputError
 from reachlib.model.document.fields import at, sequence, table
 from reachlib.model.formats.writers import flowstar
-from reachlib.suite.cases.lists import Job, Paper, read_yaml
+from reachlib.suite.cases.lists import Job, Paper
+from reachlib.suite.cases.loading import read_yaml
 from reachlib.suite.running.fingerprint import confirm_fingerprint, fingerprint
 
 FORMAT = 1
@@ -34,10 +35,10 @@ class Case:
             digest.update(path.read_bytes())
         return f"results/live-flowstar/{self.job.name.partition('/')[2]}.{digest.hexdigest()[:12]}.peer"
 
-    def confirm(self, program: Path, output: str) -> None:
+    def confirm(self, program: Path, output: Path) -> None:
         """Raise InputError unless this process would make the very record that `output` names."""
         confirm_fingerprint(self.job, fingerprint(self.job))
-        if Path(self.record(program)).name != Path(output).name:
+        if Path(self.record(program)).name != output.name:
             raise InputError(
                 f"{self.job.name}: the code, the model, the settings or Flow* changed after the workflow "
                 "started, so no record was written. Run the workflow again."

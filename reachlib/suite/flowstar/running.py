@@ -1,8 +1,10 @@
 """Runs Flow* on one case. Whatever goes wrong with it becomes a record, never a failure of the workflow."""
 
+import json
 import re
 import resource
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -14,11 +16,21 @@ from reachlib.model import Problem
 from reachlib.model.formats.writers.flowstar import OUTPUT, flowstar_text
 from reachlib.suite.flowstar.cases import FORMAT, Case
 from reachlib.suite.flowstar.flowpipes import read_segments
+from reachlib.suite.reporting.formats import write_text
 from reachlib.suite.running.job import job_problem
 from reachlib.suite.running.metrics import find_metric
 
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 _OWN_TIME = re.compile(r"Total time cost:\s*(\d+\.?\d*)")
+
+
+def write_record(case: Case, program: Path, output: Path) -> None:
+    case.confirm(program, output)
+    record = run_case(case, program)
+    case.confirm(program, output)
+    if record["audit"] and not record["audit"]["passed"]:
+        print(f"Flow* failed the audit of {case.job.name}: {record['audit']['message']}", file=sys.stderr)
+    write_text(output, json.dumps(record, indent=1) + "\n")
 
 
 def run_case(case: Case, program: Path) -> dict[str, Any]:

@@ -1,12 +1,14 @@
 """Our runs beside Flow*: measured where the program was there, and quoted in any case."""
 
+import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from reachlib.suite.cases.lists import Paper
-from reachlib.suite.flowstar.cases import STEM, TABLE, Case
+from reachlib.suite.flowstar.cases import TABLE, Case, load_cases
 from reachlib.suite.reporting.comparison import read_published
-from reachlib.suite.reporting.formats import as_csv, as_latex, as_markdown, write_text
+from reachlib.suite.reporting.formats import TextTable
 from reachlib.suite.running.records import Record
 
 _TITLE = "Our default method beside Flow*"
@@ -24,7 +26,15 @@ _PRESENT = (
 )
 
 
-def write_table(paper: Paper, cases: list[Case], ours: list[Record], theirs: list[dict[str, Any]]) -> None:
+def read_table(paper: Paper, files: Sequence[Path]) -> TextTable:
+    """The table of the cases that have a record of ours among these files, with any of Flow*'s."""
+    ours = [Record.read(file) for file in files if file.suffix == ".json"]
+    theirs = [json.loads(file.read_text(encoding="utf-8")) for file in files if file.suffix == ".peer"]
+    selected = {record.job for record in ours}
+    return table(paper, [case for case in load_cases(paper) if case.job.name in selected], ours, theirs)
+
+
+def table(paper: Paper, cases: list[Case], ours: list[Record], theirs: list[dict[str, Any]]) -> TextTable:
     published, own = read_published(paper), {record.job: record for record in ours}
     measured = {record["job"]: record for record in theirs}
     heading = ["model", "case", "run", *_METRICS.values(), "audit"]
@@ -46,9 +56,7 @@ def write_table(paper: Paper, cases: list[Case], ours: list[Record], theirs: lis
             row += ["; ".join(filter(None, [peer["reason"], failure]))]
         rows.append(row)
     notes = [_PRESENT if theirs else _ABSENT, _QUOTED]
-    write_text(Path(f"{STEM}.csv"), as_csv(rows))
-    write_text(Path(f"{STEM}.md"), as_markdown(rows, _TITLE, notes))
-    write_text(Path(f"{STEM}.tex"), as_latex(rows, _TITLE, notes))
+    return TextTable(title=_TITLE, rows=rows, footnotes=False, notes=notes)
 
 
 def _cell(value: float | None) -> str:

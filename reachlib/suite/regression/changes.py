@@ -73,9 +73,9 @@ def _row_changes(job: str, old: Row, new: Row, reruns: Sequence[Row]) -> Iterato
 
 
 def _accuracy_changes(job: str, old: Row, new: Row, reruns: Sequence[Row]) -> Iterator[Change]:
-    for name, was in old.verdicts.items():
-        if was in _MET and (now := new.verdicts.get(name, "missing")) not in _MET:
-            noise = any(rerun.verdicts.get(name) in _MET for rerun in reruns)
+    for name, was in old.comparisons.items():
+        if was in _MET and (now := new.comparisons.get(name, "missing")) not in _MET:
+            noise = any(rerun.comparisons.get(name) in _MET for rerun in reruns)
             detail = f"{name}, against the published number: {was} -> {now}"
             yield Change(job, "noise" if noise else "lost verdict", detail, not noise)
     before, after = old.lower | old.higher, new.lower | new.higher

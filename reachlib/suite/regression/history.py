@@ -2,7 +2,6 @@
 
 import math
 import statistics
-import subprocess
 from collections import defaultdict
 from pathlib import Path
 
@@ -12,6 +11,7 @@ from reachlib.errors import InputError
 from reachlib.suite.regression.changes import looseness
 from reachlib.suite.regression.snapshot import Snapshot, parse_snapshot, read_snapshot
 from reachlib.suite.reporting.figures import save, use_theme
+from reachlib.suite.running.machine import git
 
 Version = tuple[str, Snapshot]  # a label, and the baseline then
 
@@ -20,9 +20,9 @@ def versions(baseline: Path) -> list[Version]:
     """Oldest first. The file itself comes last if it differs from its last commit, or has none."""
     current = read_snapshot(baseline)
     found = []
-    log = _git(baseline.parent, "log", "--reverse", "--format=%h %cs", "--", baseline.name)
+    log = git(baseline.parent, "log", "--reverse", "--format=%h %cs", "--", baseline.name)
     for line in log.decode().splitlines():
-        content = _git(baseline.parent, "show", f"{line.split()[0]}:./{baseline.name}")
+        content = git(baseline.parent, "show", f"{line.split()[0]}:./{baseline.name}")
         try:
             found.append((line, parse_snapshot(content, line)))
         except InputError:  # deleted or broken at that commit
@@ -70,11 +70,3 @@ def draw_history(baseline: Path, output: Path) -> int:
     axes[0].set_title(f"The baseline's history: lower is better{remark}", loc="left")
     save(figure, output)
     return len(labels)
-
-
-def _git(folder: Path, *arguments: str) -> bytes:
-    """Nothing outside a checkout, or without git."""
-    try:
-        return subprocess.run(["git", *arguments], cwd=folder, capture_output=True, check=True).stdout
-    except (OSError, subprocess.CalledProcessError):
-        return b""

@@ -13,6 +13,7 @@ from reachlib.suite.reporting.outcomes import Outcome
 from reachlib.suite.running.metrics import find_metric
 
 FORMAT = 1
+_KEYS = {"comparisons": "verdicts"}  # the fields that have another name in the file
 _THINNEST = 1e-9  # below it, a width may be rounding alone
 
 
@@ -23,14 +24,14 @@ class Row:
     complete: bool
     audit: bool
     specs: dict[str, str]
-    verdicts: dict[str, str]
+    comparisons: dict[str, str]
     lower: dict[str, float]
     higher: dict[str, float]
     time: float | None
 
     def __post_init__(self) -> None:
         numbers = [*self.lower.values(), *self.higher.values(), self.time or 0]
-        words = [*self.specs.values(), *self.verdicts.values()]
+        words = [*self.specs.values(), *self.comparisons.values()]
         if not all(isinstance(n, int | float) for n in numbers) or not all(isinstance(w, str) for w in words):
             raise TypeError("a metric or time is not a number, or a verdict is not text")
 
@@ -48,20 +49,20 @@ def row_of(outcome: Outcome, published: Published) -> Row:
     for state, width in record.final_widths.items():  # so that a table of times alone is tracked too
         if width is not None:
             measures["lower"][f"final_width_{state}"] = _rounded(max(width, _THINNEST), 5)
-    verdicts = {}
+    comparisons = {}
     for name in job.metrics:
         if name in record.metrics and not is_cost(name):
             pair = compare(outcome, name, published)
             if pair.value is not None:
                 measures[find_metric(job.paper, name).better][name] = _rounded(pair.value, 5)
             if pair.published:
-                verdicts[name] = pair.verdict
+                comparisons[name] = pair.comparison
     complete = record.status == "complete"
     row = Row(
         complete=complete,
         audit=bool(record.audit["passed"]),
         specs=record.specs,
-        verdicts=verdicts,
+        comparisons=comparisons,
         lower=measures["lower"] if complete else {},
         higher=measures["higher"] if complete else {},
         time=None,
@@ -70,9 +71,7 @@ def row_of(outcome: Outcome, published: Published) -> Row:
 
 
 def write_snapshot(path: Path, snapshot: Snapshot) -> None:
-    rows = (
-        f" {json.dumps(job)}: {json.dumps(dataclasses.asdict(snapshot[job]))}" for job in sorted(snapshot)
-    )
+    rows = (f" {json.dumps(job)}: {json.dumps(_stored(snapshot[job]))}" for job in sorted(snapshot))
     write_text(path, f'{{"format": {FORMAT}, "rows": {{\n' + ",\n".join(rows) + "\n}}\n")
 
 
@@ -89,10 +88,19 @@ def parse_snapshot(content: bytes, place: str) -> Snapshot:
     try:
         document: dict[str, Any] = json.loads(content)
         if document["format"] == FORMAT:
-            return {job: Row(**fields) for job, fields in document["rows"].items()}
+            return {job: _restored(fields) for job, fields in document["rows"].items()}
     except (ValueError, TypeError, KeyError, AttributeError) as error:
         raise InputError(f"{place}: not a baseline ({error})") from None
     raise InputError(f"{place}: format {document['format']!r}, but this version reads format {FORMAT}")
+
+
+def _stored(row: Row) -> dict[str, Any]:
+    return {_KEYS.get(name, name): value for name, value in dataclasses.asdict(row).items()}
+
+
+def _restored(stored: dict[str, Any]) -> Row:
+    names = {key: name for name, key in _KEYS.items()}
+    return Row(**{names.get(key, key): value for key, value in stored.items()})
 
 
 def _rounded(value: float, digits: int) -> float:

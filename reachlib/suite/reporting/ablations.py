@@ -15,8 +15,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from reachlib.suite.cases.ablations import ABLATIONS, Ablation, spell
 from reachlib.suite.reporting.ablation_findings import Point, compares_methods, points, sentence, sweep_name
 from reachlib.suite.reporting.figures import save, use_theme
-from reachlib.suite.reporting.formats import as_csv, as_latex, as_markdown, write_text
-from reachlib.suite.reporting.tables import format_number
+from reachlib.suite.reporting.formats import TextTable, format_number, write_text
 from reachlib.suite.running.metrics import find_metric
 from reachlib.suite.running.records import Record
 
@@ -25,25 +24,16 @@ _TIME = "time [s]"
 
 
 def write_ablation(ablation: Ablation, records: Mapping[str, Record]) -> None:
-    csv, markdown, latex, png, text = map(Path, ablation.outputs)
-    finding, rows = sentence(ablation, records), table(ablation, records)
-    write_text(csv, as_csv(rows))
-    marks = {
-        note: f"({n})" for n, note in enumerate(dict.fromkeys(r[-1] for r in rows[1:] if r[-1]), start=1)
-    }
-    short = [[*row[:-1], marks.get(row[-1], row[-1])] if marks else row[:-1] for row in rows]
-    notes = [*filter(None, [finding, ablation.note]), *(f"{mark} {note}" for note, mark in marks.items())]
-    write_text(markdown, as_markdown(short, ablation.title, notes))
-    write_text(latex, as_latex(short, ablation.title, notes))
-    write_text(text, finding + "\n")
+    table(ablation, records).write(ablation.table_stem)
+    write_text(Path(ablation.sentence_file), sentence(ablation, records) + "\n")
     use_theme()
     figure = (_tradeoff if compares_methods(ablation) else _curves)(ablation, records)
     figure.suptitle(ablation.title)
-    save(figure, png)
+    save(figure, Path(ablation.figure_file))
 
 
-def table(ablation: Ablation, records: Mapping[str, Record]) -> list[list[str]]:
-    """The heading, then a row per sweep, case and setting. The last column says why a run stopped."""
+def table(ablation: Ablation, records: Mapping[str, Record]) -> TextTable:
+    """A row per sweep, case and setting. The last column says why a run stopped."""
     headings = [find_metric(ABLATIONS, metric).heading for metric in ablation.metrics]
     rows = [["case", "method", "setting", *headings, "audit", "note"]]
     for sweep in ablation.sweeps:
@@ -55,7 +45,7 @@ def table(ablation: Ablation, records: Mapping[str, Record]) -> list[list[str]]:
             rows.append(
                 [point.case, point.job.method, setting, *numbers, record.audit_word, record.reason or ""]
             )
-    return rows
+    return TextTable(title=ablation.title, rows=rows, lead=[sentence(ablation, records), ablation.note])
 
 
 def _curves(ablation: Ablation, records: Mapping[str, Record]) -> Figure:

@@ -10,19 +10,20 @@ from reachlib.suite.cases.lists import Paper
 from reachlib.suite.reporting.outcomes import Outcome
 from reachlib.suite.running.metrics import find_metric
 
+COMPARISONS = ("reproduced", "better", "worse", "stopped", "not comparable")
 _KEY = ("table", "model", "case", "tool", "metric")
 # A number stays the text that was printed, because its digits say how it was rounded.
 Published = dict[tuple[str, ...], str]
 
 
 @dataclass(frozen=True, slots=True)
-class Comparison:
+class Pair:
     """One measured number beside the published one."""
 
     value: float | None
     published: str
-    verdict: str
-    note: str  # why the verdict is "stopped" or "not comparable", or what it rests on
+    comparison: str  # one of COMPARISONS; the tables head it "verdict"
+    note: str  # why it is "stopped" or "not comparable", or what it rests on
 
 
 def is_cost(metric: str) -> bool:
@@ -41,7 +42,7 @@ def read_published(paper: Paper) -> Published:
         return {tuple(row[key] for key in _KEY): row["value"] for row in reader}
 
 
-def verdict(
+def comparison(
     value: float | None,
     published: str,
     better: Literal["lower", "higher"] | None,
@@ -49,7 +50,7 @@ def verdict(
     stopped: str = "",
     obstacle: str = "",
 ) -> tuple[str, str]:
-    """The verdict on a measured value, and its reason if it is "stopped" or "not comparable".
+    """How a value compares with the published one, and why if it is "stopped" or "not comparable".
 
     A value is "reproduced" if it lies within half a unit of the published number's last printed digit.
     Outside that it is "better" or "worse", by the metric's direction.
@@ -80,7 +81,10 @@ def verdict(
     return "better" if (excess > 0) == (better == "higher") else "worse", ""
 
 
-def compare(outcome: Outcome, metric: str, published: Published) -> Comparison:
+verdict = comparison  # its released name, as `reachlib.suite.verdicts.verdict`
+
+
+def compare(outcome: Outcome, metric: str, published: Published) -> Pair:
     job, record = outcome.job, outcome.record
     value = record.metrics[metric]
     reading = job.inferred.get(metric)
@@ -94,7 +98,7 @@ def compare(outcome: Outcome, metric: str, published: Published) -> Comparison:
     else:
         obstacle = job.not_comparable.get(metric, "")
     better = find_metric(job.paper, metric).better
-    word, note = verdict(value, quoted, better, stopped=stopped, obstacle=obstacle)
+    word, note = comparison(value, quoted, better, stopped=stopped, obstacle=obstacle)
     if reading and quoted:
         note = "; ".join(filter(None, [note, f"an inference: {reading['reason']}"]))
-    return Comparison(value, quoted, word, note)
+    return Pair(value, quoted, word, note)

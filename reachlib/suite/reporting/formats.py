@@ -5,6 +5,7 @@ import io
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from reachlib.files import atomic_write
@@ -49,6 +50,44 @@ _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0307\u0308\u030a\u030c\u0327", "`
 _PAGE = 36  # rows
 
 
+@dataclass(frozen=True, slots=True, kw_only=True)
+class TextTable:
+    """A finished table. The files and the report are both made from it.
+
+    Attributes:
+        rows: The heading, then the body.
+        footnotes: Whether the sentences in the column "note" go under the table in print.
+        lead: The remarks before those footnotes.
+        notes: Those after them.
+    """
+
+    title: str
+    rows: Rows
+    footnotes: bool = True
+    lead: Sequence[str] = ()
+    notes: Sequence[str] = ()
+
+    def printed(self) -> tuple[Rows, list[str]]:
+        """The rows, with marks in place of footnotes, and all that stands under them."""
+        (heading, *body), marks = self.rows, {}
+        if self.footnotes and "note" in heading:
+            at = list(heading).index("note")
+            sentences = filter(None, dict.fromkeys(row[at] for row in body))
+            marks = {note: f"({n})" for n, note in enumerate(sentences, start=1)}
+            body = [[*row[:at], marks.get(row[at], ""), *row[at + 1 :]] for row in body]
+        remarks = [*self.lead, *(f"{mark} {note}" for note, mark in marks.items()), *self.notes]
+        return [heading, *body], list(filter(None, remarks))
+
+    def write(self, stem: str) -> None:
+        """As STEM.csv, STEM.md and STEM.tex. On a page, a last column without any footnote is left out."""
+        rows, remarks = self.printed()
+        if self.footnotes and "".join(row[-1] for row in rows) == "note":
+            rows = [row[:-1] for row in rows]
+        write_text(Path(f"{stem}.csv"), as_csv(self.rows))
+        write_text(Path(f"{stem}.md"), as_markdown(rows, self.title, remarks))
+        write_text(Path(f"{stem}.tex"), as_latex(rows, self.title, remarks))
+
+
 def as_csv(rows: Rows) -> str:
     """Text that a spreadsheet would take for a formula gets a leading apostrophe."""
     text = io.StringIO()
@@ -84,19 +123,10 @@ def as_latex(rows: Rows, title: str, notes: Iterable[str]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def read_csv(path: Path) -> list[list[str]]:
-    """The rows that `as_csv` was given."""
-    with path.open(encoding="utf-8", newline="") as file:
-        return [
-            [cell[1:] if _defuse(cell[1:]) == cell != "" else cell for cell in row]
-            for row in csv.reader(file)
-        ]
-
-
-def read_markdown(path: Path) -> tuple[str, list[str]]:
-    """The title and the notes that `as_markdown` was given."""
-    title, _, *notes = re.sub(r"\\(.)", r"\1", path.read_text(encoding="utf-8")).rstrip("\n").split("\n\n")
-    return title.removeprefix("# "), notes
+def format_number(value: float | None, digits: int = 4) -> str:
+    if value is None:
+        return ""
+    return f"{value:.0f}" if float(value).is_integer() and abs(value) < 1e9 else f"{value:.{digits}g}"
 
 
 def write_text(path: Path, text: str) -> None:
@@ -120,7 +150,10 @@ def _escape_latex(text: str) -> str:
 
 
 def _latex_character(character: str) -> str:
-    """In ASCII, for pdfLaTeX's default fonts. What they lack is given by its code point."""
+    """In ASCII, for pdfLaTeX's default fonts. What they lack is given by its code point.
+
+    pylatexenc is no substitute: many of its commands need other fonts or packages, and would not compile.
+    """
     if character in _LATEX:
         return _LATEX[character]
     if character.isascii() and character.isprintable():

@@ -60,16 +60,18 @@ def commit() -> str | None:
     """The commit, with "-dirty" if code or cases were edited. None outside a checkout."""
     if not (data_root() / ".git").exists():
         return None
-    try:
-        edited = _git("status", "--porcelain", "--", "reachlib", "benchmarks")
-        return _git("rev-parse", "HEAD") + ("-dirty" if edited else "")
-    except (OSError, subprocess.CalledProcessError):
-        return None
+    head = git(data_root(), "rev-parse", "HEAD").decode().strip()
+    edited = git(data_root(), "status", "--porcelain", "--", "reachlib", "benchmarks")
+    return head + ("-dirty" if edited else "") if head else None
 
 
-def _git(*arguments: str) -> str:
+def git(folder: Path, *arguments: str) -> bytes:
+    """What the command prints; nothing outside a checkout, or without git."""
     command = ["git", "--no-optional-locks", *arguments]
-    return subprocess.run(command, cwd=data_root(), check=True, capture_output=True, text=True).stdout.strip()
+    try:
+        return subprocess.run(command, cwd=folder, capture_output=True, check=True).stdout
+    except (OSError, subprocess.CalledProcessError):
+        return b""
 
 
 def _proc_field(file: str, key: str) -> str | None:

@@ -33,10 +33,24 @@ def _verified(run: Run) -> bool | None:
     return all(answer == "verified" for answer in run.specs.values()) if run.specs else None
 
 
+def largest(run: Run, statistic: str) -> float | None:
+    """The largest value that any step reports; None if the method has no such statistic."""
+    return max((s.stats[statistic] for s in run.segments if statistic in s.stats), default=None)
+
+
+def _pieces(run: Run) -> int:
+    """Those that cover the last time reached."""
+    covering = (s for s in run.segments if (s.t_start - run.reached_time) * (s.t_end - run.reached_time) <= 0)
+    return len({s.piece for s in covering})
+
+
 _SHARED = {
     "time_s": Metric("time [s]", lambda run: run.seconds, "lower", needs_completion=False),
     "peak_memory_mb": Metric("memory [MB]", lambda _: peak_memory_mb(), "lower", needs_completion=False),
     "steps": Metric("steps", lambda run: len(run.segments), None, needs_completion=False),
+    "degree": Metric("degree", lambda run: largest(run, "degree"), None, needs_completion=False),
+    "pieces": Metric("pieces", _pieces, None, needs_completion=False),
+    "boundary_pieces": Metric("pieces", lambda run: largest(run, "pieces"), None, needs_completion=False),
     "d_max": Metric("d_max", d_max, "lower"),
     "final_box_volume": Metric("volume", box_volume, "lower"),
     "gamma_min": Metric(

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from reachlib import InputError
-from reachlib.suite.cases.lists import read_yaml
+from reachlib.suite.cases.loading import read_yaml
 
 TEXT = "format: 1\ncases:\n  - {model: θ, problem: {horizon: -1E-3}}\n"
 
@@ -28,3 +28,11 @@ def test_lists_as_people_save_them(data, tmp_path):
 def test_a_missing_list_is_named():
     with pytest.raises(InputError, match=r"nowhere\.yaml: cannot read"):
         read_yaml(Path("nowhere.yaml"))
+
+
+def test_words_and_numbers_mean_what_they_did_in_the_first_release(tmp_path):
+    (tmp_path / "a.yaml").write_text("{y: no, n: on, step: 1e-4, count: 1_000}")
+    assert read_yaml(tmp_path / "a.yaml") == {"y": False, "n": True, "step": 1e-4, "count": 1000}
+    (tmp_path / "a.yaml").write_text("a: &a {x: 1}\nb: {<<: *a, z: 1, z: 2}")
+    with pytest.raises(InputError, match="repeated key 'z'"):
+        read_yaml(tmp_path / "a.yaml")

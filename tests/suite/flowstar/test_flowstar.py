@@ -13,7 +13,7 @@ from reachlib.errors import InputError
 from reachlib.suite.cases.lists import load_paper
 from reachlib.suite.flowstar.cases import STEM, find_program, load_cases
 from reachlib.suite.flowstar.running import run_case
-from reachlib.suite.flowstar.table import write_table
+from reachlib.suite.flowstar.table import table
 
 
 def flowpipes(steps=2, radius=0.5):
@@ -89,11 +89,11 @@ def test_the_table_says_what_is_measured_and_what_is_quoted(peer, tmp_path, monk
     monkeypatch.chdir(tmp_path)
     case, program = peer(answering(flowpipes(radius=0.4)))
     ours = [SimpleNamespace(job=case.job.name, metrics={"time_s": 1.0}, audit={"passed": True})]
-    write_table(peer.paper, [case], ours, [])
+    table(peer.paper, [case], ours, []).write(STEM)
     text = Path(f"{STEM}.md").read_text()
     assert "was not run, so its columns are quoted" in text
     assert "(measured)" not in text
-    write_table(peer.paper, [case], ours, [run_case(case, program)])
+    table(peer.paper, [case], ours, [run_case(case, program)]).write(STEM)
     (row,) = csv.DictReader(Path(f"{STEM}.csv").read_text().splitlines())
     assert (row["Flow* time [s] (measured)"], row["Flow* audit (measured)"]) == ("0.25", "failed")
     assert "outside" in row["note"]

@@ -25,7 +25,7 @@ ROW = Row(
     complete=True,
     audit=True,
     specs={"safe": "verified", "open": "unknown"},
-    verdicts={"d_max": "better"},
+    comparisons={"d_max": "better"},
     lower={"d_max": 2.0},
     higher={"gamma_min": 0.9},
     time=1.0,
@@ -125,7 +125,7 @@ def test_a_row_is_allowed_the_noise_that_reruns_show(
 
 
 def test_a_rerun_can_restore_a_published_number_but_not_a_specification():
-    new = row(verdicts={"d_max": "worse"}, specs={"safe": "unknown", "open": "unknown"})
+    new = row(comparisons={"d_max": "worse"}, specs={"safe": "unknown", "open": "unknown"})
     found = changes({"a": ROW}, {"a": new}, {"a": [ROW]})
     assert [(change.kind, change.regression) for change in found] == [
         ("noise", False),
@@ -205,7 +205,7 @@ def test_an_unusable_baseline_is_an_error_and_not_a_pass(suite, content, message
         (row(higher={}), ["lost metric"]),
         (row(audit=False), ["failed audit"]),
         (row(specs={"safe": "unknown", "open": "unknown"}), ["lost verdict"]),
-        (row(verdicts={"d_max": "worse"}), ["lost verdict"]),
+        (row(comparisons={"d_max": "worse"}), ["lost verdict"]),
         (row(complete=False), ["lost row"]),
         (None, ["lost row"]),
     ],

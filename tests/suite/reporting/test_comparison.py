@@ -1,6 +1,6 @@
 import pytest
 
-from reachlib.suite.reporting.comparison import verdict
+from reachlib.suite.verdicts import verdict
 
 
 @pytest.mark.parametrize(

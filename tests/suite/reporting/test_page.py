@@ -17,18 +17,17 @@ from reachlib.files import data_root
 from reachlib.suite import paths
 from reachlib.suite.cases.ablations import load_ablations
 from reachlib.suite.cases.lists import load_paper, load_papers
-from reachlib.suite.reporting.formats import as_csv, as_latex, as_markdown, read_csv, write_text
-from reachlib.suite.reporting.outcomes import read_outcomes
+from reachlib.suite.reporting.formats import as_latex
 from reachlib.suite.reporting.page.errata import read_errata
 from reachlib.suite.reporting.page.page import write_report
-from reachlib.suite.reporting.tables import write_tables
 from reachlib.suite.running.job import run_job
 from reachlib.suite.running.records import Record
 
 NAME = "=1 <b>x_1</b> & 'y' $(z) ζ"
 ABLATION = {
     "format": 1,
-    "title": "Step",
+    "title": NAME,
+    "note": "a * b \\ c",
     "method": "linearization",
     "metrics": ["final_width_x", "time_s"],
     "cases": [{"model": "../decay.toml"}],
@@ -37,8 +36,8 @@ ABLATION = {
 BROWSER = shutil.which("chromium") or shutil.which("google-chrome")
 PROBE = """<script>
 const table = document.querySelector("#ablations ~ details table");
-const column = () => [...table.tBodies[0].rows].map((row) => row.cells[1].textContent);
-const sorted = [1, 2].map(() => (table.querySelectorAll("button")[1].click(), column()));
+const column = () => [...table.tBodies[0].rows].map((row) => row.cells[3].textContent);
+const sorted = [1, 2].map(() => (table.querySelectorAll("button")[3].click(), column()));
 document.querySelector(".sortable a").click();
 const opened = document.querySelector(".run").closest("details").open;
 document.querySelectorAll("details").forEach((details) => (details.open = true));
@@ -62,22 +61,19 @@ def page(document, write_list, tmp_path, monkeypatch):
     records = [Path(paths.record(job)) for job in paper.jobs]
     for job, path in zip(paper.jobs, records, strict=True):
         run_job(job, 1.0)[0].write(path)
-    write_tables(paper, read_outcomes(paper, records))
     (paper.path.parent / "ablations").mkdir()
     (paper.path.parent / "ablations/step.yaml").write_text(json.dumps(ABLATION))
     ablation = load_ablations(paper.path.parent)["step"]
-    for job in ablation.jobs:
+    first = Record.read(records[0])
+    for job, width in zip(ablation.jobs, (10, None, None, 9, 2e-05), strict=True):
         records.append(Path(paths.record(job)))
-        dataclasses.replace(Record.read(records[0]), job=job.name).write(records[-1])
-    csv, markdown, _, figure, sentence = outputs = list(map(Path, ablation.outputs))
-    rows = [["name", "value"], *([NAME, value] for value in ("10", "", "stopped", "9", "2e-05"))]
-    write_text(csv, as_csv(rows))
-    write_text(markdown, as_markdown(rows, NAME, ["a * b \\ c"]))
-    write_text(sentence, "Shorter steps are tighter.")
+        status = "stopped" if job is ablation.jobs[2] else "complete"
+        metrics = first.metrics | {"final_width_x": width}
+        dataclasses.replace(first, job=job.name, metrics=metrics, status=status).write(records[-1])
+    figure = Path(ablation.figure_file)
+    figure.parent.mkdir(parents=True)
     Figure(figsize=(9, 1)).savefig(figure, dpi=100)
-    write_report(
-        paper.path.parent, Path("report.html"), [*records, *map(Path, paths.tables(paper)), *outputs]
-    )
+    write_report(paper.path.parent, Path("report.html"), [*records, figure])
     return Path("report.html").read_text(encoding="utf-8")
 
 
@@ -124,12 +120,6 @@ def test_errata_are_valid_and_a_bad_file_is_named(document, write_list):
     (path.parent / "errata/mine.yaml").write_text("format: 1\nerrata: [{where: here}]")
     with pytest.raises(InputError, match=r"mine.yaml: errata\[0\]: 'text'"):
         read_errata(load_paper(path))
-
-
-def test_csv_cells_are_read_back_as_they_were(tmp_path):
-    rows = [[NAME, "-1", "-x", "'quoted'", "'", ""]]
-    (tmp_path / "table.csv").write_text(as_csv(rows), encoding="utf-8")
-    assert read_csv(tmp_path / "table.csv") == rows
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")

@@ -2,8 +2,9 @@
 
 import pandas as pd
 
+from reachlib.suite.reporting.formats import format_number
 from reachlib.suite.reporting.outcomes import Outcome
-from reachlib.suite.reporting.tables import Layout, format_number
+from reachlib.suite.reporting.tables import Layout
 from reachlib.suite.running.metrics import find_metric
 
 

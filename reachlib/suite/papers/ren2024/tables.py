@@ -4,8 +4,9 @@ from decimal import Decimal
 
 import pandas as pd
 
+from reachlib.suite.reporting.formats import format_number
 from reachlib.suite.reporting.outcomes import Outcome, select
-from reachlib.suite.reporting.tables import Layout, format_number
+from reachlib.suite.reporting.tables import Layout
 
 _TIME, _GAMMA = "time [s]", "gamma_min"
 _QUOTED = " (quoted)"

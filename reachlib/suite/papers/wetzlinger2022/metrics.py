@@ -6,7 +6,7 @@ import math
 from reachlib.audit.metrics import box_volume
 from reachlib.core.run import Run
 from reachlib.model import Problem
-from reachlib.suite.running.metrics import Metric
+from reachlib.suite.running.metrics import Metric, largest
 from reachlib.suite.running.references import REFERENCES
 
 
@@ -17,10 +17,6 @@ def chosen_steps(run: Run) -> list[float]:
         steps = [abs(s.t_end - s.t_start) for s in group]
         sizes += steps[:-1] or steps
     return sizes
-
-
-def _largest_order(run: Run) -> float | None:
-    return max((s.stats["order"] for s in run.segments if "order" in s.stats), default=None)
 
 
 def _with_parameters(volume: float, problem: Problem) -> float | None:
@@ -36,7 +32,7 @@ def _floor_volume(run: Run) -> float:
 METRICS = {
     "dt_min": Metric("dt_min", lambda run: min(chosen_steps(run), default=None), None, False),
     "dt_max": Metric("dt_max", lambda run: max(chosen_steps(run), default=None), None, False),
-    "rho_max": Metric("rho_max", _largest_order, None, False),
+    "rho_max": Metric("rho_max", lambda run: largest(run, "order"), None, False),
     "final_box_volume_4d": Metric(
         "4-D volume", lambda run: _with_parameters(box_volume(run), run.problem), "lower"
     ),

@@ -1,6 +1,7 @@
 """A paper's full title and its errata, from errata/NAME.yaml beside the case lists."""
 
-from reachlib.suite.cases.lists import Paper, read_yaml, validate_document
+from reachlib.suite.cases.lists import Paper
+from reachlib.suite.cases.loading import read_yaml, validate_document
 
 
 def read_errata(paper: Paper) -> tuple[str, list[dict[str, str]]]:

@@ -16,20 +16,23 @@ from reachlib.files import data_root
 from reachlib.suite import paths
 from reachlib.suite.cases.ablations import ABLATIONS, Ablation, load_ablations
 from reachlib.suite.cases.lists import Job, Paper, load_papers
-from reachlib.suite.reporting.ablation_findings import points
-from reachlib.suite.reporting.comparison import read_published
-from reachlib.suite.reporting.formats import read_csv, read_markdown, write_text
-from reachlib.suite.reporting.outcomes import Outcome
+from reachlib.suite.flowstar import cases as live
+from reachlib.suite.flowstar.table import read_table
+from reachlib.suite.reporting import ablations as ablation_reports
+from reachlib.suite.reporting.ablation_findings import points, sentence
+from reachlib.suite.reporting.comparison import COMPARISONS, read_published
+from reachlib.suite.reporting.formats import TextTable, write_text
+from reachlib.suite.reporting.outcomes import Outcome, select
 from reachlib.suite.reporting.page.errata import read_errata
-from reachlib.suite.reporting.page.scorecard import VERDICTS, scorecard
-from reachlib.suite.reporting.tables import legend, with_footnotes
+from reachlib.suite.reporting.page.scorecard import scorecard
+from reachlib.suite.reporting.tables import legend, paper_tables
 from reachlib.suite.running.records import Record
 
 View = dict[str, Any]
 
 
 def write_report(cases: Path, output: Path, files: Sequence[Path]) -> None:
-    """The page shows the given records, tables and figures, and nothing that merely lies beside them."""
+    """The page shows the given records and figures, and nothing that merely lies beside them."""
     records = {r.job: (r, file) for file in files if file.suffix == ".json" for r in [Record.read(file)]}
     papers, everything = [], []
     for paper in load_papers(cases).values():
@@ -39,7 +42,7 @@ def write_report(cases: Path, output: Path, files: Sequence[Path]) -> None:
     ablations = [
         _ablation(ablation, [Outcome(job, *records[job.name]) for job in ablation.jobs], cases)
         for ablation in load_ablations(cases).values()
-        if Path(ablation.outputs[0]) in files
+        if Path(ablation.figure_file) in files
     ]
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
@@ -54,7 +57,7 @@ def write_report(cases: Path, output: Path, files: Sequence[Path]) -> None:
         version=__version__,
         commits=sorted({c[:7] + c[40:] for o in everything if (c := o.record.commit)}),
         legend=legend(everything) if everything else "",
-        verdicts=VERDICTS,
+        comparisons=COMPARISONS,
         papers=papers,
         headline=_embedded(headline[0]) if headline else None,
         ablations=ablations,
@@ -70,11 +73,13 @@ def rerun_command(job: Job, cases: Path) -> str:
 def _paper(paper: Paper, outcomes: list[Outcome], files: Sequence[Path]) -> View:
     title, errata = read_errata(paper)
     own = {file.name: file for file in files if file.parent.name == paper.name}
-    tables = []
-    for name in dict.fromkeys([*(f"table_{name}.csv" for name in paper.tables), *own]):
-        if name in own and name.startswith("table_") and name.endswith(".csv"):
-            members = [o for o in outcomes if name == f"table_{o.job.table}.csv"]
-            tables.append(_table(own[name], members, paper.path.parent))
+    tables = [
+        _table(table, select(outcomes, table=name), paper.path.parent)
+        for name, table in paper_tables(paper, outcomes).items()
+    ]
+    if paper.name == live.PAPER and Path(f"{live.STEM}.csv") in files:
+        records = [outcome.path for outcome in outcomes] + [file for file in files if file.suffix == ".peer"]
+        tables.append(_table(read_table(paper, records), [], paper.path.parent))
     return {
         "name": paper.name,
         "title": title,
@@ -88,13 +93,11 @@ def _paper(paper: Paper, outcomes: list[Outcome], files: Sequence[Path]) -> View
     }
 
 
-def _table(csv: Path, outcomes: list[Outcome], cases: Path) -> View:
-    """The title and the notes, footnotes included, are those of its Markdown twin."""
-    title, notes = read_markdown(csv.with_suffix(".md"))
-    (heading, *body), _ = with_footnotes(read_csv(csv))
+def _table(table: TextTable, outcomes: list[Outcome], cases: Path) -> View:
+    (heading, *body), notes = table.printed()
     rows = [{"cells": row, "job": _job_of(dict(zip(heading, row, strict=True)), outcomes)} for row in body]
     runs = [_run(outcome, cases) for outcome in outcomes]
-    return {"title": title, "heading": heading, "rows": rows, "notes": notes, "runs": runs}
+    return {"title": table.title, "heading": heading, "rows": rows, "notes": notes, "runs": runs}
 
 
 def _job_of(row: dict[str, str], outcomes: list[Outcome]) -> str | None:
@@ -129,14 +132,16 @@ def _pairs(values: dict[str, Any]) -> str:
 
 
 def _ablation(ablation: Ablation, outcomes: list[Outcome], cases: Path) -> View:
-    csv, _, _, figure, text = map(Path, ablation.outputs)
-    table, sentence = _table(csv, outcomes, cases), text.read_text(encoding="utf-8").strip()
-    table["notes"] = [note for note in table["notes"] if note != sentence]
     records = {outcome.job.name: outcome.record for outcome in outcomes}
+    table, finding = (
+        _table(ablation_reports.table(ablation, records), outcomes, cases),
+        sentence(ablation, records),
+    )
+    table["notes"] = [note for note in table["notes"] if note != finding]
     runs = [point for sweep in ablation.sweeps for point in points(ablation, sweep, records)]
     for row, point in zip(table["rows"], runs, strict=True):
         row["job"] = point.job.name
-    return {"sentence": sentence, "figure": _embedded(figure), "table": table}
+    return {"sentence": finding, "figure": _embedded(Path(ablation.figure_file)), "table": table}
 
 
 def _embedded(path: Path) -> View:

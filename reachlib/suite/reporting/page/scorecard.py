@@ -2,14 +2,12 @@
 
 from collections import Counter, defaultdict
 
-from reachlib.suite.reporting.comparison import Published, compare, is_cost
+from reachlib.suite.reporting.comparison import COMPARISONS, Published, compare, is_cost
 from reachlib.suite.reporting.outcomes import Outcome
-
-VERDICTS = ("reproduced", "better", "worse", "stopped", "not comparable")
 
 
 def scorecard(outcomes: list[Outcome], published: Published) -> dict[str, list[int]]:
-    """Counts of `VERDICTS` over the numbers that have a published one beside them.
+    """Counts of `COMPARISONS` over the numbers that have a published one beside them.
 
     Times are from different machines and the flow-map methods are in no paper, so both are counted apart.
     """
@@ -18,8 +16,10 @@ def scorecard(outcomes: list[Outcome], published: Published) -> dict[str, list[i
         for metric in outcome.job.metrics:
             pair = compare(outcome, metric, published)
             if pair.published:
-                counts[outcome.record.method.startswith("flowmap"), is_cost(metric)][pair.verdict] += 1
+                counts[outcome.record.method.startswith("flowmap"), is_cost(metric)][pair.comparison] += 1
     return {
-        ("time" if cost else "accuracy") + (", flow map" if ours else ""): [count[word] for word in VERDICTS]
+        ("time" if cost else "accuracy") + (", flow map" if ours else ""): [
+            count[word] for word in COMPARISONS
+        ]
         for (ours, cost), count in sorted(counts.items())
     }

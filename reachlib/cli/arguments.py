@@ -1,0 +1,129 @@
+"""Every command's arguments. Only the standard library is imported, so that --help is quick."""
+
+import argparse
+import os
+from pathlib import Path
+from typing import TypeAlias
+
+from reachlib import __version__
+
+_Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
+_EXIT = """exit status: 0 complete, with every specification verified; 1 complete, with one that is not;
+2 bad input; 3 stopped early"""
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="reachlib", description="Reachability analysis of nonlinear systems."
+    )
+    parser.add_argument("--version", action="version", version=f"reachlib {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    _add_model_commands(commands)
+    _add_suite_commands(commands)
+    return parser
+
+
+def _model_arguments(parser: argparse.ArgumentParser, name: str) -> None:
+    parser.add_argument(
+        "model", metavar=name, help="a .toml, SpaceEx .xml or Flow* .model file, or a bundled name"
+    )
+    group = parser.add_argument_group(
+        "the model", "RANGE is a number or [LOWER,UPPER]. These replace what the file says."
+    )
+    group.add_argument("--config", metavar="FILE.cfg", help="SpaceEx's cfg, if it is not beside the model")
+    group.add_argument("--horizon", metavar="T", help="the last instant")
+    group.add_argument("--start-time", metavar="T", help="the first instant")
+    group.add_argument("--initial-mode", metavar="NAME", help="the first mode")
+    for flag, what in (
+        ("--initial", "a state's start"),
+        ("--parameter", "a parameter"),
+        ("--input", "an input"),
+    ):
+        group.add_argument(flag, action="append", default=[], metavar="NAME=RANGE", help=what)
+
+
+def _add_model_commands(commands: _Commands) -> None:
+    run = commands.add_parser("run", help="compute a model's reachable set", epilog=_EXIT, allow_abbrev=False)
+    _model_arguments(run, "MODEL")
+    run.add_argument("--method", default="auto", metavar="NAME", help="see `reachlib list` (default: auto)")
+    run.add_argument(
+        "--set", action="append", default=[], metavar="OPTION=VALUE", help="an option of the method"
+    )
+    run.add_argument("--time-limit", type=float, metavar="SECONDS", help="stop after this much CPU time")
+    run.add_argument("--json", action="store_true", help="print one JSON object in place of the summary")
+    run.add_argument("--boxes", metavar="FILE.csv", help="write the tube, a box per step")
+    run.add_argument("--samples", metavar="FILE.csv", help="write points of the final set")
+    run.add_argument("--plot", metavar="FILE", help="draw the tube (.png, .pdf or .svg)")
+    run.add_argument("--axes", nargs=2, metavar=("X", "Y"), help="the states to draw; X may be t")
+    run.add_argument(
+        "--simulations", type=int, default=0, metavar="N", help="draw this many trajectories too"
+    )
+    run.add_argument("--out", metavar="FILE.npz", help="save the whole result")
+
+    convert = commands.add_parser("convert", help="write a model as TOML or for Flow*", allow_abbrev=False)
+    _model_arguments(convert, "IN")
+    convert.add_argument("out", metavar="OUT", help="a name that ends in .toml or .model")
+
+    commands.add_parser("list", help="show the bundled models, and the methods with their options")
+
+
+def _add_suite_commands(commands: _Commands) -> None:
+    reproduce = commands.add_parser(
+        "reproduce", help="regenerate the papers' tables and figures", allow_abbrev=False
+    )
+    reproduce.add_argument(
+        "targets", nargs="*", metavar="TARGET", help="a paper, or smoke (default: everything)"
+    )
+    reproduce.add_argument(
+        "--cores", type=int, default=os.cpu_count() or 1, metavar="N", help="jobs at a time"
+    )
+    reproduce.add_argument("--directory", default=".", metavar="DIR", help="where the outputs go")
+
+    rerun = commands.add_parser("rerun", help="run one row of the suite's tables", allow_abbrev=False)
+    rerun.add_argument("job", metavar="JOB", help="its name, as the report gives it")
+
+    regression = commands.add_parser("regression", help="track the suite's accuracy and time")
+    actions = regression.add_subparsers(dest="action", required=True, metavar="ACTION")
+    check, accept, compare, history = (
+        actions.add_parser(name, help=text, description=text, allow_abbrev=False)
+        for name, text in {
+            "check": "compare the current results with the baseline; exit status 1 on a regression",
+            "accept": "make the current results the baseline",
+            "compare": "compare two runs; exit status 1 if NEW regressed",
+            "history": "draw accuracy and time over the baseline's git history",
+        }.items()
+    )
+    for parser in (rerun, check, accept, compare):
+        parser.add_argument("--cases", metavar="FOLDER", help="case lists of your own")
+    for parser in (check, accept, history):
+        parser.add_argument(
+            "--baseline",
+            type=Path,
+            default="results/baseline.json",
+            metavar="FILE",
+            help="default: %(default)s",
+        )
+    for parser in (check, accept):
+        parser.add_argument(
+            "--quick", action="store_true", help="run the quick subset now, for accuracy only"
+        )
+        parser.add_argument(
+            "--directory", type=Path, default=".", metavar="DIR", help="where the workflow ran"
+        )
+        parser.add_argument(
+            "--repeats", type=int, default=3, metavar="N", help="timings per row; 0 takes the recorded times"
+        )
+        parser.add_argument(
+            "--cores", type=int, default=os.cpu_count() or 1, metavar="N", help="rows at a time"
+        )
+    # The workflow names the records, and says if it left some out on purpose.
+    check.add_argument("--records", type=Path, nargs="*", help=argparse.SUPPRESS)
+    check.add_argument("--partial", action="store_true", help=argparse.SUPPRESS)
+    accept.set_defaults(records=None)
+    for name in ("old", "new"):
+        compare.add_argument(
+            name, type=Path, metavar=name.upper(), help="a baseline, or a workflow's directory"
+        )
+    history.add_argument(
+        "--out", type=Path, default="results/history.png", metavar="FILE.png", help="default: %(default)s"
+    )

@@ -1,1 +1,0 @@
-"""What ablations can measure besides the shared metrics."""
