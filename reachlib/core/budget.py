@@ -9,6 +9,7 @@ from contextlib import contextmanager
 
 from reachlib.errors import InputError
 from reachlib.kernels.compiler import compile_seconds
+from reachlib.model.formulas.effort import TooLarge, checked_by
 
 
 class Stop(Exception):
@@ -21,6 +22,10 @@ class Stop(Exception):
     def reason(self, now: float) -> str:
         """When, why, and what to try."""
         return f"At t = {now:.6g}, {self.cause}. {self.advice}"
+
+
+class Oversized(Stop):
+    """The model is too large for this method, whatever its set and its step."""
 
 
 class Budget:
@@ -72,6 +77,18 @@ class Budget:
             yield
         finally:
             self._kept = 0.0
+
+    @contextmanager
+    def watching(self) -> Iterator[None]:
+        """Inside, long work on the model raises Stop when the run must end, or when it gets too large."""
+        try:
+            with checked_by(self.tick):
+                yield
+        except TooLarge as error:
+            raise Oversized(error.cause, error.advice) from None
+        except MemoryError:
+            advice = "Try `linearization` with a low max_order and remainder_order=2, or a shorter horizon."
+            raise Oversized("the memory ran out", advice) from None
 
     @contextmanager
     def uncounted(self) -> Iterator[None]:

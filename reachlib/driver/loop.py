@@ -11,7 +11,7 @@ from typing import Literal
 
 import numpy as np
 
-from reachlib.core.budget import Budget, Stop
+from reachlib.core.budget import Budget, Oversized, Stop
 from reachlib.core.method import Method, Split, Step, Stepper, next_time
 from reachlib.core.options import option
 from reachlib.core.run import Run
@@ -122,7 +122,7 @@ class Driver:
             # Read first: a piece that fails halfway has let go of branches that were never followed.
             whole_until = piece.whole_until
             try:
-                with np.errstate(all="ignore"):
+                with np.errstate(all="ignore"), self.budget.watching():
                     going = self.advance(piece)
             except (DomainError, Stop) as error:
                 stop = domain_stop(error) if isinstance(error, DomainError) else _diagnosed(error, piece)
@@ -216,6 +216,8 @@ class Driver:
 
 def _diagnosed(stop: Stop, piece: Piece) -> Stop:
     """Errors also grow without bound beside the edge of a domain. If that is near, name it instead."""
+    if isinstance(stop, Oversized):
+        return stop
     system, box = piece.system, piece.current.bounding_box(bounds="interval")
     center = np.concatenate([box.center, system.input_center])
     reach = np.concatenate([1.5 * box.radius, system.input_radius])

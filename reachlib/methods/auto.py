@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from reachlib.core.budget import Budget
+from reachlib.core.budget import Budget, Stop
 from reachlib.core.method import Method, furthest
 from reachlib.core.options import option
 from reachlib.core.run import Run
@@ -15,6 +15,7 @@ from reachlib.methods.zonotopes.fixed import Linearization
 from reachlib.model import Problem, Start, System
 
 LARGE = 100  # coordinates; beyond, only zonotopes of low order are affordable
+DENSE = 30  # variables that an equation is nonlinear in, on average; the quadratic map's cost grows with it
 STIFF = 20_000  # fastest time scales in the run; beyond, the cheapest step goes first
 WORTH_NEAREST = 0.95  # how much narrower a set must be to be preferred to one with rigorous rounding
 
@@ -35,13 +36,18 @@ class Auto(Method):
     def candidates(self, problem: Problem, start: Start) -> list[Method]:
         """The methods to try, the most promising first."""
         system = System(problem, start.mode)
+        dense = system.function.coupling > DENSE * system.size
         if any(mode.algebraic for mode in problem.modes.values()):
-            return [AdaptiveLinearization(), Linearization()]
+            cheap: list[Method] = [Linearization(max_order=5, remainder_order=2)] if dense else []
+            return [*cheap, AdaptiveLinearization(), Linearization()]
         duration = abs(problem.horizon - problem.start_time)
         scales = 0.0 if system.discrete else system.fastest_rate(system.start_of(start).center) * duration
         if system.size > LARGE:
             step = duration / min(max(5 * scales, 50), STIFF) or None
-            return [Linearization(step=step, max_order=5), Linearization(max_order=5)]
+            usual: list[Method] = [Linearization(step=step, max_order=5), Linearization(max_order=5)]
+            if dense:  # the second derivatives may be too many already, and the flow map needs none
+                return [Linearization(step=step, max_order=5, remainder_order=2), FlowMap(), *usual]
+            return usual
         if scales > STIFF:
             return [Linearization(max_order=20), FlowMap()]
         if system.input_radius.any():
@@ -49,8 +55,13 @@ class Auto(Method):
         return [FlowMap(), AdaptivePolynomialization(), AdaptiveLinearization()]
 
     def run(self, problem: Problem, start: Start, budget: Budget) -> Run:
+        try:
+            with budget.watching():
+                candidates = self.candidates(problem, start)
+        except Stop:  # any method meets the same stop, and reports it
+            candidates = [Linearization()]
         best = None
-        for method in self.candidates(problem, start):
+        for method in candidates:
             best = furthest(best, method.run(problem, start, budget), budget)
             if budget.over or budget.hopeless or best.status == "complete":
                 break

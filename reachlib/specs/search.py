@@ -10,7 +10,6 @@ from reachlib.arrays import Matrix, Vector
 from reachlib.core.budget import Budget, Stop
 from reachlib.core.run import Run, Witness
 from reachlib.model import Spec
-from reachlib.model.formulas.effort import checked_by
 from reachlib.simulation.sampled.scenarios import Scenarios, draw_scenarios
 from reachlib.simulation.sampled.trajectories import Trajectories, follow
 from reachlib.specs import hints, suspects
@@ -30,10 +29,8 @@ def find_witnesses(run: Run, specs: Sequence[Spec], budget: Budget) -> dict[str,
         return {}
     searches = {spec.name: _Search(run, spec).rounds() for spec in specs}
     found: dict[str, Witness] = {}
-    with suppress(Stop), checked_by(budget.tick):
-        for _, name in itertools.product(
-            range(ROUNDS), searches
-        ):  # in turns, so that they share a time limit
+    with suppress(Stop), budget.watching():
+        for _, name in itertools.product(range(ROUNDS), searches):  # in turns, to share a time limit
             if name not in found and (witness := next(searches[name], None)):
                 found[name] = witness
     return {name: found[name] for name in searches if name in found}

@@ -61,7 +61,7 @@ class Boundary(InnerMethod):
         start, now = problem.initial_set, problem.start_time
         segments, reason = [Segment(now, now, start, start, problem.initial_mode)], None
         try:
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"), budget.watching():
                 for segment in self._segments(problem, budget):
                     segments.append(segment)
         except Stop as stop:
@@ -77,16 +77,15 @@ class Boundary(InnerMethod):
             return
         forward = System(problem, mode)
         backward = System(problem.replace(start_time=horizon, horizon=now, specs=[]), mode)
-        tiling = self.refinement == "tiling"
         settings = StepSettings(
-            self.piece_size,
-            self.max_pieces,
-            self.tolerance,
-            tiling,
-            self.sort,
-            self.regrow,
-            self.margin,
-            self.evenness,
+            piece_size=self.piece_size,
+            max_pieces=self.max_pieces,
+            tolerance=self.tolerance,
+            tiling=self.refinement == "tiling",
+            sort=self.sort,
+            regrow=self.regrow,
+            margin=self.margin,
+            evenness=self.evenness,
         )
         current, span = problem.initial_set, abs(horizon - now)
         length, shortest = self.step or span, self.step or span / 2**MAX_HALVINGS

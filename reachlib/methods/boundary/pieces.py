@@ -23,7 +23,8 @@ MOST_TILES = 200  # of one facet
 MOST_PIECES, MOST_ENTRIES = 100_000, 5_000_000  # of a grid, and of its generators
 MOST_STEPS = 2**14  # time steps of one piece in one inner step
 STEPS_PER_PIECE = 200
-STEPS_PER_CALL = 5000  # between two looks at the time limit
+STEPS_PER_CALL = 5000  # between two looks at the time limit,
+WORK_PER_CALL = 2e10  # or fewer, if they take more multiplications than this: some seconds' worth
 
 
 @dataclass(frozen=True, slots=True)
@@ -163,8 +164,17 @@ class BatchFlow:
         parameters = problem.start_set.center[self.states :]
         self.others = np.append(parameters, [now] * system.clock)
         self.units = np.append(np.where(parameters, parameters, 1), [self.duration] * system.clock)
-        pairs = (size + 1) * (size + 2) // 2 + size
-        self.accuracy = Accuracy(3, 6, 0.01, 0.05, 0.1, 4 * size + 20, 1e-4, min(pairs, 500))
+        pairs = (size + 1) * (size + 2) // 2 + size  # those of the axes and the step's motion, and a few more
+        self.accuracy = Accuracy(
+            remainder_order=3,
+            taylor_terms=6,
+            linear_tolerance=0.01,
+            error_tolerance=0.05,
+            enlargement=0.1,
+            columns=4 * size + 20,
+            fold_tolerance=1e-4,
+            pairs=min(pairs, 500),
+        )
 
     def first_steps(self, center: Vector) -> int:
         """A number of time steps to start from."""
@@ -174,7 +184,10 @@ class BatchFlow:
     def pieces(self, whole: Zonotope, white: Matrix, parts: list[Zonotope], steps: int, flat: bool) -> Pieces:
         """Parts of `whole`, given relative to its center, as a batch. `white` is its whitening."""
         n, size = self.states, self.system.size
-        frames = [_framed(part.generators, white, flat) for part in parts]
+        frames = []
+        for part in parts:
+            self.budget.tick()
+            frames.append(_framed(part.generators, white, flat))
         count = size + max(len(lengths) for _, lengths in frames) - n
         columns, scales = np.zeros((len(parts), size, count)), np.full((len(parts), count), THIN**2)
         columns[:, range(n, size), range(n, size)] = self.units
@@ -193,7 +206,7 @@ class BatchFlow:
         n, count, system = self.states, len(pieces), self.system
         moved = pieces.take(np.arange(count))
         blame, status = np.zeros((count, moved.scales.shape[1] + 1)), np.empty(count, np.int64)
-        chunk = max(1, STEPS_PER_CALL // int(pieces.steps.max()))
+        chunk = self._pieces_per_call(int(pieces.steps.max()), moved.scales.shape[1])
         shared = (system.function.tape(3), system.input_center, self.duration, self.accuracy, flat)
         for first in range(0, count, chunk):
             self.budget.tick()
@@ -207,6 +220,17 @@ class BatchFlow:
         return Images(
             moved.centers[:, :n], generators, np.linalg.inv(axes)[:, 0], moved.scales, blame, status
         )
+
+    def _pieces_per_call(self, steps: int, generators: int) -> int:
+        """As many as leave the time limit in force. Raises Stop if one alone would not."""
+        columns = min(2 * generators + 1, self.accuracy.columns)  # of the tube, which the quadratic map takes
+        work = steps * (self.system.function.coupling + self.system.size) * columns**2 / 2
+        if work > WORK_PER_CALL:
+            raise Stop(
+                f"each piece of the boundary would take about {work:.1g} multiplications",
+                "The model is too large or too stiff for this method. Try `flowmap-inner`.",
+            )
+        return max(1, min(STEPS_PER_CALL // steps, int(WORK_PER_CALL / work)))
 
     def cover(self, pieces: Pieces, flat: bool, most: float) -> tuple[Pieces, Images, IntVector]:
         """Flow the pieces, and refine those that fail. Returns the pieces, their images and their origins."""

@@ -96,9 +96,8 @@ class InnerStep:
                 best = candidate
             history.append((int(self.pieces.steps.sum()), self.share(best)))
             earlier = [share for work, share in history if PATIENCE * work <= history[-1][0]]
-            if len(history) == MAX_ROUNDS or (
-                earlier and history[-1][1] < earlier[-1] * (1 + settings.tolerance)
-            ):
+            stalled = earlier and history[-1][1] < earlier[-1] * (1 + settings.tolerance)
+            if stalled or len(history) == MAX_ROUNDS:
                 break
             rows = self._in_the_way(candidate, min(batch, int(settings.max_pieces - self.pieces.cost)))
             if not rows.size:

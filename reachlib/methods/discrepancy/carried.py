@@ -14,6 +14,7 @@ from reachlib.methods.discrepancy.derivatives import Derivatives, Slopes
 from reachlib.methods.discrepancy.planning import Origin
 from reachlib.methods.discrepancy.stepper import ADVICE, FEWEST_STEPS
 from reachlib.model import DomainError, System
+from reachlib.model.formulas.effort import checkpoint
 from reachlib.sets import Ellipsoid, Interval
 from reachlib.simulation.validated.trajectory import ORDER, Unproved, ValidatedTrajectory
 
@@ -91,7 +92,8 @@ class CarriedStepper(Stepper):
             return None
         expected = strayed / length * FEWEST_STEPS * self.longest  # what the remainder adds over the run
         shape, loss = outer_sum([moved, length * bent], rest + error, expected)
-        if loss > 4 * LOSS_PER_STEP and not self.step and length > self.longest / 25:
+        may_shorten = not self.step and length > self.longest / 25  # so that its half is not below the floor
+        if loss > 4 * LOSS_PER_STEP and may_shorten:
             return None
         self.simulation = simulation
         with np.errstate(all="ignore"):  # a flat set has no volume to compare
@@ -99,7 +101,10 @@ class CarriedStepper(Stepper):
         stats = {"loss": loss} | ({"log_growth": growth} if math.isfinite(growth) else {})
         self.shape, self.strayed = shape, strayed / length
         wanted = length * min(1.5, math.sqrt(LOSS_PER_STEP / (loss + _TINY)))
-        self.length = min(max(wanted, min(self.longest / 50, 1.5 * length)), self.longest)
+        floor = min(
+            self.longest / 50, 1.5 * length
+        )  # bounds the cost; after a failure it is regained by steps
+        self.length = min(max(wanted, floor), self.longest)
         if loss > 0.05:
             self.length = length / 2
         pad = len(lower) - n  # the clock has no width
@@ -126,6 +131,7 @@ class CarriedStepper(Stepper):
                 raise Stop(f"the simulation of the center failed: {failure}", ADVICE) from None
             length, tick = abs(reached - now), abs(math.fsum((reached, -now, now - reached)))
             widths[:n] = _widths(shape) + error
+            checkpoint()
             proof = enclose_step(
                 system.lowered.program, lower, upper, widths, np.zeros(0), length, ORDER, tick
             )

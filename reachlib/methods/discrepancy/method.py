@@ -2,13 +2,14 @@
 
 import importlib
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import ClassVar, Literal
 
 import numpy as np
 
 from reachlib.arrays import Matrix
-from reachlib.core.budget import Budget
+from reachlib.core.budget import Budget, Stop
 from reachlib.core.method import Method, Split, Step, Stepper, furthest
 from reachlib.core.options import option
 from reachlib.core.run import Run
@@ -27,6 +28,8 @@ from reachlib.sets.interval_matrix import IntervalMatrix
 
 MAX_VARYING = 8  # entries of the Jacobian, for the vertex bound
 FEW_VARYING = 4  # and for it to be the default
+LEAST_GAIN = 0.02  # of the time left, that a finer cover must get further for a yet finer one to be tried
+FEW_FACTORS = 3  # with more, halving one of them shrinks the ellipsoid too little to prevent divergence
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -68,13 +71,15 @@ class Discrepancy(Method):
     def run(self, problem: Problem, start: Start, budget: Budget) -> Run:
         cover = _Cover(self, budget)
         system, best = System(problem, start.mode), None
-        cover.bound(system)
+        with suppress(Stop), budget.watching():  # the driver meets the same stop, and reports it
+            cover.bound(system)
         factors = start.shape.enclosing_zonotope().generators.shape[1]
         while True:
             cover.deepest, cover.fresh = 0, True
             latest = Driver(system, start, self, cover.stepper, budget).run()
             left = abs(problem.horizon - latest.reached_time)
-            stalled = best is not None and abs(latest.reached_time - best.reached_time) < 0.02 * left
+            gain = math.inf if best is None else abs(latest.reached_time - best.reached_time)
+            stalled = gain < LEAST_GAIN * left
             best = furthest(best, latest, budget)
             if best.status == "complete" or budget.over or stalled or not factors:
                 return best
@@ -189,12 +194,8 @@ class _Piece(Stepper):
                 self.tube = cover.carried(self.system, self.start, now)
                 return self.tube.advance(now, until)
             plan = cover.plan(self.system, self.start, abs(until - now))
-            if (
-                depth is not None
-                and depth < cover.most
-                and plan.diverges
-                and self.start.generators.shape[1] <= 3
-            ):
+            halving_helps = plan.diverges and self.start.generators.shape[1] <= FEW_FACTORS
+            if halving_helps and depth is not None and depth < cover.most:
                 raise self._halved(depth)
             self.tube = cover.tube(self.system, self.start, now, plan)
         return self.tube.advance(now, until)

@@ -11,6 +11,7 @@ from reachlib.arrays import Matrix, Vector
 from reachlib.methods.discrepancy.derivatives import Derivatives
 from reachlib.methods.discrepancy.optimal import abscissa, center_optimum, lyapunov
 from reachlib.methods.discrepancy.rates import Frame, bending, frame_of, round_frame, symmetric
+from reachlib.model.formulas.effort import checkpoint
 from reachlib.sets import Ellipsoid, Zonotope
 from reachlib.sets.interval_matrix import MAX_VARYING, corners
 
@@ -59,6 +60,7 @@ def preview(derivatives: Derivatives, center: Vector, times: Vector) -> Matrix:
     if np.isfinite(values(center)).all():
         solver = RK45(lambda _, x: values(x)[0], 0.0, center, times[-1], rtol=1e-4, atol=1e-9)
         for _ in range(2000):
+            checkpoint()
             if solver.status != "running" or solver.step():
                 break
             if len(passed := times[len(points) : np.searchsorted(times, solver.t, "right")]):
@@ -76,6 +78,7 @@ def in_blocks(derivatives: Derivatives, center: Vector, duration: float, block: 
     points = preview(derivatives, center, (starts + np.append(starts[1:], duration)) / 2)
     changes = [(0.0, round_frame(n))]
     for start, jacobian in zip(starts.tolist(), derivatives.function.jacobians(points), strict=False):
+        checkpoint()
         changes += [(start, round_frame(n)), (start, center_optimum(jacobian[:n, :n]))]
     return MetricSchedule(changes)
 
@@ -94,13 +97,13 @@ def cheapest(
     jacobians = derivatives.function.jacobians(points)[:, :n, :n]
     frames = _candidates(jacobians, start.generators[:n], duration) + propose(points)
     to_ball, from_ball = np.array([f.to_ball for f in frames]), np.array([f.from_ball for f in frames])
-    costs = np.array([np.linalg.eigvalsh((p @ from_ball).mT @ (p @ from_ball))[:, -1] for p in to_ball])
-    costs = np.log(costs * _TOLL**2) / 2
+    costs = np.log(np.array([_squared_stretches(p, from_ball) for p in to_ball]) * _TOLL**2) / 2
     np.fill_diagonal(costs, 0)
     logs = np.log([max(fit(frame, start), 1e-12 * float(np.abs(points).max()), 1e-100) for frame in frames])
     hessians = _sharpest(derivatives, points, start.generators) if derivatives.curved else None
     origins = []
     for stage, jacobian in enumerate(jacobians):
+        checkpoint()
         linear = symmetric(to_ball @ jacobian @ from_ball)
         rates = np.linalg.eigvalsh(linear)[:, -1]
         if hessians is not None and np.abs(hessians[stage]).max() < _HUGE:
@@ -118,6 +121,14 @@ def cheapest(
         path.insert(0, int(origin[path[0]]))
     changes = [(k * length, frames[i]) for k, i in enumerate(path[:-1] or path) if k == 0 or i != path[k - 1]]
     return MetricSchedule(changes, len(origins) < len(points) == STAGES)
+
+
+def _squared_stretches(to_ball: Matrix, from_balls: Matrix) -> Vector:
+    """By what factor the squared radius grows in a change from each frame to one."""
+    checkpoint()
+    changes = to_ball @ from_balls
+    largest: Vector = np.linalg.eigvalsh(changes.mT @ changes)[:, -1]
+    return largest
 
 
 def _sharpest(derivatives: Derivatives, points: Matrix, generators: Matrix) -> Matrix:
@@ -141,6 +152,7 @@ def _candidates(jacobians: Matrix, generators: Matrix, duration: float) -> list[
     typical = [jacobians.mean(axis=0), *(part.mean(axis=0) for part in parts)]
     frames = [own, round_frame(n), center_optimum(typical[0]), center_optimum(typical[-1])]
     for matrix, margin in itertools.product(typical, _MARGINS):
+        checkpoint()
         rate = abscissa(matrix) + margin / duration
         reached = frame_of(lyapunov(matrix.T, rate, shape))
         frames += filter(None, [frame_of(lyapunov(matrix, rate, metric))])

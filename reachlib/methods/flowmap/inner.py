@@ -44,7 +44,7 @@ class FlowMapInner(InnerMethod):
     def prove(self, problem: Problem, budget: Budget) -> Run:
         prover, reason, time = _Prover(problem, self, budget), None, problem.horizon
         try:
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"), budget.watching():
                 parts = prover.cover()
         except Stop as stop:
             time, parts = problem.start_time, [prover.at_start()]
@@ -125,7 +125,7 @@ class _Prover:
                     self.prove(worst.start.half(worst.roughest, side), worst.accuracy) for side in (-1.0, 1.0)
                 ]
                 parts = [part for part in parts if part is not worst] + halves
-        except Stop:
+        except (Stop, MemoryError):
             if all(part.proved is None for part in parts):
                 raise
         if proved := [part.proved for part in parts if part.proved is not None]:
@@ -144,7 +144,9 @@ class _Prover:
             best = part if part.loss <= best.loss else best
             if best.loss <= tolerance or plan.saturated or accuracy <= FINEST_ACCURACY:
                 return best
-            accuracy = max(accuracy / min(max(5 * part.loss / tolerance, 10), 100), FINEST_ACCURACY)
+            # The loss falls in proportion to the accuracy: aim at a fifth of the tolerance.
+            refinement = min(max(5 * part.loss / tolerance, 10), 100)
+            accuracy = max(accuracy / refinement, FINEST_ACCURACY)
 
     def attempt(self, part: _Part, plan: Plan) -> _Part:
         start, problem = part.start, self.problem

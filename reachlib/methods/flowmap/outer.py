@@ -2,12 +2,13 @@
 
 import functools
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
-from reachlib.core.budget import Budget
+from reachlib.core.budget import Budget, Stop
 from reachlib.core.method import Stepper, furthest
 from reachlib.core.options import option
 from reachlib.core.run import Rounding, Run
@@ -19,10 +20,12 @@ from reachlib.model import Problem, Start, System
 from reachlib.sets import PolyZonotope, Set, SetUnion
 
 ATTEMPTS = 4
+HYBRID_ATTEMPTS = 2  # most of the error then comes from the guards, which no accuracy helps
 MOST_REBASED = 6  # coordinates; beyond, a cross-section fits too loosely
 FIRST_SPLITS = 31  # a first attempt that needs more is better begun again
 SPLITTING_WORK = 0.008 * WORK_PER_SECOND  # for each piece that `max_pieces` allows
-CHEAP_WORK = 0.1 * WORK_PER_SECOND
+CHEAP_WORK = 0.1 * WORK_PER_SECOND  # an attempt that cost more is not repeated for as little
+MOST_PATIENCE = 5  # times the tolerance, that the dearest attempt may miss it by
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -50,46 +53,54 @@ class FlowMap(HybridMethod):
         system = System(problem, start.mode)
         # From a point the errors are the whole set, and with inputs they hold the inputs' effect too.
         refinable = len(start.shape.ids) > 0 and not system.input_radius.any()
+        attempts = 1 if not refinable else HYBRID_ATTEMPTS if problem.is_hybrid else ATTEMPTS
         accuracy, rebasing, best, looseness = self.tolerance / 10, False, None, math.inf
-        if not system.lowered.products:
-            accuracy /= 100  # a linear system pays for accuracy with a few more steps only
-        for attempt in range(ATTEMPTS):
-            last = attempt == (1 if problem.is_hybrid else ATTEMPTS - 1) or not refinable
-            plan = Plan(
-                accuracy=accuracy,
-                tolerance=self.tolerance,
-                split_above=300 if rebasing else 1 if attempt else 30,
-                splits=min(
-                    self.max_pieces - 1, FIRST_SPLITS if attempt == 0 and not last else self.max_pieces
-                ),
-                rebasing=rebasing,
-                most_work=SPLITTING_WORK * self.max_pieces,
-                give_up_above=(100 if last else 1 if rebasing else 0.1) if refinable else math.inf,
-            )
+        with suppress(Stop), budget.watching():  # the driver meets the same stop, and reports it
+            if not system.lowered.products:
+                accuracy /= 100  # a linear system pays for accuracy with a few more steps only
+        for attempt in range(attempts):
+            first, last = attempt == 0, attempt == attempts - 1
+            plan = self._plan(accuracy, first=first, last=last, rebasing=rebasing)
             run = Driver(system, start, self, functools.partial(start_stepper, plan), budget).run()
             before, best = looseness, furthest(best, run, budget)
             looseness = _looseness(run)
             if looseness < before:
                 best = run
-            patience = min(max(plan.work / CHEAP_WORK, 1), 5)  # a dear attempt is not repeated for little
-            if (
-                last
-                or budget.over
-                or budget.hopeless
-                or looseness <= patience * self.tolerance
-                or (rebasing and looseness < math.inf)
-                or math.inf > before < 2 * looseness
-            ):
+            if budget.over or budget.hopeless or self._settled(plan, before, looseness):
                 break
-            if (
-                run.status == "stopped"
-                and (not plan.may_split or attempt > 0)
-                and system.size <= MOST_REBASED
-            ):
+            splitting_failed = run.status == "stopped" and not (first and plan.may_split)
+            if splitting_failed and system.size <= MOST_REBASED:
                 rebasing = not problem.is_hybrid
+            # Errors fall in proportion to the accuracy: aim at a third of the tolerance, in steps of 4 to 10.
             accuracy /= min(max(3 * looseness / self.tolerance, 4), 10)
         assert best is not None
         return best
+
+    def _plan(self, accuracy: float, *, first: bool, last: bool, rebasing: bool) -> Plan:
+        """The schedule: early attempts are cheap and give up soon, and later ones spend more."""
+        if rebasing:  # pieces split when they bend, and their errors become factors
+            split_above, give_up_above = 300.0, 1.0
+        else:  # a first attempt bets that the errors of a low degree will not matter
+            split_above, give_up_above = 30.0 if first else 1.0, 0.1
+        if last:  # a loose set is better than none; and without refinement, errors are not a fault
+            give_up_above = math.inf if first else 100.0
+        return Plan(
+            accuracy=accuracy,
+            tolerance=self.tolerance,
+            split_above=split_above,
+            splits=min(self.max_pieces - 1, FIRST_SPLITS if first and not last else self.max_pieces),
+            rebasing=rebasing,
+            most_work=SPLITTING_WORK * self.max_pieces,
+            give_up_above=give_up_above,
+        )
+
+    def _settled(self, plan: Plan, before: float, looseness: float) -> bool:
+        """Whether another attempt is not worth its cost. `before` is the looseness of the one before."""
+        patience = min(max(plan.work / CHEAP_WORK, 1), MOST_PATIENCE)
+        tight_enough = looseness <= patience * self.tolerance
+        last_resort_worked = plan.rebasing and looseness < math.inf
+        gained_little = before < math.inf and looseness > before / 2  # so accuracy is not what is lacking
+        return tight_enough or last_resort_worked or gained_little
 
 
 def _looseness(run: Run) -> float:

@@ -29,7 +29,8 @@ def rebased(model: TaylorModel, units: Vector) -> TaylorModel:
         return model
     axes, sizes, shares = np.linalg.svd(linear, full_matrices=False)
     aligned = np.abs(shares[0]).max() > 0.8 * np.abs(shares[0]).sum()
-    if sizes[1] > THICKEST * sizes[0] or (aligned and (z / units).max() < 1e-4 * sizes[0]):
+    thick, precise = sizes[1] > THICKEST * sizes[0], (z / units).max() < 1e-4 * sizes[0]
+    if thick or (aligned and precise):  # then one factor runs along it already, and the errors need none
         return model
 
     # u = along·x + offset is in [-1, 1] on the whole set, errors included.

@@ -105,10 +105,20 @@ class _FixedMethod(HybridMethod):
         self, system: System, start: Set, remainder_order: int, pairs_per_generator: float
     ) -> FixedTiming:
         generators = self.max_order * system.size
-        columns = int(min(1.2 * generators, max(300, 3 * system.size))) + 2 * len(system.input_radius) + 1
-        pairs = int(min(pairs_per_generator * generators, max(2000, 4 * system.size)))
+        # The quadratic map costs the square of its columns, so they are capped; large models still need a few
+        # for each state. The inputs and the step's own motion come on top.
+        most_columns, most_pairs = max(300, 3 * system.size), max(2000, 4 * system.size)
+        columns = int(min(1.2 * generators, most_columns)) + 2 * len(system.input_radius) + 1
+        pairs = int(min(pairs_per_generator * generators, most_pairs))
         accuracy = Accuracy(
-            remainder_order, self.taylor_terms, 0.0, 0.0, self.enlargement, columns, 1e-6, pairs
+            remainder_order=remainder_order,
+            taylor_terms=self.taylor_terms,
+            linear_tolerance=0.0,
+            error_tolerance=0.0,
+            enlargement=self.enlargement,
+            columns=columns,
+            fold_tolerance=1e-6,
+            pairs=pairs,
         )
         return FixedTiming(system, start, self._mode_steps().get(system.mode, self.step), accuracy)
 
