@@ -127,8 +127,7 @@ def _squared_stretches(to_ball: Matrix, from_balls: Matrix) -> Vector:
     """By what factor the squared radius grows in a change from each frame to one."""
     checkpoint()
     changes = to_ball @ from_balls
-    largest: Vector = np.linalg.eigvalsh(changes.mT @ changes)[:, -1]
-    return largest
+    return np.asarray(np.linalg.eigvalsh(changes.mT @ changes)[:, -1], float)
 
 
 def _sharpest(derivatives: Derivatives, points: Matrix, generators: Matrix) -> Matrix:
