@@ -44,6 +44,7 @@ def span(lo, hi):
 
 
 WIDE = span(-9, 9)
+DRIVEN = ("inputs", "events")  # these kinds have an input, and exact enclosures
 
 
 def pulsed(kind):
@@ -51,13 +52,16 @@ def pulsed(kind):
     document = {"dynamics": {"x": PULSE}, "initial": {"x": [1, 1.1]}, "horizon": 1}
     if kind == "algebraic":
         document["algebraic"] = {"equations": ["y - x"], "guess": {"y": 1}}
-    if kind == "inputs":
+    if kind in DRIVEN:
         document |= {"dynamics": {"x": f"{PULSE} + u"}, "inputs": {"u": [0, 0.01]}}
-    drift, segments = 0.01 * (kind == "inputs"), []
+    if kind == "events":
+        document["modes"] = {"main": {"dynamics": document.pop("dynamics"), "invariant": ["x <= 5"]}}
+        document["initial_mode"] = "main"
+    drift, segments = 0.01 * (kind in DRIVEN), []
     for start, end in pairwise(TIMES):
         top = 1.1 + passed_by(end) + drift * end
         tube, last = span(1 + passed_by(start), top), span(1 + passed_by(end), top)
-        enclosure = tube if kind in ("enclosure", "inputs") else WIDE
+        enclosure = tube if kind in ("enclosure", *DRIVEN) else WIDE
         algebraic = tube if kind == "algebraic" else None
         segments.append(Segment(start, end, enclosure, last if kind == "end" else WIDE, algebraic=algebraic))
     return replace(run_of(Problem(**document), segments), final=last if kind == "final" else WIDE)
@@ -67,15 +71,15 @@ def raised(run, kind, by):
     """With a higher lower bound on the last exact set, which the trajectory from 1 touches."""
     if kind == "final":
         return replace(run, final=span(run.final.lo[0] + by, 9))
-    field, last = {"inputs": "enclosure"}.get(kind, kind), run.segments[-1]
+    field, last = "enclosure" if kind in DRIVEN else kind, run.segments[-1]
     last = replace(last, **{field: span(getattr(last, field).lo[0] + by, 9)})
     return replace(run, segments=(*run.segments[:-1], last))
 
 
-@pytest.mark.parametrize("kind", ["enclosure", "end", "final", "algebraic", "inputs"])
+@pytest.mark.parametrize("kind", ["enclosure", "end", "final", "algebraic", *DRIVEN])
 def test_a_pulse_that_the_first_solves_miss(kind, monkeypatch):
     run = pulsed(kind)
-    label = f"outside the {'enclosure' if kind == 'inputs' else kind}"
+    label = f"outside the {'enclosure' if kind in DRIVEN else kind}"
     assert label in first_solve_says(run, monkeypatch)
     outcome = audit(run, COUNT)
     assert outcome.passed, outcome.message

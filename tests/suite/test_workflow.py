@@ -17,6 +17,8 @@ def test_a_stop_is_a_row_and_a_failed_audit_fails_after_the_tables(document, wri
     blow_up = {"case": "x' = x^2 & {more}", "problem": {"dynamics": {"x": "x^2"}}}
     document["cases"].append(document["cases"][0] | blow_up)
     cases, out = write_list(document).parent, tmp_path / "out put"
+    (out / "results").mkdir(parents=True)
+    (out / "results/kernels.ready").touch()  # the warm-up runs every method, and `make smoke` tests it
 
     def snakemake():
         command = [sys.executable, "-m", "snakemake", "mine", "--cores", "1", "--directory", out]

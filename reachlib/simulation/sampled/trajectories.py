@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -21,6 +21,7 @@ from reachlib.simulation.sampled.scenarios import Scenarios, draw_scenarios
 
 RTOL = 1e-12
 TIGHTEST_RTOL = 3e-14  # SciPy allows none below 2.2e-14
+_MAX_EVENT_STOPS = 128  # each costs milliseconds for every trajectory
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -80,8 +81,8 @@ def follow(
 ) -> Trajectories:
     """The trajectories of given scenarios. `times` may come in any order, but none before the start.
 
-    With `stopping`, a step ends at each time, which is slower than interpolating and more accurate. A model
-    with events ignores it: there the steps are always kept short enough to interpolate.
+    With `stopping`, a step ends at each time, which is slower than interpolating and more accurate. With
+    events a stop is dear, and steps are always short enough to interpolate, so only some times get one.
     """
     times = np.array(times, dtype=float, ndmin=1)
     if times.ndim != 1 or not times.size or not np.isfinite(times).all():
@@ -102,6 +103,8 @@ def follow(
         for name, mode in problem.modes.items()
     }
     if has_events(problem):
+        if stopping:
+            scenarios = _with_stops(scenarios, keys[:: len(keys) // _MAX_EVENT_STOPS + 1])
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "lsoda")
             runs = Executions(problem, scenarios, keys, rtol, max_jumps)
@@ -135,6 +138,13 @@ def follow(
                         visit.algebraic[place] = found
                         visit.atol[due] = dynamics.algebraic_error(step.points[0], step.atol())
     return Trajectories(times, states, scenarios.factors, atol, visits, [list(jumps) for _ in range(k)])
+
+
+def _with_stops(scenarios: Scenarios, stops: Vector) -> Scenarios:
+    """The same signals in forward time, with more switches, at which the inputs keep their values."""
+    switches = np.union1d(scenarios.switches, stops)
+    periods = np.append(0, scenarios.switches.searchsorted(switches, "right"))
+    return replace(scenarios, switches=switches, inputs=scenarios.inputs[periods])
 
 
 def _mover(
