@@ -10,10 +10,12 @@ import pytest
 import yaml
 
 from reachlib.errors import InputError
+from reachlib.suite import __main__ as commands
 from reachlib.suite.cases.lists import load_paper
 from reachlib.suite.flowstar.cases import STEM, find_program, load_cases
 from reachlib.suite.flowstar.running import run_case
 from reachlib.suite.flowstar.table import table
+from reachlib.suite.running.job import run_job
 
 
 def flowpipes(steps=2, radius=0.5):
@@ -115,3 +117,20 @@ def test_the_program_is_configured_or_on_the_path(peer, tmp_path, monkeypatch):
 def test_a_bad_setting_is_named_with_its_place(peer):
     with pytest.raises(InputError, match=r"flowstar.yaml: cases\[0\]: unknown setting 'ordr'"):
         peer("", settings={"ordr": 3})
+
+
+def test_the_workflows_commands_write_a_record_only_under_its_own_name(peer, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    case, program = peer(answering(flowpipes(radius=0.4)))
+    name = case.record(program)
+    arguments = str(peer.paper.path), case.job.name, str(program), name
+    commands.flowstar(*arguments)
+    run_job(case.job, 1.0)[0].write(Path("ours.json"))
+    commands.flowstar_table(str(peer.paper.path), "ours.json", name)
+    (row,) = csv.DictReader(Path(f"{STEM}.csv").read_text().splitlines())
+    assert row["Flow* time [s] (measured)"] == "0.25"
+    Path(name).unlink()
+    program.write_text(program.read_text() + "# another release\n")
+    with pytest.raises(InputError, match="no record was written"):
+        commands.flowstar(*arguments)
+    assert not Path(name).exists()
