@@ -21,7 +21,7 @@ tables:
     runs: [{method: flowmap, tool: Flow*, save: tube, time_limit: 120}]
     note: >-
       The set is the ellipsoid, summed over the pieces, or for flowmap the box. The simulated box is a floor for any
-      sound box, up to the integrator's error, which decides it for powertrain.
+      sound box. A width that is only the integrator's error counts as 0, as for powertrain.
       Averages are over 101 equally spaced times: for flowmap the set at that time, for ellipsoids the nearest end
       of a step. Algorithm 1 changes its metric only when that pays, except on the helicopter, and like ATVA it also uses
       Hessians, which the paper does not. The carried metric is our rule: the linearized flow moves the ellipsoid, and no

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from reachlib.arrays import Vector
+from reachlib.audit.metrics import resolved_widths
 from reachlib.core.run import Run, Segment
 from reachlib.sets import Ellipsoid, Interval, Set, SetUnion
 from reachlib.simulation.sampled.trajectories import simulate
@@ -62,7 +63,8 @@ def _set_at(segments: list[Segment], ends: Vector, time: float) -> Set:
 def log_floors(run: Run) -> Vector:
     """The same for the box of 1000 simulations."""
     states = simulate(run.problem, sample_times(run), count=1000).states
-    logs: Vector = np.log(np.ptp(states, axis=0)).sum(axis=1)
+    with np.errstate(divide="ignore"):
+        logs: Vector = np.log(resolved_widths(states)).sum(axis=1)
     return logs - _log_box(run.problem.initial_set.bounding_box())
 
 
