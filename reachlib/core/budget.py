@@ -1,5 +1,6 @@
 """The surroundings of one run: its clock, its time limit, its progress report and Ctrl-C."""
 
+import functools
 import math
 import signal
 import threading
@@ -7,8 +8,11 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+import numpy as np
+
 from reachlib.errors import InputError
 from reachlib.kernels.compiler import compile_seconds
+from reachlib.kernels.generators import product
 from reachlib.model.formulas.effort import TooLarge, checked_by
 
 
@@ -28,6 +32,13 @@ class Oversized(Stop):
     """The model is too large for this method, whatever its set and its step."""
 
 
+@functools.cache
+def _reserve_blas_buffers() -> None:
+    """OpenBLAS takes a buffer at its first large product, and tries forever if the memory is full by then."""
+    square = np.ones((128, 128))  # smaller products may do without the buffer
+    product(square, square @ square)  # NumPy and the kernels each have an OpenBLAS of their own
+
+
 class Budget:
     """Shared by a method and all that it calls, so that retries count toward the same time."""
 
@@ -40,6 +51,7 @@ class Budget:
         self.interrupted = False
         self.hopeless = False  # a run has stopped for a reason that no other attempt would remove
         self._kept = 0.0  # the share of the time limit that is set aside for later
+        _reserve_blas_buffers()
         self._started = time.thread_time() - compile_seconds()
 
     @property

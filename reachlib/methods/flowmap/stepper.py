@@ -226,7 +226,7 @@ class FlowStepper(Stepper):
             failed, terms, error = model_series(
                 self.program, monomials, model.polynomial, self.system.input_center, length, order
             )
-            terms, error = terms[: scale.size], error[: scale.size]
+            terms, error = terms[: scale.size].copy(), error[: scale.size]  # a view would keep all rows alive
             pairs = self.system.lowered.products * products(len(model.ids), model.degree)
             plan.work += order * (order * pairs / 2 + 8 * self.program.plain * terms.shape[2])
             if failed >= 0:
