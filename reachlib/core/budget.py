@@ -1,7 +1,6 @@
 """The surroundings of one run: its clock, its time limit, its progress report and Ctrl-C."""
 
 import functools
-import math
 import signal
 import threading
 import time
@@ -61,8 +60,9 @@ class Budget:
 
     @property
     def over(self) -> bool:
-        limit = math.inf if self.time_limit is None else self.time_limit * (1 - self._kept)
-        return self.interrupted or self.seconds > limit
+        if self.time_limit is None:  # reading the clock is a system call, and checkpoints are frequent
+            return self.interrupted
+        return self.interrupted or self.seconds > self.time_limit * (1 - self._kept)
 
     def tick(self, fraction: float | None = None) -> None:
         """Report progress, and raise Stop if the run must end."""
