@@ -1,4 +1,4 @@
-# Regenerates the papers' tables and figures. Each case list in benchmarks/ is a target; see docs/suite.md.
+# Regenerates the papers' tables and figures. Each case list in benchmarks/ is a target; see docs/suite/running.md.
 
 from snakemake.utils import min_version
 

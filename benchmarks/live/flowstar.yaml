@@ -1,4 +1,4 @@
-# How a `flowstar` program is run on cases of the table Flowstar in ../peers.yaml. See docs/peers.md.
+# How a `flowstar` program is run on cases of the table Flowstar in ../peers.yaml. See docs/suite/running.md.
 format: 1
 time_limit: 180
 cases:

@@ -12,6 +12,7 @@ from reachlib.sets import Interval
 from reachlib.simulation.sampled.trajectories import simulate
 
 _FLAT = 1e-11  # a width below this fraction of the coordinate's size is rounding or integration error
+_UNRESOLVED = 1e-9  # likewise between the ends of the integrator's steps, where it only interpolates
 _MAX_CORNERS = 4096
 
 
@@ -29,7 +30,7 @@ def simulated_box(problem: Problem, count: int = 1000) -> Interval:
 def resolved_widths(points: NDArray[np.float64]) -> NDArray[np.float64]:
     """The widths of simulated points along the first axis, with 0 for one that is integration error."""
     widths = np.ptp(points, axis=0)
-    return np.where(widths <= _FLAT * np.abs(points).max(axis=0), 0.0, widths)
+    return np.where(widths <= _UNRESOLVED * np.abs(points).max(axis=0), 0.0, widths)
 
 
 def reference_count(run: Run) -> int:

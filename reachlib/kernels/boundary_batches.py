@@ -1,7 +1,7 @@
 """Batches of zonotopes under a flow, each with its errors boxed along its own moving axes.
 
 The axes are a zonotope's first n generators. A box along them adds nothing across the zonotope's own
-facets, which is where the boundary method needs it to be thin. See docs/boundary.md.
+facets, which is where the boundary method needs it to be thin. See docs/methods/boundary.md.
 """
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""The flow of x' = Ax + v over one step of length h. The derivations are in docs/zonotope-methods.md."""
+"""The flow of x' = Ax + v over one step of length h. The derivations are in docs/methods/zonotopes.md."""
 
 import math
 

@@ -1,7 +1,7 @@
 """One step of a nonlinear system as a linear one plus a bounded error [Althoff, Stursberg, Buss 2008].
 
 Zonotopes and polynomial zonotopes share it: a zonotope has no dependent generators.
-The derivation is in docs/zonotope-methods.md.
+The derivation is in docs/methods/zonotopes.md.
 """
 
 import math

@@ -1,6 +1,6 @@
 """What a validated step needs besides the polynomial: an enclosure of the step, its remainder, its Jacobian.
 
-Every result encloses its rounding errors. The proofs are in docs/flowmap.md.
+Every result encloses its rounding errors. The proofs are in docs/methods/flowmap.md.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""The default method: a choice among the others, from the model's structure. See docs/choosing.md."""
+"""The default method: a choice among the others, from the model's structure. See docs/guide/choosing.md."""
 
 from dataclasses import dataclass
 from typing import ClassVar

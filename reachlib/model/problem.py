@@ -30,7 +30,7 @@ class Problem(Contents):
     >>> problem.states, problem.uncertain
     (('x',), ('k',))
 
-    A problem cannot be changed; `replace` makes another. `Contents` lists its attributes.
+    A problem cannot be changed; `replace` makes another.
     """
 
     def __init__(

@@ -10,6 +10,7 @@ from reachlib.arrays import Matrix, Vector
 from reachlib.kernels.rounding import EPS
 from reachlib.model.problem import Problem
 from reachlib.sets import Interval, PolyZonotope, Set
+from reachlib.sets.operations import as_polynomial
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -49,11 +50,7 @@ class Start:
     @classmethod
     def later(cls, problem: Problem, time: float, mode: str, states: Set, domain: Interval | None) -> Start:
         """From a set of states that a run has reached. The parameters share their factors with it again."""
-        shape = (
-            states
-            if isinstance(states, PolyZonotope)
-            else PolyZonotope.from_zonotope(states.enclosing_zonotope())
-        )
+        shape = as_polynomial(states)
         first, n, count = cls.of(problem, domain), shape.dim, len(problem.uncertain)
         columns = slice(len(first.shape.ids) - count, None)  # the parameters' generators come last
         factors = first.shape.ids[columns]

@@ -1,20 +1,24 @@
 """Pictures of a run."""
 
-from collections.abc import Mapping
+import dataclasses
+import itertools
+import math
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from reachlib.core.run import Run
+from reachlib.core.run import Run, Segment, step_part
 from reachlib.errors import InputError, suggestion
 from reachlib.model import Problem
 from reachlib.results.describe import printable
-from reachlib.sets import Interval, Set
+from reachlib.sets import Interval
 from reachlib.sets.plotting import draw
 from reachlib.simulation.sampled.trajectories import simulate
 
 TUBE, FINAL, WITNESS = "#8fb8de", "#1f4e79", "#c0392b"
+COLUMNS = 300  # at least, in a plot over time, so that its edges look smooth
 UNSAFE = "#e67e22"
 
 
@@ -47,9 +51,8 @@ def plot_run(
         ax = plt.subplots(layout="constrained")[1]
     style = {"color": TUBE, "label": "reachable", **style}
     if x == "t":
-        draw(
-            [_over_time(s.enclosure, states.index(y), s.t_start, s.t_end) for s in run.segments], ax, **style
-        )
+        longest = abs(run.reached_time - run.problem.start_time) / COLUMNS
+        draw([box for s in run.segments for box in _over_time(s, states.index(y), longest)], ax, **style)
     else:
         plane = [states.index(x), states.index(y)]
         draw([segment.enclosure.project(plane) for segment in run.segments], ax, **style)
@@ -109,6 +112,14 @@ def _plain(label: str) -> str:
     return printable(label).replace("$", r"\$")
 
 
-def _over_time(enclosure: Set, index: int, start: float, end: float) -> Interval:
-    side = enclosure.project([index]).bounding_box()
-    return Interval([min(start, end), side.lo[0]], [max(start, end), side.hi[0]])
+def _over_time(step: Segment, index: int, longest: float) -> Iterator[Interval]:
+    """Boxes of the time and one state. A step with a time factor is cut into parts no longer than that."""
+    length, alone = (
+        step.t_end - step.t_start,
+        dataclasses.replace(step, enclosure=step.enclosure.project([index])),
+    )
+    count = math.ceil(abs(length) / longest) if step.time_factor is not None and longest else 1
+    for low, high in itertools.pairwise(np.linspace(0, 1, max(count, 1) + 1).tolist()):
+        side = step_part(alone, low, high).bounding_box()
+        early, late = sorted(step.t_start + length * share for share in (low, high))
+        yield Interval([early, side.lo[0]], [late, side.hi[0]])

@@ -30,7 +30,7 @@ _COVERAGE = ("start_time", "horizon", "jump_limit", "stay_limit")
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result(Run):
-    """A run's sets and verdicts (the fields of `Run`), and ways to look at them and keep them."""
+    """A run's sets and verdicts, and ways to look at them and keep them."""
 
     @classmethod
     def _of(cls, run: Run) -> Result:
@@ -70,7 +70,11 @@ class Result(Run):
         return np.vstack([self.final.extreme_points(), self.final.sample(count, np.random.default_rng(0))])
 
     def at(self, time: float) -> Set:
-        """The set at any time of the run; an inner one only at the instants where it was proved."""
+        """The set at any time of the run; an inner one only at the instants where it was proved.
+
+        With the flow map it is that instant's, and otherwise that of the step around it. In discrete time it
+        is the last sample's.
+        """
         early, late = sorted((self.problem.start_time, self.reached_time))
         if not early <= time <= late:
             why = ": every trajectory has ended by then" * self.ended
@@ -85,7 +89,10 @@ class Result(Run):
     def resume(
         self, horizon: float | str, method: Method | str | None = None, *, time_limit: float | None = None
     ) -> Result:
-        """Go on to a later horizon from the final set, by default with the same method."""
+        """Go on to a later horizon from the final set, by default with the same method.
+
+        The result covers the whole time. Inner, hybrid and algebraic runs cannot go on.
+        """
         chosen = method or self.made_by or make_method(self.method, self.options)
         return self._of(resume(self, horizon, as_method(chosen, "resume"), time_limit=time_limit))
 

@@ -1,4 +1,4 @@
-"""Saved results: a NumPy archive with a JSON header. Nothing is pickled. See docs/formats.md."""
+"""Saved results: a NumPy archive with a JSON header. Nothing is pickled. See docs/reference/formats.md."""
 
 import json
 import math

@@ -48,5 +48,5 @@ def test_sizes():
 
 
 def test_a_simulated_width_within_the_integration_error_is_zero():
-    points = np.array([[1.0, 1.0, 1e-20], [1 + 1e-12, 1 + 2.0**-30, 3e-20]])
-    assert resolved_widths(points) == pytest.approx([0, 2.0**-30, 2e-20], rel=1e-12, abs=0)
+    points = np.array([[1.0, 1.0, 1e-20], [1 + 1e-12, 1 + 2.0**-26, 3e-20]])
+    assert resolved_widths(points) == pytest.approx([0, 2.0**-26, 2e-20], rel=1e-12, abs=0)

@@ -83,6 +83,6 @@ def test_example_4():
 
 
 def test_the_manual():
-    page = Path(__file__).parents[2] / "docs" / "sets.md"
+    page = Path(__file__).parents[2] / "docs" / "reference" / "sets.md"
     failed, attempted = doctest.testfile(str(page), module_relative=False, encoding="utf-8")
     assert attempted and not failed

@@ -9,7 +9,6 @@ import pytest
 from reachlib import InputError, Problem, load, reach
 from reachlib.audit.outer import audit
 from reachlib.cli import main
-from reachlib.kernels.operations import FUNCTIONS
 
 HARD = Path(__file__).parents[1] / "hard_cases"
 CASES = sorted([*HARD.glob("wrong/*.toml"), *HARD.glob("verdicts/*.toml")])
@@ -74,7 +73,9 @@ def test_a_time_that_is_written_as_a_formula(key):
     assert result.rounding == "rigorous" and box.lo[0] <= exact <= box.hi[0] and box.width[0] < 1e-12
 
 
-@pytest.mark.parametrize("function", FUNCTIONS)
+@pytest.mark.parametrize(
+    "function", ["sqrt", "exp", "log", "sin", "cos", "tan", "tanh", "atan", "sinh", "acos"]
+)
 def test_every_function_gives_the_nearest_time(function):
     with mpmath.workdps(60):
         call = getattr(mpmath, function)

@@ -1,4 +1,4 @@
-# Compares the results with the committed baseline; see docs/regression.md.
+# Compares the results with the committed baseline; see docs/suite/regression.md.
 
 BASELINE = Path("results/baseline.json")
 if not BASELINE.exists() and (Path(workflow.basedir) / BASELINE).exists() and "cases" not in config:

@@ -1,5 +1,5 @@
 $schema: https://json-schema.org/draft/2020-12/schema
-description: An ablation. docs/ablations.md explains every key.
+description: An ablation. docs/suite/cases.md explains every key.
 type: object
 additionalProperties: false
 required: [format, title, cases, sweeps]

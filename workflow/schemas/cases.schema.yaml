@@ -1,5 +1,5 @@
 $schema: https://json-schema.org/draft/2020-12/schema
-description: A case list. docs/suite.md explains every key.
+description: A case list. docs/suite/cases.md explains every key.
 type: object
 additionalProperties: false
 required: [format, tables, cases]

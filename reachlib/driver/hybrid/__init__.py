@@ -1,1 +1,1 @@
-"""Crossing guards: by time scaling, or by intersection. The proofs are in docs/hybrid.md."""
+"""Crossing guards: by time scaling, or by intersection. The proofs are in docs/methods/crossing.md."""

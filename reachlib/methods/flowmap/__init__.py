@@ -1,4 +1,4 @@
-"""The flow-map methods: the solution as one polynomial in the initial factors. See docs/flowmap.md."""
+"""The solution as one polynomial in the initial factors. See docs/methods/flowmap.md."""
 
 from reachlib.methods.flowmap.inner import FlowMapInner
 from reachlib.methods.flowmap.outer import FlowMap

@@ -1,4 +1,4 @@
-"""The tuning of step and abstraction order in [Wetzlinger et al. 2022, Sec. 5]. See docs/adaptive.md."""
+"""Tuning step and abstraction order [Wetzlinger et al. 2022, Sec. 5]. See docs/methods/zonotopes.md."""
 
 import math
 from collections.abc import Mapping

@@ -52,5 +52,7 @@ def close_bounds(graph: Graph, root: int) -> tuple[Fraction, Fraction]:
 def _function(context: Any, name: str) -> Callable[..., Any]:
     """mpmath's function of that name, or a formula for one that its intervals lack."""
     lacking = {"atan": lambda x: context.atan2(x, 1), "tanh": lambda x: 1 - 2 / (context.exp(2 * x) + 1)}
-    function: Callable[..., Any] = lacking.get(name) or getattr(context, name)
+    function: Callable[..., Any] | None = lacking.get(name) or getattr(context, name, None)
+    if function is None:
+        raise InputError(f"a time cannot be written with '{name}'. Write it as a number.")
     return function

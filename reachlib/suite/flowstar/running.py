@@ -34,7 +34,7 @@ def write_record(case: Case, program: Path, output: Path) -> None:
 
 
 def run_case(case: Case, program: Path) -> dict[str, Any]:
-    """The record. docs/peers.md describes its fields."""
+    """The record. docs/reference/formats.md describes its fields."""
     job = case.job
     record: dict[str, Any] = {"format": FORMAT, "job": job.name, "settings": case.settings}
     record |= dict.fromkeys(("reason", "seconds", "process_seconds", "gamma_min", "audit"))

@@ -19,7 +19,7 @@ _THINNEST = 1e-9  # below it, a width may be rounding alone
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Row:
-    """One job. docs/regression.md describes the fields."""
+    """One job. docs/reference/formats.md describes the fields."""
 
     complete: bool
     audit: bool

@@ -13,7 +13,7 @@ FORMAT = 1
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Record:
-    """One job's outcome. docs/suite.md describes the fields."""
+    """One job's outcome. docs/reference/formats.md describes the fields."""
 
     job: str
     settings: dict[str, Any]

@@ -1,6 +1,6 @@
 #!/bin/bash
 # Runs the `smoke` target through a real Slurm with one node. It needs root, slurm-wlm, munge, iproute2 and
-# reachlib[suite,cluster]. Further arguments go to Snakemake. See docs/cluster.md.
+# reachlib[suite,cluster]. Further arguments go to Snakemake. See docs/suite/running.md.
 #
 # The daemons live in namespaces of their own. Their only network is loopback, their configuration is not seen
 # outside, and they end when this script does.

@@ -1,4 +1,4 @@
-# snakemake --profile workflow/profiles/slurm; see docs/cluster.md. Run times are in minutes.
+# snakemake --profile workflow/profiles/slurm; see docs/suite/running.md. Run times are in minutes.
 executor: slurm
 jobs: 50
 cores: 4 # of one Slurm job, and so the most runs of a group that go at once

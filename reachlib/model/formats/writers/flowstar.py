@@ -27,7 +27,7 @@ _SUM, _PRODUCT, _POWER, _ATOM = range(4)  # how tightly a piece of text binds
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Settings:
-    """How Flow* is to compute. docs/peers.md describes the fields."""
+    """How Flow* is to compute. docs/guide/other-tools.md describes the fields."""
 
     order: int = 5
     step: float = 0.02
