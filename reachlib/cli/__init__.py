@@ -3,6 +3,7 @@
 import importlib
 import os
 import sys
+import traceback
 import warnings
 from collections.abc import Sequence
 
@@ -14,6 +15,12 @@ OK, NOT_VERIFIED, BAD_INPUT, STOPPED = 0, 1, 2, 3
 
 def _show_note(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
     print(f"reachlib: {'note' if category is InputNote else 'warning'}: {message}", file=sys.stderr)
+
+
+def own_fault(error: Exception) -> str:
+    """One line on an error that no input should cause."""
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return f"internal error in {place.filename}, line {place.lineno}: {type(error).__name__}: {error}"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -40,5 +47,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return STOPPED
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return STOPPED
+    except Exception as error:  # Python would exit with 1, which means "not verified"
+        print(f"reachlib: {own_fault(error)}", file=sys.stderr)
         return STOPPED
     return status

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from reachlib.cli import BAD_INPUT, NOT_VERIFIED, OK, STOPPED
+from reachlib.cli import BAD_INPUT, NOT_VERIFIED, OK, STOPPED, own_fault
 from reachlib.cli.model_flags import assignments, problem_of
 from reachlib.errors import InputError
 from reachlib.files import atomic_write
@@ -88,6 +88,9 @@ def _write(result: Result, kind: str, arguments: argparse.Namespace) -> bool:
                 (result.boxes() if kind == "boxes" else result.samples()).to_csv(scratch, index=False)
     except InputError as error:
         print(f"reachlib: error: --{kind} {error}", file=sys.stderr)
+        return False
+    except Exception as error:
+        print(f"reachlib: error: --{kind} {path}: {own_fault(error)}", file=sys.stderr)
         return False
     return True
 

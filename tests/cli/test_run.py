@@ -116,3 +116,15 @@ def test_names_stay_text_in_a_plot(name, tmp_path):
     with matplotlib.rc_context({"svg.fonttype": "none"}):
         assert main(["run", str(tmp_path / "model.toml"), "--plot", str(tmp_path / "tube.svg")]) == 0
     assert (tmp_path / "tube.svg").read_text().count(name[:8]) == 2  # the title, and the legend
+
+
+def test_a_fault_of_our_own_is_never_taken_for_a_verdict(tmp_path, monkeypatch, capsys):
+    def fail(*_, **__):
+        raise ZeroDivisionError("oops")
+
+    command = ["run", "jet_engine", "--horizon", "0.1", "--plot", str(tmp_path / "a.png")]
+    monkeypatch.setattr("reachlib.cli.run._draw", fail)
+    assert main([*command, "--out", str(tmp_path / "a.npz")]) == 2 and (tmp_path / "a.npz").exists()
+    monkeypatch.setattr("reachlib.cli.run.reach", fail)
+    assert main(command) == 3
+    assert capsys.readouterr().err.count("ZeroDivisionError: oops") == 2
