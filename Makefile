@@ -10,7 +10,10 @@ READY := $(VENV)/ready
 reproduce: $(READY)
 	$(BIN)/snakemake $(TARGETS) --cores $(CORES) --rerun-incomplete
 
-test: lint smoke regression unit
+# The smoke run first compiles the kernels, on one core, so the linters go beside it.
+test: $(READY)
+	$(MAKE) --jobs 2 lint smoke
+	$(MAKE) regression unit
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -33,7 +36,7 @@ unit: $(READY)
 
 $(READY): requirements.lock pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps -r requirements.lock
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps --no-compile -r requirements.lock
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps --no-build-isolation -e .
 	$(BIN)/python -m pip check
 	touch $@

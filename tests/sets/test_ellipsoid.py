@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
-from reachlib import Ellipsoid, InputError, Problem
+from reachlib import Ellipsoid, InputError, Problem, Segment
 from reachlib.audit.membership import separate
 from reachlib.sets import IntervalMatrix, SetUnion
 from reachlib.sets.plotting import draw
@@ -54,7 +54,7 @@ def test_the_outline_is_round():
 def test_the_monitor_uses_the_support(limit, verdict):
     specs = [{"name": "s", "safe": [f"x + y <= {limit}"]}]
     monitor = Monitor(Problem({"x": "0", "y": "0"}, {"x": 0, "y": 0}, 1, specs=specs))
-    monitor.observe("main", 0, 1, DISC, DISC)
+    monitor.observe(Segment(0, 1, DISC, DISC))
     assert monitor.verdicts(1) == {"s": verdict}
 
 
