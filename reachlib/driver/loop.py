@@ -24,6 +24,7 @@ from reachlib.sets import Interval, Set, SetUnion
 
 MAX_STEPS = 200_000
 PACE_STEPS = 3000
+MAX_JUMPS = 100
 MAX_BRANCHES = 1000  # pieces that come from transitions
 _NEAR_EDGE = "Shorten the horizon or, if the true states stay clear of that, the step or the initial set."
 _ZENO = "Jumps may pile up here (Zeno behaviour), or the set graze a guard. End the horizon before."
@@ -48,12 +49,12 @@ class HybridMethod(OuterMethod):
     Attributes:
         crossing: How a guard is crossed. "scaling" flattens the set onto it wherever that is possible, and
             intersects otherwise.
-        max_jumps: The most transitions along one trajectory.
+        max_jumps: The most transitions along one trajectory. A model's higher `jump_limit` lifts the default.
         max_splits: How often the initial set may be halved to decide a specification.
     """
 
     crossing: Literal["scaling", "intersection"] = "scaling"
-    max_jumps: int = option(100, least=0)
+    max_jumps: int = option(MAX_JUMPS, least=0)
     max_splits: int = option(0, least=0, most=100_000)
 
 
@@ -82,6 +83,10 @@ class Driver:
         self.tube = Tube(self.problem, rigorous)
         scaling = isinstance(method, HybridMethod) and method.crossing == "scaling"
         self.max_jumps = method.max_jumps if isinstance(method, HybridMethod) else math.inf
+        allowed = self.problem.jump_limit or 0
+        if self.max_jumps == MAX_JUMPS:  # the default only guards against jumps without end
+            self.max_jumps = max(MAX_JUMPS, allowed)
+        self.max_branches = MAX_BRANCHES + allowed
         self.crossings = Crossings(system, self.tube, make_stepper, budget, scaling)
         first = Piece(system, start.time, system.start_of(start, rigorous), domain=start.domain)
         self.waiting = [(0.0, 0, first)]
@@ -152,12 +157,14 @@ class Driver:
         start, horizon = self.problem.start_time, self.problem.horizon
         if piece.jumps > self.max_jumps:
             raise Stop(f"a trajectory may have made more than {self.max_jumps} jumps", _ZENO, final=True)
-        if self.branches > MAX_BRANCHES:
+        if self.branches > self.max_branches:
             raise Stop(
-                f"the transitions have split the set into over {MAX_BRANCHES} branches", _ZENO, final=True
+                f"the transitions have split the set into over {self.max_branches} branches",
+                _ZENO,
+                final=True,
             )
         if piece.sides is None:
-            return self.crossings.enter(piece)
+            return self.enter(piece)
         until = self.crossings.next_instant(piece) if piece.in_step else piece.now + (horizon - start)
         if piece.now == until and piece.in_step:
             return self.crossings.at_instant(piece)
@@ -176,6 +183,17 @@ class Driver:
         self.tube.add(piece, step)
         piece.now, piece.current = step.t_end, step.end
         return [] if is_outside(piece) else [piece]
+
+    def enter(self, piece: Piece) -> list[Piece]:
+        """A start that is wholly outside its invariant would verify anything, and is surely a mistake."""
+        going = [] if is_outside(piece) else self.crossings.enter(piece)
+        start = self.start
+        if not (going or piece.entered_by) and start.domain is None and start.time == self.problem.start_time:
+            cause = (
+                f"the initial set lies outside the invariant of mode '{start.mode}', so no trajectory starts"
+            )
+            raise Stop(cause, "Check the initial mode and ranges.", final=True)
+        return going
 
     def check_pace(self, piece: Piece) -> None:
         """Stop at the limit on steps, or as soon as the last ones show that it would be passed tenfold."""

@@ -25,7 +25,7 @@ class Transition:
     Attributes:
         instant: The exact time, if the guard is `t == number`.
         reset: New values for some states; the others keep theirs.
-        on_entry: Whether a guard on the invariant's boundary may also be taken on entering the mode there.
+        on_entry: Whether it may also be taken at the instant of entering the mode, if the guard holds then.
     """
 
     source: str

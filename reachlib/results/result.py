@@ -127,6 +127,7 @@ class Result(Run):
             "status": self.status,
             "reason": self.reason,
             "reached_time": self.reached_time,
+            "ended": self.ended,
             "seconds": self.seconds,
             "steps": len(self.segments),
             "states": list(self.states),

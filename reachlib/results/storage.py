@@ -18,6 +18,7 @@ from reachlib.sets import Interval, PolyZonotope, Set
 from reachlib.sets.storage import pack, unpack
 
 FORMAT = 2
+_NEAR = 1e-6  # of the run: a first step that begins later is not the first, but the only one that was saved
 _NUMBER = (int, float)
 _PLAIN: dict[str, Any] = {  # each field's type, or a set of its possible values
     "method": str,
@@ -93,10 +94,8 @@ def _rebuild(header: Mapping[str, Any], arrays: dict[str, np.ndarray]) -> Run:
     _check(header, _PLAIN)
     problem, sets = Problem(**header["problem"]), dict(enumerate(unpack(arrays)))
     _require(sets[0].dim == len(problem.states), "the final set does not fit the model")
-    rows = header["segments"]
-    if header["format"] == 1:
-        rows = [row | {"time_factor": _time_factor_of_format_1(row, sets, problem)} for row in rows]
-    segments = tuple(_segment(row, sets, problem) for row in rows)
+    header = _from_format_1(header, sets, problem) if header["format"] == 1 else header
+    segments = tuple(_segment(row, sets, problem) for row in header["segments"])
     plain = {key: header[key] for key in _PLAIN}
     for key, kind in _EVIDENCE.items():
         plain[key] = {name: kind(**item) for name, item in header.get(key, {}).items()}
@@ -105,6 +104,24 @@ def _rebuild(header: Mapping[str, Any], arrays: dict[str, np.ndarray]) -> Run:
     _require(early <= run.reached_time <= late, "'reached_time' is outside the model's time")
     _check_verdicts(run)
     return run
+
+
+def _from_format_1(header: Mapping[str, Any], sets: Mapping[int, Set], problem: Problem) -> dict[str, Any]:
+    """Format 1 has no time factors, and took a time that is a formula as some float near it."""
+    rows, renamed = header["segments"], {}
+    first = rows[0]["t_start"] if rows else header["reached_time"]
+    if abs(first - problem.start_time) <= _NEAR * abs(problem.horizon - problem.start_time):
+        renamed[first] = problem.start_time
+    if header["status"] == "complete":
+        renamed[header["reached_time"]] = problem.horizon
+    rows = [
+        row
+        | {key: renamed.get(row[key], row[key]) for key in ("t_start", "t_end")}
+        | {"time_factor": _time_factor_of_format_1(row, sets, problem)}
+        for row in rows
+    ]
+    reached = renamed.get(header["reached_time"], header["reached_time"])
+    return {**header, "segments": rows, "reached_time": reached}
 
 
 def _time_factor_of_format_1(row: Mapping[str, Any], sets: Mapping[int, Set], problem: Problem) -> int | None:

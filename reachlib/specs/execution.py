@@ -144,16 +144,21 @@ class Execution:
         least_of = self.bounds_of(limit.expression)[0][0] if least is None else least
         return bool(least_of >= 0 if limit.strict else least_of > 0)
 
-    def _starts_on(self, formula: Expression) -> bool:
-        """Whether the formula is exactly 0 where the trajectory has entered its mode, and still stands."""
+    def _starts_on(self, formula: Expression, strict: bool = False) -> bool:
+        """Whether the formula is exactly 0 where the trajectory has entered its mode, and still stands.
+
+        A `strict` inequality may be 0 only on the surface that has just been crossed.
+        """
         if self.moved:
             return False
-        exact = self.arithmetic.value(formula, self.known)
-        return exact == 0 or lands_on(self.problem, self.entered_by, formula)
+        crossed = self.entered_by is not None and self.entered_by.surface is not None
+        if (crossed or not strict) and lands_on(self.problem, self.entered_by, formula):
+            return True
+        return not strict and self.arithmetic.value(formula, self.known) == 0
 
     def _require_invariant(self) -> None:
         limits = self.problem.modes[self.system.mode].invariant
-        require(all(self.meets(c) or (not c.strict and self._starts_on(c.expression)) for c in limits))
+        require(all(self.meets(limit) or self._starts_on(limit.expression, limit.strict) for limit in limits))
 
     def blur(self) -> None:
         """Allow for a float that stands for a decimal instant."""
@@ -235,11 +240,9 @@ class Execution:
             elif formula.names.isdisjoint(
                 {*self.problem.states, *self.problem.uncertain, *self.problem.inputs}
             ):
-                early, late = sorted((self.since, time))
-                slack = min(1e-14 * (abs(early) + abs(late)), (late - early) / 2)  # it may be 0 at either end
-                kept = self.bounds_of(formula, during, (early + slack, late - slack))[1][0] <= 0
+                kept = self._holds_until(limit, time)
             else:
-                kept = self._sign(formula, end, during, may_start_on_it=True) < 0
+                kept = self._sign(formula, end, during, self._starts_on(formula, limit.strict)) < 0
             if not kept:
                 return False
         forced = [
@@ -247,8 +250,28 @@ class Execution:
         ]
         return all(
             (crossing and self._lies_on(crossing, guard))
-            or self._sign(guard, end, during, may_start_on_it=bool(self.jumps))
+            or self._sign(guard, end, during, bool(self.jumps) and self._starts_on(guard))
             for guard in filter(None, forced)
+        )
+
+    def _holds_until(self, limit: Constraint, time: float) -> bool:
+        """For an inequality of the time alone. It may be exactly 0 at one end, if it is monotone."""
+        formula, problem, (early, late) = limit.expression, self.problem, sorted((self.since, time))
+        if self.bounds_of(formula, self.box, (early, late))[1][0] < 0:
+            return True
+        around = [math.nextafter(early, -math.inf)], [math.nextafter(late, math.inf)]
+        slowest, fastest = problem.function([formula], ["t"]).jacobian_bounds(*around)
+        (rate,) = signs((slowest[0], fastest[0]))
+        worst = late if rate > 0 else early
+        guards = [move.guard for move in problem.transitions if move.guard and move.time == worst]
+        ends = [problem.exact_times[key] for key in ("start_time", "horizon")]
+        exact = [
+            {"t": end.lo} for end in ends if end.lo == end.hi and float(end) == worst and not limit.strict
+        ]
+        return rate != 0 and (
+            (worst == self.since and self._starts_on(formula, limit.strict))
+            or any(self._proportion(self.system.mode, formula, guard) for guard in guards)
+            or any(self.arithmetic.value(formula, known) == 0 for known in exact)
         )
 
     def _lies_on(self, gate: Gate, formula: Expression) -> bool:
@@ -256,7 +279,7 @@ class Execution:
         guard = gate.transition and (gate.transition.guard or gate.level)
         return bool(guard and self._proportion(self.system.mode, formula, guard))
 
-    def _sign(self, formula: Expression, end: Box, during: Box, *, may_start_on_it: bool) -> int:
+    def _sign(self, formula: Expression, end: Box, during: Box, starts_on_it: bool) -> int:
         """The formula's sign throughout a step; 0 if not proved."""
         if "t" in formula.names and not self.system.clock:
             return 0
@@ -265,7 +288,7 @@ class Execution:
         if whole or not rate:
             return whole
         first, last = (signs(self._bounds(function, box))[0] for box in (self.box, end))
-        return last if first == last or (may_start_on_it and self._starts_on(formula)) else 0
+        return last if first == last or starts_on_it else 0
 
     def _jump(self, time: float, move: Transition, *, at_once: bool) -> None:
         """Take a transition near a simulated time; `at_once` if that is when the mode was entered."""
@@ -309,7 +332,7 @@ class Execution:
         if not (gate.transition and gate.level and self._starts_on(gate.level)):
             return False
         if not gate.inside:  # an equation that holds on arrival by a jump waits until it is met again
-            return not self.jumps
+            return not self.jumps or gate.transition.on_entry
         return gate.transition.on_entry or signs(self._bounds(surface, self.box))[1] == -gate.inside
 
     def _cross(self, time: float, gate: Gate, surface: Function) -> None:

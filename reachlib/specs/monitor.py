@@ -104,7 +104,7 @@ class Monitor:
         early, late = (start, reached_time) if self._problem.direction > 0 else (reached_time, start)
         early, late = max(early, self._earliest), min(late, self._latest)
         if everything:
-            early, late = -math.inf, math.inf
+            early, late = start, math.inf
         return {
             name: "verified" if early <= lo <= hi <= late and name not in self.failures else "unknown"
             for name, (lo, hi) in self._windows.items()

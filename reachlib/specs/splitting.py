@@ -29,7 +29,7 @@ def split_until_verified(run: Run, budget: Budget, max_splits: int) -> Run:
     def doubts(part: _Part) -> int:
         return sum(part.run.specs[name] != "verified" for name in wanted)
 
-    for _ in range(max_splits if ones.size else 0):
+    for _ in range(max_splits if ones.size and run.segments else 0):
         worst = max(parts, key=doubts)
         if not doubts(worst) or budget.over or method is None:
             break

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from reachlib import InputError, InputNote, Problem, Result, load, reach
+from reachlib import FlowMap, InputError, InputNote, Problem, Result, load, reach
 from reachlib.audit.outer import audit
 from reachlib.cli import main
 
@@ -55,7 +55,7 @@ def test_without_a_question_unlimited_jumps_need_only_a_note(tmp_path):
     path = edited(
         tmp_path, "local_horizon", 'forbidden = "x >= 5"\ntime-horizon = 2\niter-max = 10', "time-horizon = 2"
     )
-    with pytest.warns(InputNote, match="up to 2 only"):
+    with pytest.warns(InputNote, match="a time of 2 only"):
         assert load(path).horizon == 2
 
 
@@ -108,3 +108,41 @@ def test_flowstar_jumps_on_entry_and_at_most_so_often(tmp_path):
 def test_mistakes(change, message):
     with pytest.raises(InputError, match=message):
         reach(Problem(**{"dynamics": {"x": 1}, "initial": {"x": 0}, "horizon": 1} | change))
+
+
+@pytest.mark.parametrize("invariant", ["x <= 1", "x^2 <= 1", "x <= 2"])
+def test_on_entry_holds_wherever_the_guard_lies(invariant):
+    problem = Problem(
+        modes={name: {"dynamics": {"x": -1}, "invariant": [invariant]} for name in "abc"},
+        transitions=[
+            {"from": "a", "to": "b", "guard": "t == 0.5", "reset": {"x": 1}},
+            {"from": "b", "to": "c", "guard": "x == 1", "on_entry": True},
+        ],
+        initial={"x": 0},
+        initial_mode="a",
+        horizon=1,
+        specs=[{"name": "s", "mode": "c", "unsafe": ["0 <= 1"]}],
+    )
+    result = reach(problem)
+    assert result.specs == {"s": "violated"} and audit(result, count=8).passed
+
+
+def test_the_time_follows_the_flags(tmp_path):
+    path = edited(tmp_path, "enter_boundary", "loc()==l1", "loc()==l2")
+    assert (load(path).horizon, load(path, initial_mode="l1").horizon) == (2, 4)
+    assert load(path, initial_mode="l1", start_time=3).horizon == 7
+    with pytest.raises(InputError, match="too long a time"):
+        load(edited(tmp_path, "local_horizon", "time-horizon = 2", "time-horizon = 1e300"))
+
+
+def test_a_jump_on_entry_with_no_time_at_all():
+    result = reach(load(FILES / "enter_boundary.xml", horizon=0))
+    assert result.status == "complete" and {segment.mode for segment in result.segments} == {"l1", "l2"}
+
+
+def test_a_models_jump_limit_lifts_the_default_bound_on_jumps(monkeypatch):
+    monkeypatch.setattr("reachlib.driver.loop.MAX_JUMPS", 2)
+    tick = {"from": "main", "to": "main", "guard": "x == 1", "reset": {"x": 0}}
+    problem, method = Problem({"x": 1}, {"x": 0}, 4.5, transitions=[tick]), FlowMap(max_jumps=2)
+    assert "Zeno" in reach(problem, method).reason
+    assert reach(problem.replace(jump_limit=10), method).status == "complete"

@@ -79,7 +79,7 @@ def test_what_a_file_lacks_is_asked_for_and_can_be_given(tmp_path, capsys):
     assert main(["run", path, "--config", str(tmp_path / "other.cfg"), "--input", "leak=0"]) == 0
     ignored, stays = capsys.readouterr().err.splitlines()
     assert ignored == "reachlib: note: SpaceEx's own settings are ignored: scenario."
-    assert "bounds each stay" in stays and "up to 4" in stays
+    assert "bounds each stay" in stays and "a time of 4" in stays
 
 
 @pytest.mark.parametrize("name", ["heater.toml", "heater.model", "pump.xml", "pump.cfg"])

@@ -109,3 +109,10 @@ def test_a_malformed_result_is_a_clear_error_or_can_be_used(tmp_path):
                 repr(loaded) and json.dumps(loaded.summary()) and len(loaded.boxes()) == len(loaded.segments)
             )
     assert refused > len(changes) / 2
+
+
+def test_format_1_with_times_that_are_formulas():
+    """x' = 1 from 0, for t from pi/9 to 11*pi. Neither was stored as the nearest float."""
+    old = Result.load(SAMPLES / "result-1-formulas.npz")
+    assert not old.ended and old.at(old.problem.start_time).bounding_box().hi[0] < 1e-9
+    assert old.resume(40).final_box.center[0] == pytest.approx(40 - np.pi / 9)

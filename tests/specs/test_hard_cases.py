@@ -124,3 +124,10 @@ def test_an_equation_that_is_never_met_is_not_violated(region):
         {"x": "y", "y": "-25*x"}, {"x": 0, "y": 1}, 1.2, specs=[{"name": "s", "unsafe": region}]
     )
     assert reach(problem).specs == {"s": "verified"}
+
+
+@pytest.mark.parametrize("moves", [[], [{"from": "a", "to": "a", "guard": "x >= 7"}]])
+def test_a_start_outside_the_invariant_verifies_nothing(moves):
+    modes, specs = {"a": {"dynamics": {"x": 1}, "invariant": ["x >= 5"]}}, [{"name": "s", "safe": ["x <= 0"]}]
+    result = reach(Problem(modes=modes, transitions=moves, initial={"x": [0, 1]}, horizon=1, specs=specs))
+    assert "no trajectory starts" in result.reason and result.specs == {"s": "unknown"}

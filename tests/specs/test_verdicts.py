@@ -219,3 +219,27 @@ def test_a_reset_that_fails_does_not_verify_its_instant(method):
     specs = [{"name": "s", "safe": ["x <= 5"], "during": [0, 1]}]
     result = reach(Problem({"x": 0}, {"x": [0, 1]}, 2, transitions=[jump], specs=specs), method)
     assert result.status == "stopped" and result.reached_time < 1 and result.specs["s"] != "verified"
+
+
+@pytest.mark.parametrize(
+    ("invariant", "start", "confirmed"),
+    [("x >= 0", 0, True), ("x > 0", 0, False), ("t < 1", 0, False), ("t >= 1.7e9 + 3e-6", 1.7e9, False)],
+)
+def test_no_tolerance_lets_a_witness_past_an_invariant(invariant, start, confirmed):
+    modes, specs = {"a": {"dynamics": {"x": 1}, "invariant": [invariant]}}, [{"safe": ["x <= 0.9"]}]
+    problem = Problem(modes=modes, initial={"x": 0}, start_time=start, horizon=start + 1, specs=specs)
+    assert bool(confirm(problem, problem.specs[0], _straight(start + 1.0))) == confirmed
+
+
+def test_a_witness_stays_until_an_irrational_instant_and_crosses_a_strict_boundary():
+    modes = {
+        "a": {"dynamics": {"x": 0}, "invariant": ["t <= pi"]},
+        "b": {"dynamics": {"x": 1}, "invariant": ["t >= pi", "x < 1"]},
+        "c": {"dynamics": {"x": 1}, "invariant": ["x > 1"]},
+    }
+    moves = [{"from": "a", "to": "b", "guard": "t == pi"}, {"from": "b", "to": "c", "guard": "x == 1"}]
+    specs = [{"name": "s", "safe": ["x <= 1.5"]}]
+    problem = Problem(
+        modes=modes, transitions=moves, initial={"x": 0}, initial_mode="a", horizon=5, specs=specs
+    )
+    assert reach(problem).specs == {"s": "violated"}

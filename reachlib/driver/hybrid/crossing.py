@@ -142,6 +142,8 @@ class Crossings:
         system, move = piece.system, gate.transition
         if move and piece.jumps == self.problem.jump_limit:
             return []
+        if self.problem.horizon == self.problem.start_time:  # then nothing can fall out of step
+            time = self.problem.horizon
         visited = frozenset([system.mode] * self._need_not_return(piece, gate, shape))
         if time is not None and shape is not piece.current:
             shape = at_time(shape, time)

@@ -31,7 +31,9 @@ def _is_spared(piece: Piece, gate: Gate, whole: Slice) -> bool:
     It does not wait where the flow leaves the invariant, whose boundary it may be without our knowing.
     """
     system = piece.system
-    if gate.time is not None or not (gate.level and lands_on(system.problem, piece.entered_by, gate.level)):
+    if gate.time is not None or (gate.transition and gate.transition.on_entry):
+        return False
+    if not (gate.level and lands_on(system.problem, piece.entered_by, gate.level)):
         return False
     return all(min(whole.range_of(boundary)[1]) < 0 for boundary in system.boundaries)
 

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -34,9 +35,7 @@ def load(
     """
     with at(str(model)):
         path = _find(model)
-        document = changed(
-            {"name": path.stem, **table(_read(path, config, "horizon" in changes), KEYS)}, changes
-        )
+        document = changed({"name": path.stem, **table(_read(path, config, changes), KEYS)}, changes)
         _ask_for_missing(document)
         return Problem(**document)
 
@@ -55,7 +54,7 @@ def _config_beside(path: Path) -> Path | None:
     return next((p for p in (path.with_suffix(".cfg"), path.with_suffix(".CFG")) if os.path.isfile(p)), None)
 
 
-def _read(path: Path, config: str | os.PathLike[str] | None, has_horizon: bool) -> dict[str, Any]:
+def _read(path: Path, config: str | os.PathLike[str] | None, changes: Mapping[str, Any]) -> dict[str, Any]:
     data, suffix = read_bytes(path), path.suffix.lower()
     if suffix == ".cfg":
         raise InputError("this is a SpaceEx configuration. Give the .xml file, and this one with --config.")
@@ -66,7 +65,7 @@ def _read(path: Path, config: str | os.PathLike[str] | None, has_horizon: bool) 
         config = config or _config_beside(path)
         with at(str(config)):
             settings = read_config(read_text(config)) if config else {}
-        return read_spaceex(data, settings, has_horizon)
+        return read_spaceex(data, settings, changes)
     if config is not None:
         raise InputError("only a SpaceEx model takes a configuration file.")
     announced = suffix != ".toml" and re.search(

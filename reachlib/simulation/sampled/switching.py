@@ -113,7 +113,8 @@ class Rules:
             elif self._is_met(traveller, index, now, reading):
                 possible.append(index)
                 on_boundary = index in self._equation and bool(self._bounds(reading, self._equation[index]))
-                forced |= not (move.conditions or on_boundary)  # there, the invariant does the forcing
+                arrived_on_it = index in self._equation and traveller.landed
+                forced |= not (move.conditions or on_boundary or arrived_on_it)
                 wanted += [index] * (traveller.rng.random() < 0.5)
         traveller.spent |= {index for index, move in self._moves.items() if move.time == now}
         options = possible if forced else wanted
@@ -125,7 +126,7 @@ class Rules:
         formula = self._equation[index]
         if limits := self._bounds(reading, formula):
             return bool((reading.signs[limits] > 0).any()) or self._moves[index].on_entry
-        return bool(reading.zero[formula]) and not traveller.landed
+        return bool(reading.zero[formula]) and (not traveller.landed or self._moves[index].on_entry)
 
     def _bounds(self, reading: Reading, formula: int) -> list[int]:
         """The invariant's inequalities whose boundary is, at this point, the surface where a formula is 0."""

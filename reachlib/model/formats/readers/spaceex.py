@@ -125,8 +125,8 @@ def _instance(root: Element, system: str | None) -> tuple[Element, dict[str, str
     raise InputError(f"the component '{system}' is bound inside itself.")
 
 
-def read_spaceex(data: bytes, config: Mapping[str, str], has_horizon: bool = False) -> dict[str, Any]:
-    """A range that the files do not give is None. With `has_horizon`, the caller sets the total time."""
+def read_spaceex(data: bytes, config: Mapping[str, str], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A range that the files do not give is None. `changes` has the keys that the caller will replace."""
     root = _parse(data)
     component, meaning, constant = _instance(root, config.get("system"))
     outer = without_t(set(meaning.values()))
@@ -171,7 +171,7 @@ def read_spaceex(data: bytes, config: Mapping[str, str], has_horizon: bool = Fal
     parameters = {name: known.get(name) for name in others if name in constant}
     inputs = _take_inputs(modes, [name for name in others if name not in constant], parameters)
     document = {
-        **({} if has_horizon else time_bounds(config, first, transitions, bool(specs))),
+        **time_bounds(config, {"initial_mode": first, **changes}, transitions, bool(specs)),
         "parameters": parameters,
         "inputs": inputs,
         "specs": specs,

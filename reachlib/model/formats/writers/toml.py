@@ -8,16 +8,7 @@ import tomli_w
 
 from reachlib.model.problem import Problem
 
-_NUMERIC = (
-    "horizon",
-    "start_time",
-    "sample_time",
-    "jump_limit",
-    "stay_limit",
-    "parameters",
-    "inputs",
-    "initial",
-)
+_NUMERIC = ("horizon", "start_time", "sample_time", "stay_limit", "parameters", "inputs", "initial")
 
 
 def _unquoted(value: Any) -> Any:
@@ -32,6 +23,7 @@ def toml_text(problem: Problem) -> str:
     """A file that `load` reads back as the same problem, to the last digit, in the oldest format."""
     document = {key: value for key, value in problem.document().items() if value}
     numbers = {key: _unquoted(document[key]) for key in _NUMERIC if key in document}
+    numbers |= {} if problem.jump_limit is None else {"jump_limit": problem.jump_limit}
     limited = problem.jump_limit is not None or problem.stay_limit is not None
     newer = limited or any("on_entry" in move for move in document.get("transitions", ()))
     return tomli_w.dumps({**document, **numbers, "format": 2 if newer else 1}, multiline_strings=True)
