@@ -15,17 +15,22 @@ MOST_STOPS = 24  # each restarts the integrator
 
 def doubtful_times(run: Run, spec: Spec) -> Vector:
     """Times at and just after that where the proof of a specification first failed."""
-    failure, direction = run.margins.get(spec.name), run.problem.direction
-    if failure is None:
+    if spec.name not in run.margins:
         return np.zeros(0)
-    later = [
-        s for s in run.segments if direction * (s.t_end - failure.time) > 0 and spec.mode in (None, s.mode)
-    ]
-    near = sorted(later, key=lambda s: direction * s.t_start)[:NEAR_STEPS]
-    touch = [_first_touch(run, spec, s, failure.time) for s in near[:1] if not run.problem.sample_time]
-    return np.concatenate(
-        [[failure.time], touch, *(np.linspace(s.t_start, s.t_end, POINTS + 1) for s in near)]
-    )
+    grids = (np.linspace(step.t_start, step.t_end, POINTS + 1) for step in _doubtful_steps(run, spec))
+    return np.concatenate([[run.margins[spec.name].time], *grids])
+
+
+def touching_times(run: Run, spec: Spec) -> Vector:
+    """The instant within the first such step, if there is one. It costs as much as a round of simulations."""
+    steps = _doubtful_steps(run, spec)[:1] if spec.name in run.margins and not run.problem.sample_time else []
+    return np.array([_first_touch(run, spec, step, run.margins[spec.name].time) for step in steps])
+
+
+def _doubtful_steps(run: Run, spec: Spec) -> list[Segment]:
+    time, direction = run.margins[spec.name].time, run.problem.direction
+    later = [s for s in run.segments if direction * (s.t_end - time) > 0 and spec.mode in (None, s.mode)]
+    return sorted(later, key=lambda s: direction * s.t_start)[:NEAR_STEPS]
 
 
 def stops(run: Run) -> Vector:

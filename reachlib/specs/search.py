@@ -59,7 +59,7 @@ class _Search:
         scenarios = draw_scenarios(problem, 8 if problem.is_hybrid else 64, 0)
         if not problem.sample_time:
             scenarios = suspects.with_stops(
-                problem, scenarios, np.append(hints.stops(self.run), doubtful[:2])
+                problem, scenarios, np.append(hints.stops(self.run), doubtful[:1])
             )
         closer: list[Vector] = []
         for attempt in range(ROUNDS):
@@ -76,6 +76,9 @@ class _Search:
             witnesses = (self._pursue(scenarios, paths, k, at[k], onward[k]) for k in ranked[:TRIED])
             yield next(filter(None, witnesses), None)
             closer = [np.linspace(*_around(times, peak), 21) for peak in _peaks(depths[ranked[0]])]
+            if attempt == 0 and (touching := hints.touching_times(self.run, self.spec)).size:
+                doubtful = np.append(doubtful, touching)
+                scenarios = suspects.with_stops(problem, scenarios, touching)
             scenarios = suspects.varied(problem, scenarios, ranked[0], 0.5**attempt, rng)
 
     def _usable(self, times: Vector) -> Vector:
