@@ -58,9 +58,10 @@ def _last_segments(run: Run) -> list[Segment]:
 
 
 def _start_after(run: Run, last: Segment, alone: bool) -> Start:
-    """A long tube is stored coarsely, and the final set is not. But a union's parts have no domain."""
-    states = run.final if alone and not isinstance(run.final, SetUnion) else last.end
-    return Start.later(run.problem, run.reached_time, last.mode, states, last.domain)
+    """The final set is whole, even where the tube was stored coarsely or in part. A union has no domain."""
+    states = run.final if alone else last.end
+    domain = None if isinstance(states, SetUnion) else last.domain
+    return Start.later(run.problem, run.reached_time, last.mode, states, domain)
 
 
 def _appended(run: Run, lasts: list[Segment], laters: list[Run]) -> Run:

@@ -1,7 +1,7 @@
 """`at`, `resume`, `save` and `load`, for every method and every pair. A new method inherits these tests."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import pytest
@@ -117,6 +117,14 @@ def test_going_on_from_pieces_twice(name):
     assert_follows(whole, GROWTH[1])
     report = audit(whole, count=16)
     assert report.passed, report.message
+
+
+def test_going_on_from_pieces_of_which_one_segment_was_kept():
+    """As the suite saves a run for its final set."""
+    pieces = reach(GROWTH[0], make_method("discrepancy", {"min_pieces": 4, "step": 0.1}))
+    whole = replace(pieces, segments=pieces.segments[-1:]).resume(1.2, "flowmap")
+    assert_follows(whole, GROWTH[1], [1.2])
+    assert whole.specs == {"s": "unknown"}
 
 
 @pytest.mark.parametrize("name", INNER)
