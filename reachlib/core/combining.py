@@ -4,7 +4,8 @@ import dataclasses
 from collections.abc import Sequence
 
 from reachlib.core.run import Run, Segment
-from reachlib.sets import Set, SetUnion
+from reachlib.sets import Set
+from reachlib.sets.union import union_of
 
 
 def joined(runs: Sequence[Run]) -> Run:
@@ -25,7 +26,7 @@ def joined(runs: Sequence[Run]) -> Run:
         deciding,
         rounding="rigorous" if all(run.rounding == "rigorous" for run in runs) else "nearest",
         segments=tuple(segments),
-        final=_union(finals),
+        final=union_of(finals),
     )
 
 
@@ -34,14 +35,10 @@ def set_at(run: Run, time: float) -> Set:
     covering = [segment for segment in run.segments if segment.covers(time)]
     if time == run.reached_time:  # the final set is from after any jump at that instant
         jumps = run.problem.is_hybrid and any(move.time == time for move in run.problem.transitions)
-        return _union([run.final, *(segment.at(time) for segment in covering if jumps)])
+        return union_of([run.final, *(segment.at(time) for segment in covering if jumps)])
     if run.problem.sample_time:  # the last sample's
         last = max((s.t_end for s in run.segments if s.t_end <= time), default=None)
-        return _union([s.end for s in run.segments if s.t_end == last] or [s.enclosure for s in covering])
+        return union_of([s.end for s in run.segments if s.t_end == last] or [s.enclosure for s in covering])
     if not run.problem.is_hybrid:  # a step that begins now adds nothing to the one that has just ended
         covering = [s for s in covering if s.t_start != time or s.t_end == time] or covering
-    return _union([segment.at(time) for segment in covering])
-
-
-def _union(parts: Sequence[Set]) -> Set:
-    return parts[0] if len(parts) == 1 else SetUnion(parts)
+    return union_of([segment.at(time) for segment in covering])

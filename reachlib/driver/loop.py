@@ -20,7 +20,8 @@ from reachlib.driver.hybrid.guards import is_outside
 from reachlib.driver.pieces import UNNUMBERED, Piece, first_coordinates
 from reachlib.driver.tube import Tube
 from reachlib.model import DomainError, Problem, Start, System
-from reachlib.sets import Interval, Set, SetUnion
+from reachlib.sets import Interval, Set
+from reachlib.sets.union import union_of
 
 MAX_STEPS = 200_000
 PACE_STEPS = 3000
@@ -114,7 +115,7 @@ class Driver:
             rounding=self.method.rounding if self.crossings.exact else "nearest",
             reached_time=reached,
             segments=tuple(self.tube.segments),
-            final=ends[0] if len(ends) == 1 else SetUnion(ends),
+            final=union_of(ends),
             specs=specs,
             margins=monitor.failures,
         )

@@ -54,6 +54,11 @@ class Piece:
     deadline: float = math.inf
     visited: frozenset[str] = frozenset()
 
+    def times_of(self, shape: Set) -> tuple[float, float]:
+        """The earliest and the latest time on the clock of a set over this piece's coordinates."""
+        clock = shape.project([self.system.size - 1]).bounding_box()
+        return float(clock.lo[0]), float(clock.hi[0])
+
     @property
     def whole_until(self) -> float:
         """Up to when all that comes from this piece has been followed."""

@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from functools import partial
 
-import numpy as np
-
 from reachlib.core.method import Step
 from reachlib.core.run import Segment
 from reachlib.driver.pieces import Piece, first_coordinates
@@ -35,9 +33,8 @@ class Tube:
 
     def add_spread(self, piece: Piece, enclosure: Set, step: Step | None = None) -> None:
         """States at different times, which their clock tells."""
-        clock = enclosure.project(np.array([piece.system.size - 1])).bounding_box()
-        first = max(float(clock.lo[0]), self.problem.start_time)
-        last = min(float(clock.hi[0]), self.problem.horizon)
+        earliest, latest = piece.times_of(enclosure)
+        first, last = max(earliest, self.problem.start_time), min(latest, self.problem.horizon)
         if first <= last:
             spread = Step(last, enclosure, enclosure, None, step.stats if step else {})
             self._take(piece, first, spread, piece.system.size)

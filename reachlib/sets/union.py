@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -81,6 +81,11 @@ class SetUnion:
 
 
 Set = Interval | Zonotope | PolyZonotope | Ellipsoid | SetUnion
+
+
+def union_of(parts: Sequence[Set]) -> Set:
+    """Their union, or the only one as it is."""
+    return parts[0] if len(parts) == 1 else SetUnion(parts)
 
 
 def check_sets(*sets: Set) -> None:

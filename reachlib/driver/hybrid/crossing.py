@@ -152,7 +152,7 @@ class Crossings:
         return [
             Piece(
                 system=self.system(move.target) if move else system,
-                now=max(self._clock(piece, shape)[0], self.problem.start_time) if time is None else time,
+                now=max(piece.times_of(shape)[0], self.problem.start_time) if time is None else time,
                 current=shape,
                 index=UNNUMBERED if self.problem.is_hybrid else piece.index,
                 domain=piece.domain,
@@ -178,11 +178,6 @@ class Crossings:
             return False
         rates = np.array(Slice.of(with_inputs(system, shape)).range_of(gate.surface))[:, 1]
         return bool((gate.inside * rates < 0).all())
-
-    @staticmethod
-    def _clock(piece: Piece, shape: Set) -> tuple[float, float]:
-        box = shape.project([piece.system.size - 1]).bounding_box()
-        return float(box.lo[0]), float(box.hi[0])
 
     def enter(self, piece: Piece) -> list[Piece]:
         """Look at a piece before its first step in a mode. If it can be, it is brought into step."""
@@ -218,7 +213,7 @@ class Crossings:
         return going
 
     def _bring_into_step(self, piece: Piece) -> None:
-        latest = self._clock(piece, piece.current)[1]
+        latest = piece.times_of(piece.current)[1]
         if latest < self.problem.horizon:
             flat = self._flatten(piece, instant_gate(piece.system, latest), piece.current)
             if flat:

@@ -19,7 +19,8 @@ from reachlib.methods.flowmap.plan import WORK_PER_SECOND, Plan, highest_degree
 from reachlib.methods.flowmap.stepper import FlowStepper
 from reachlib.methods.flowmap.taylor_model import TaylorModel
 from reachlib.model import DomainError, Problem, Start, System
-from reachlib.sets import PolyZonotope, Set, SetUnion
+from reachlib.sets import PolyZonotope
+from reachlib.sets.union import union_of
 
 FINEST_ACCURACY = 1e-13
 SPLITTING_WORK = 0.1 * WORK_PER_SECOND  # for each piece that `max_pieces` allows
@@ -50,7 +51,7 @@ class FlowMapInner(InnerMethod):
             time, parts = problem.start_time, [prover.at_start()]
             reason = stop.reason(time)
         sets = [part.project(range(len(problem.states))) for part in parts]
-        final: Set = sets[0] if len(sets) == 1 else SetUnion(sets)
+        final = union_of(sets)
         segments = tuple(Segment(time, time, s, s, problem.initial_mode, k) for k, s in enumerate(sets))
         return self.outcome(problem, budget, reason, reached_time=time, segments=segments, final=final)
 
