@@ -1,6 +1,6 @@
 # Fan, Kapinski, Jin and Mitra, Locally optimal reach set over-approximation for nonlinear systems (EMSOFT 2016).
 # It prints no equations, centers or steps, so all settings are ours and its numbers are only a reference.
-format: 1
+format: 2
 tool: Algorithm 1
 
 anchors:

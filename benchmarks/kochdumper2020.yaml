@@ -1,6 +1,6 @@
 # Kochdumper and Althoff, Sparse Polynomial Zonotopes (IEEE TAC 66(9), 2021), with the paper's settings.
 # Its times are from MATLAB on a 2.9 GHz quad-core i7.
-format: 1
+format: 2
 tool: SPZ
 
 anchors:

@@ -1,7 +1,7 @@
 # Other tools and ours on the same work. The numbers of PyBDR (github.com/ASAG-ISCAS/PyBDR at 5995459) and of Flow*
 # (github.com/chenxin415/flowstar at b85a321) in published/peers.csv are not from a paper: docs/suite/results.md says how
 # they were taken.
-format: 1
+format: 2
 tool: PyBDR
 
 anchors:

@@ -1,7 +1,7 @@
 # Ren, Liang, Wu, Ding, Wu and Xue, Inner-approximate reachability computation via zonotopic boundary analysis
 # (CAV 2024). Its times are from C++ (BdryReach) and MATLAB (CORA) on a Core i9-12900K.
 # A case is named by the radius r of its initial box and its horizon T. The model files hold those of Table 3.
-format: 1
+format: 2
 tool: BdryReach
 
 anchors:

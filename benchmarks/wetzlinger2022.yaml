@@ -1,7 +1,7 @@
 # Wetzlinger, Kulmburg, Le Penven and Althoff, Adaptive reachability algorithms for nonlinear systems using
 # abstraction error analysis (Nonlinear Analysis: Hybrid Systems, 2022). No run sets an option.
 # Its times are from MATLAB on a 2.59 GHz i7.
-format: 1
+format: 2
 tool: Alg. 2
 
 anchors:

@@ -4,11 +4,22 @@ type: object
 additionalProperties: false
 required: [format, tables, cases]
 properties:
-  format: {const: 1}
+  format: {enum: [1, 2]}
   tool: {$ref: "#/$defs/text"}
   published: {$ref: "#/$defs/name"}
   in_summary: {type: boolean}
   anchors: {type: object}
+  tolerances:
+    type: object
+    additionalProperties:
+      type: object
+      additionalProperties: false
+      minProperties: 1
+      maxProperties: 1
+      properties:
+        absolute: {type: number, minimum: 0}
+        relative: {type: number, minimum: 0}
+        factor: {type: number, minimum: 1}
   figures:
     type: array
     uniqueItems: true
@@ -27,7 +38,10 @@ properties:
         title: {$ref: "#/$defs/text"}
         metrics: {$ref: "#/$defs/metrics"}
         runs: {$ref: "#/$defs/runs"}
-        note: {$ref: "#/$defs/text"}
+        note:
+          type: [string, array]
+          minLength: 1
+          items: {$ref: "#/$defs/text"}
         from:
           type: array
           minItems: 1
@@ -78,6 +92,8 @@ $defs:
         options: {type: object}
         variant: {$ref: "#/$defs/text"}
         label: {$ref: "#/$defs/text"}
+        algorithm: {enum: [published, improved, ours]}
+        own_settings: {$ref: "#/$defs/text"}
         tool: {type: [string, "null"]}
         save: {enum: [tube, final]}
         time_limit: {type: number, exclusiveMinimum: 0}

@@ -1,13 +1,14 @@
 """Case lists: one YAML file per paper, checked against a schema and expanded into jobs."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
 from reachlib.errors import InputError, suggestion
 from reachlib.files import data_root
 from reachlib.suite.cases.loading import read_yaml, validate_document
+from reachlib.suite.cases.tolerances import Tolerance
 
 TIME_LIMIT = 600.0  # CPU seconds, for a run that states none
 MEMORY_LIMIT = 4000.0  # MB, likewise
@@ -37,6 +38,9 @@ class Job:
     memory_limit: float | None = None
     initial_scale: float = 1.0  # stretches the initial set about its center
     trajectories: int | None = None  # for the audit, in place of its own choice
+    algorithm: Literal["published", "improved", "ours"] = "ours"
+    own_settings: str = ""  # those that are neither the paper's nor the method's defaults, in words
+    tolerances: dict[str, Tolerance] = field(default_factory=dict)  # by metric
 
     @property
     def allowed_seconds(self) -> float:
@@ -67,7 +71,7 @@ class Job:
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Table:
     title: str
-    note: str
+    notes: tuple[str, ...]
     sources: tuple[str, ...]  # for a table without cases, the tables whose runs its layout describes
 
 
@@ -111,7 +115,7 @@ def load_paper(path: Path, *, validate: bool = True) -> Paper:
             if jobs.setdefault(job.name, job) is not job:
                 raise InputError(f"{place}: a second run named {job.name}; give it a variant or another case")
     tables = {
-        name: Table(title=table["title"], note=table.get("note", ""), sources=tuple(table.get("from", ())))
+        name: Table(title=table["title"], notes=_paragraphs(table), sources=tuple(table.get("from", ())))
         for name, table in document["tables"].items()
     }
     for name, table in tables.items():
@@ -129,6 +133,11 @@ def load_paper(path: Path, *, validate: bool = True) -> Paper:
         figures=tuple(document.get("figures", ())),
         jobs=tuple(jobs.values()),
     )
+
+
+def _paragraphs(table: dict[str, Any]) -> tuple[str, ...]:
+    note = table.get("note", ())
+    return (note,) if isinstance(note, str) else tuple(note)
 
 
 def _expand(case: dict[str, Any], document: dict[str, Any], path: Path, place: str) -> list[Job]:
@@ -151,6 +160,11 @@ def _expand(case: dict[str, Any], document: dict[str, Any], path: Path, place: s
         for metric in names:
             if metric not in metrics:
                 raise InputError(f"{place}.{key}: {metric!r} is not one of {', '.join(metrics)}")
+    tolerances = {
+        metric: Tolerance(*rule)
+        for metric, rules in document.get("tolerances", {}).items()
+        for rule in rules.items()
+    }
     model_file = find_model(case["model"], path.parent, place)
     return [
         Job(
@@ -171,6 +185,9 @@ def _expand(case: dict[str, Any], document: dict[str, Any], path: Path, place: s
             note=case.get("note", ""),
             not_comparable=case.get("not_comparable", {}),
             inferred=inferred,
+            algorithm=run.get("algorithm", "ours"),
+            own_settings=run.get("own_settings", ""),
+            tolerances=tolerances,
         )
         for run in runs
     ]

@@ -24,6 +24,7 @@ class Pair:
     published: str
     comparison: str  # one of COMPARISONS; the tables head it "verdict"
     note: str  # why it is "stopped" or "not comparable", or what it rests on
+    agrees: bool | None = None  # by the metric's tolerance; None without one, or without a fair comparison
 
 
 def is_cost(metric: str) -> bool:
@@ -101,4 +102,7 @@ def compare(outcome: Outcome, metric: str, published: Published) -> Pair:
     word, note = comparison(value, quoted, better, stopped=stopped, obstacle=obstacle)
     if reading and quoted:
         note = "; ".join(filter(None, [note, f"an inference: {reading['reason']}"]))
-    return Pair(value, quoted, word, note)
+    tolerance = job.tolerances.get(metric)
+    if tolerance is None or value is None or word in ("stopped", "not comparable"):
+        return Pair(value, quoted, word, note)
+    return Pair(value, quoted, word, note, tolerance.admits(value, Decimal(quoted)))

@@ -13,7 +13,9 @@ from reachlib.suite.reporting.outcomes import Outcome
 COLUMNS = (
     *("paper", "table", "model", "case", "method", "metric"),
     *("value", "published", "verdict", "audit", "variant", "note"),
+    *("algorithm", "agrees", "own_settings"),
 )
+_OF_THE_JOB = ("paper", "table", "model", "case", "method", "variant", "algorithm", "own_settings")
 
 
 def write_summary(paper: Paper, outcomes: list[Outcome]) -> None:
@@ -46,7 +48,7 @@ def merge_summaries(papers: Iterable[Paper]) -> None:
 
 def _rows(outcome: Outcome, published: Published, columns: Sequence[str], digits: int) -> Iterator[list[str]]:
     job = outcome.job
-    place = {name: getattr(job, name) for name in ("paper", "table", "model", "case", "method", "variant")}
+    place = {name: getattr(job, name) for name in _OF_THE_JOB}
     for metric in job.metrics:
         pair = compare(outcome, metric, published)
         cells = place | {
@@ -56,5 +58,6 @@ def _rows(outcome: Outcome, published: Published, columns: Sequence[str], digits
             "verdict": pair.comparison,
             "audit": outcome.record.audit_word,
             "note": pair.note,
+            "agrees": {True: "yes", False: "no", None: ""}[pair.agrees],
         }
         yield [cells[name] for name in columns]

@@ -9,6 +9,7 @@ from reachlib.errors import InputError
 from reachlib.suite import paths
 from reachlib.suite.cases.lists import Paper
 from reachlib.suite.papers import paper_folder, paper_names
+from reachlib.suite.reporting.claims import VERDICTS, paper_claims
 from reachlib.suite.reporting.comparison import Published, compare, read_published
 from reachlib.suite.reporting.formats import TextTable, format_number
 from reachlib.suite.reporting.outcomes import Outcome, select
@@ -28,6 +29,8 @@ def write_tables(paper: Paper, outcomes: list[Outcome]) -> None:
 def paper_tables(paper: Paper, outcomes: list[Outcome]) -> dict[str, TextTable]:
     published, tables = read_published(paper), {}
     layouts: dict[str, Layout] = paper_names(paper.name, "tables").get("LAYOUTS", {})
+    if paper_names(paper.name, "claims"):
+        layouts = {"claims": _claims} | layouts
     for name, table in paper.tables.items():
         members = [o for source in table.sources or (name,) for o in select(outcomes, table=source)]
         frame = pd.DataFrame() if table.sources else standard_table(members, published)
@@ -38,7 +41,7 @@ def paper_tables(paper: Paper, outcomes: list[Outcome]) -> dict[str, TextTable]:
                 f"{paper.path}: tables.{name}.from: needs a layout in {paper_folder(paper.name)}/tables.py"
             )
         rows = [list(frame.columns), *frame.to_numpy().tolist()]
-        tables[name] = TextTable(title=table.title, rows=rows, notes=[table.note, legend(members)])
+        tables[name] = TextTable(title=table.title, rows=rows, notes=[*table.notes, legend(members)])
     return tables
 
 
@@ -66,7 +69,7 @@ def standard_table(outcomes: list[Outcome], published: Published) -> pd.DataFram
 def _measured_row(outcome: Outcome, headings: dict[str, str], published: Published) -> dict[str, str]:
     job = outcome.job
     row = {"model": job.model, "case": job.case, "run": job.label, "audit": outcome.record.audit_word}
-    notes = [job.note]
+    notes = [job.note, job.own_settings and f"own settings: {job.own_settings}"]
     for metric in job.metrics:
         pair, heading = compare(outcome, metric, published), headings[metric]
         row[heading] = format_number(pair.value) or ("stopped" if pair.comparison == "stopped" else "")
@@ -77,6 +80,12 @@ def _measured_row(outcome: Outcome, headings: dict[str, str], published: Publish
         if pair.published or pair.comparison == "stopped":
             notes.append(pair.note)
     return row | {"note": "; ".join(filter(None, dict.fromkeys(notes)))}
+
+
+def _claims(_: pd.DataFrame, outcomes: list[Outcome]) -> pd.DataFrame:
+    claims = paper_claims(outcomes[0].job.paper, outcomes)
+    rows = [[c.about, c.statement, c.test, c.measured, VERDICTS[c.holds]] for c in claims]
+    return pd.DataFrame(rows, columns=["about", "statement", "test", "measured", "verdict"])
 
 
 def legend(outcomes: list[Outcome]) -> str:

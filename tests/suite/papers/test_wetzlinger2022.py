@@ -10,9 +10,10 @@ from reachlib.methods import make_method
 from reachlib.model import Problem
 from reachlib.suite.cases.lists import load_paper
 from reachlib.suite.papers.wetzlinger2022.bounds import mean_bounds
-from reachlib.suite.papers.wetzlinger2022.claims import check_claims
+from reachlib.suite.papers.wetzlinger2022.claims import claims
 from reachlib.suite.papers.wetzlinger2022.history import LINEAR, POLYNOMIAL
 from reachlib.suite.papers.wetzlinger2022.metrics import METRICS
+from reachlib.suite.reporting.claims import VERDICTS
 from reachlib.suite.reporting.outcomes import Outcome
 from reachlib.suite.reporting.tables import write_tables
 from reachlib.suite.running.metrics import find_metric
@@ -31,7 +32,7 @@ def outcome(job, status="complete", **metrics):
 
 
 def verdicts(outcomes):
-    return {row[1]: row[-1] for row in check_claims(outcomes)}
+    return {claim.statement: VERDICTS[claim.holds] for claim in claims(outcomes)}
 
 
 def test_no_run_is_tuned_and_table_5_has_twelve_systems():

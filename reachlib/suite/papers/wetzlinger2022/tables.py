@@ -1,9 +1,8 @@
-"""Floors beside every row of Tables 2 and 3, the list of systems, and the claims."""
+"""Floors beside every row of Tables 2 and 3, and the list of systems."""
 
 import pandas as pd
 
 from reachlib.model import Problem
-from reachlib.suite.papers.wetzlinger2022.claims import check_claims
 from reachlib.suite.reporting.outcomes import Outcome
 from reachlib.suite.reporting.tables import Layout
 
@@ -28,8 +27,4 @@ def _systems(_: pd.DataFrame, outcomes: list[Outcome]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["model", "case", "n", "n_a", "t_end", "initial set", "note"])
 
 
-def _claims(_: pd.DataFrame, outcomes: list[Outcome]) -> pd.DataFrame:
-    return pd.DataFrame(check_claims(outcomes), columns=["about", "statement", "test", "measured", "verdict"])
-
-
-LAYOUTS: dict[str, Layout] = {"2": _with_floors, "3": _with_floors, "4": _systems, "claims": _claims}
+LAYOUTS: dict[str, Layout] = {"2": _with_floors, "3": _with_floors, "4": _systems}
