@@ -1,15 +1,31 @@
 # Wetzlinger, Kulmburg, Le Penven and Althoff, Adaptive reachability algorithms for nonlinear systems using
-# abstraction error analysis (Nonlinear Analysis: Hybrid Systems, 2022). No run sets an option.
+# abstraction error analysis (Nonlinear Analysis: Hybrid Systems, 2022).
 # Its times are from MATLAB on a 2.59 GHz i7.
 format: 2
 tool: Alg. 2
 
+tolerances:
+  final_box_volume: {factor: 3}
+  final_box_volume_4d: {factor: 3}
+  final_width_x4: {relative: 0.25}
+
 anchors:
-  linear: &linear {method: adaptive-linearization, time_limit: 300}
-  polynomial: &polynomial {method: adaptive-polynomialization, time_limit: 300}
+  # The library's defaults.
+  linear: &linear {method: adaptive-linearization, time_limit: 300, algorithm: improved}
+  polynomial: &polynomial {method: adaptive-polynomialization, time_limit: 300, algorithm: improved}
+  # Algorithm 2 as published, with the constants of Table 1.
+  published: &published {variant: published, algorithm: published, options: {rule: paper}}
+  paper_linear: &paper_linear {<<: [*published, *linear]}
+  paper_polynomial: &paper_polynomial {<<: [*published, *polynomial]}
+  finer: &finer
+    <<: *linear
+    variant: finer
+    options: {rule: paper, zeta_z: 5.0e-5}
+    own_settings: the published rule with a tenth of its zeta_z
   # Not the paper's method. It stands beside the paper's Alg. 2, and takes no algebraic equations.
   flowmap: &flowmap {method: flowmap, time_limit: 60}
   all: &all [*linear, *polynomial, *flowmap]
+  both_rules: &both_rules [*paper_linear, *paper_polynomial, *linear, *polynomial, *flowmap]
   four_dimensional: &four_dimensional
     final_box_volume_4d:
       from: final_box_volume
@@ -23,10 +39,17 @@ tables:
     title: "Table 2: PRDE20, the volume of the box around the final set"
     metrics: [time_s, final_box_volume, floor_volume, final_box_volume_4d, floor_volume_4d]
     runs: [*flowmap]
-    note: >-
-      The volume is over (x1, x2, x3); the 4-D volume is that times the width of the parameter a. A floor is the
-      same measure of 1000 simulations, made in this run: no sound result is smaller. The quoted volumes mix both
-      measures. For I&P, the programs of Ariadne and JuliaReach start from the larger set of I&P (ARCH).
+    note:
+      - >-
+        The volume is over (x1, x2, x3); the 4-D volume is that times the width of the parameter a. A floor is the
+        same measure of 1000 simulations, made in this run: no sound result is smaller. The quoted volumes mix both
+        measures. For I&P, the programs of Ariadne and JuliaReach start from the larger set of I&P (ARCH).
+      - >-
+        The published volumes of P and I&P are out of reach with the constants of Table 1, which do give case I and
+        its Figure 6. The runs "finer" locate the cause in the reductions, which break the conserved sum
+        x1 + x2 + x3: a tenth of zeta_z brings P and I&P within the tolerance, but takes case I out of it. So we
+        infer that the three published volumes do not share both constants and measure. Our step is not the cause:
+        the tests hold a plain transcription of the authors' step, which misses case P by as much.
   "3":
     title: "Table 3: LALO20, the width of x4 in the final set"
     metrics: [time_s, final_width_x4, floor_width_x4, specs_verified]
@@ -55,13 +78,13 @@ tables:
 figures: [figure_1, figure_5, figure_6, figure_7, figure_8]
 
 cases:
-  - {table: "2", model: prde20, case: I, runs: [{<<: *linear, save: tube}]}
+  - {table: "2", model: prde20, case: I, runs: [{<<: *paper_linear, save: tube}, *finer, *linear]}
   - table: "2"
     model: prde20
     case: P
     problem: {initial: {x1: 9.98}, parameters: {a: [0.296, 0.304]}}
     inferred: *four_dimensional
-    runs: [*linear]
+    runs: [*paper_linear, *finer, *linear]
   - table: "2"
     model: prde20
     case: I&P
@@ -69,7 +92,7 @@ cases:
     not_comparable:
       final_box_volume: the published volume is below the simulated floor, so no sound result in three dimensions has it
     inferred: *four_dimensional
-    runs: [*linear]
+    runs: [*paper_linear, *finer, *linear]
   - table: "2"
     model: prde20
     case: I&P (ARCH)
@@ -77,7 +100,7 @@ cases:
     problem: {initial: {x1: [9.7, 10.0]}, parameters: {a: [0.298, 0.302]}}
     runs: [*linear]
 
-  - {table: "3", model: lalo20, case: W=0.01, problem: {specs: *below_4_5}, runs: [*linear]}
+  - {table: "3", model: lalo20, case: W=0.01, problem: {specs: *below_4_5}, runs: [*paper_linear, *linear]}
   - table: "3"
     model: lalo20
     case: W=0.05
@@ -85,7 +108,7 @@ cases:
       initial: {x1: [1.15, 1.25], x2: [1.0, 1.1], x3: [1.45, 1.55], x4: [2.35, 2.45],
                 x5: [0.95, 1.05], x6: [0.05, 0.15], x7: [0.4, 0.5]}
       specs: *below_4_5
-    runs: [*linear]
+    runs: [*paper_linear, *linear]
   - table: "3"
     model: lalo20
     case: W=0.1
@@ -94,30 +117,30 @@ cases:
                 x5: [0.9, 1.1], x6: [0.0, 0.2], x7: [0.35, 0.55]}
       specs: [{name: x4 below 5, unsafe: ["5 <= x4"]}]
     # The paper says that linearization does not suffice here, and prints no number for it.
-    runs: [*polynomial, {<<: *linear, tool: null}]
+    runs: [*paper_polynomial, {<<: *paper_linear, tool: null}, *polynomial, {<<: *linear, tool: null}]
 
   # The twelve systems. The paper has no polynomialization for DAEs.
-  - {table: "5", model: jet_engine, runs: *all}
-  - {table: "5", model: van_der_pol, problem: {initial: {x: [1.3, 1.5], y: [2.35, 2.45]}}, runs: *all}
-  - {table: "5", model: brusselator, runs: *all}
-  - {table: "5", model: roessler, runs: *all}
+  - {table: "5", model: jet_engine, runs: *both_rules}
+  - {table: "5", model: van_der_pol, problem: {initial: {x: [1.3, 1.5], y: [2.35, 2.45]}}, runs: *both_rules}
+  - {table: "5", model: brusselator, runs: *both_rules}
+  - {table: "5", model: roessler, runs: *both_rules}
   - table: "5"
     model: lorenz
     note: r = 8/3 and b = 28 as in the authors' code, which is not chaotic
-    runs: *all
-  - {table: "5", model: spring_pendulum, runs: *all}
-  - {table: "5", model: lotka_volterra_5, runs: *all}
-  - {table: "5", model: biological_model, note: the first equation is that of the authors' code, runs: *all}
-  - {table: "5", model: genetic_model, note: "half-width 0.04, from the authors' example", runs: *all}
-  - {table: "5", model: three_bus, runs: [*linear]}
+    runs: *both_rules
+  - {table: "5", model: spring_pendulum, runs: *both_rules}
+  - {table: "5", model: lotka_volterra_5, runs: *both_rules}
+  - {table: "5", model: biological_model, note: the first equation is that of the authors' code, runs: *both_rules}
+  - {table: "5", model: genetic_model, note: "half-width 0.04, from the authors' example", runs: *both_rules}
+  - {table: "5", model: three_bus, runs: [*paper_linear, *linear]}
   - table: "5"
     model: smib
     note: we read the printed omega in [0.008, 0.008] as [-0.008, 0.008]
-    runs: [{<<: *linear, save: tube}]
+    runs: [{<<: *paper_linear, save: tube}, *linear]
   - table: "5"
     model: tank_dt
     note: the second tank lacks its outflow constant, as in the authors' code
-    runs: *all
+    runs: *both_rules
 
   # Variants, where the paper, the authors' code and the cited sources disagree.
   - table: "5"

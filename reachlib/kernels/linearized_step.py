@@ -33,6 +33,7 @@ class Accuracy(NamedTuple):
         columns: At most this many generators enter the quadratic map.
         fold_tolerance: Nor do the smallest, that make up this share.
         pairs: This many of their products keep their direction.
+        error_terms: The series of the abstraction error has at most this many of the `taylor_terms`.
     """
 
     remainder_order: int
@@ -43,6 +44,7 @@ class Accuracy(NamedTuple):
     columns: int
     fold_tolerance: float
     pairs: int
+    error_terms: int = 50
 
 
 class Affine(NamedTuple):
@@ -70,6 +72,7 @@ class Abstraction(NamedTuple):
         monomials: The generators of the products of the dependent generators named in `pairs`.
         driven: The effect of the inputs.
         errors: The effect of the abstraction error, but for `monomials`.
+        error_widths: The half-widths of `errors`, without the allowance for rounding.
         tube_center: With `tube`, all of (x, u, y) during the step. Its first generators match the given ones.
         error: Bounds |e| during the step.
         counts: Rounds of the error loop, and the terms used for the states and for the error.
@@ -82,6 +85,7 @@ class Abstraction(NamedTuple):
     pairs: IntMatrix
     driven: Matrix
     errors: Matrix
+    error_widths: Vector
     tube_center: Vector
     tube: Matrix
     error: Vector
@@ -266,9 +270,12 @@ def abstract_step(
         for i in range(rows):
             for j in range(rows):
                 disturbance[i, free.shape[1] + j] = mix[i, j] * box[j]
-    ripple, error_terms = series(a, h, disturbance[:n], accuracy.taylor_terms, accuracy.error_tolerance)
-    end, moving = apply(gamma, bias[:n]), radius(move)
+    most_terms = min(accuracy.taylor_terms, accuracy.error_terms)
+    ripple, error_terms = series(a, h, disturbance[:n], most_terms, accuracy.error_tolerance)
+    disturbed = product(gamma, disturbance[:n])
+    end, moving, error_widths = apply(gamma, bias[:n]), radius(move), radius(disturbed)
     for i in range(n):
+        error_widths[i] += ripple[i]
         end[i] += center[i] + move[i, q]
         allowance = ROUNDING * (abs(center[i]) + widths[i] + moving[i]) if moving[i] else 0.0
         ripple[i], margin[i] = ripple[i] + allowance, margin[i] + allowance
@@ -283,7 +290,8 @@ def abstract_step(
         product(gamma, monomials[:n]),
         quadratic.pairs,
         _with_box(pushed, wobble) if m else pushed,
-        _with_box(product(gamma, disturbance[:n]), ripple),
+        _with_box(disturbed, ripple),
+        error_widths,
         tube_center,
         _with_box(tube, margin),
         error,

@@ -169,11 +169,15 @@ class Polynomialization(_FixedMethod):
         if self.max_degree is not None:
             end = end.limit_degree(self.max_degree)
         end = end.reduce(self.max_order)
-        return restructured(end, self.max_factors) if end.volume_ratio() > self.max_volume_ratio else end
+        return restructured(end, self.max_volume_ratio, self.max_factors, guarded=True)
 
 
-def restructured(before: PolyZonotope, max_factors: int) -> PolyZonotope:
-    """Restructure, unless that costs more than it can gain, as a rotated box does in many dimensions."""
+def restructured(before: PolyZonotope, max_ratio: float, max_factors: int, *, guarded: bool) -> PolyZonotope:
+    """Restructure above the volume ratio. If `guarded`, not where that costs more than it can gain."""
+    if before.volume_ratio() <= max_ratio:
+        return before
     after = before.restructure(max_factors)
+    if not guarded:
+        return after
     old, new = (np.abs(shape.enclosing_zonotope().generators).sum(axis=1) for shape in (before, after))
     return after if (new <= MAX_WIDENING * old).all() else before

@@ -10,6 +10,7 @@ from reachlib.kernels.linearized_step import Abstraction
 from reachlib.methods.zonotopes.trial import Trials
 from reachlib.model import System
 from reachlib.sets import Interval, PolyZonotope, SetUnion, Zonotope
+from reachlib.sets.operations import exact_sum
 
 Shape = TypeVar("Shape", Zonotope, PolyZonotope)
 MAX_DEGREE = 1000  # in one factor; keeps exponents far from overflow
@@ -23,18 +24,29 @@ class Timing(Protocol):
 
 
 class AbstractionStepper(Stepper, Generic[Shape]):
-    """Linear flow plus abstraction error. `tidy` is the policy that keeps the set small."""
+    """Linear flow plus abstraction error. `tidy` is the policy that keeps the set small.
 
-    def __init__(self, system: System, start: Shape, timing: Timing, tidy: Callable[[Shape], Shape]) -> None:
+    `thin`, if given, reduces the linear flow's image of the set before the errors join it.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        start: Shape,
+        timing: Timing,
+        tidy: Callable[[Shape], Shape],
+        thin: Callable[[Shape], Shape] | None = None,
+    ) -> None:
         self.system, self.timing = system, timing
         self.current: Shape = start
         self.tidy: Callable[[Shape], Shape] = tidy
+        self.thin: Callable[[Shape], Shape] | None = thin
         self.algebraic: Interval | None = None
 
     def advance(self, now: float, until: float) -> Step:
         system, start = self.system, self.current
         t_end, step, stats = self.timing.choose(Trials(system, start, self.algebraic), now, until)
-        self.current = self.tidy(_after(start, step))
+        self.current = self.tidy(_thinned_after(start, step, self.thin) if self.thin else _after(start, step))
         enclosure = SetUnion([start, self.current]) if system.discrete else _during(start, step, system.size)
         algebraic = None
         if count := system.guess.size:
@@ -59,6 +71,15 @@ def _during(start: Shape, step: Abstraction, size: int) -> Shape:
         return Zonotope(center, tube)
     count = start.dependent.shape[1]
     return PolyZonotope(center, tube[:, :count], tube[:, count:], start.exponents, start.ids)
+
+
+def _thinned_after(start: Shape, step: Abstraction, thin: Callable[[Shape], Shape]) -> Shape:
+    origin = np.zeros(start.dim)
+    if isinstance(start, Zonotope):
+        return _after(start, step._replace(mapped=thin(Zonotope(origin, step.mapped)).generators))
+    dependent, independent = np.hsplit(step.mapped, [start.dependent.shape[1]])
+    image = PolyZonotope(origin, dependent, independent, start.exponents, start.ids)
+    return exact_sum(thin(image), _after(start, step._replace(mapped=0 * dependent)))
 
 
 def _after(start: Shape, step: Abstraction) -> Shape:

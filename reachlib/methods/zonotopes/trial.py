@@ -160,4 +160,6 @@ class Trials:
         if status == SETTLED and not (np.abs(center) + radius(image) + error).max() < 1e150:
             status = DIVERGED
         linear = (image[:, :q], terms.monomials, terms.pairs, image[:, q:])
-        return Abstraction(status, center, *linear, errors, affine.point, both, error, (1, 0, 0))
+        return Abstraction(
+            status, center, *linear, errors, radius(errors), affine.point, both, error, (1, 0, 0)
+        )

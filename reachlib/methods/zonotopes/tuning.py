@@ -32,11 +32,17 @@ def attempt(trials: Trials, length: float, guess: Vector, accuracy: Accuracy) ->
     A linear equation's error is rounding alone. Whether that exceeded its guess would decide how many rounds
     the error loop takes. That moves the other equations' bounds, and with them every later step.
     """
-    n = trials.system.size
-    terms = np.abs(trials.at_center.slope[:, :n]) @ (np.abs(trials.center) + radius(trials.generators))
-    raised = guess.copy()
-    raised[:n] = np.fmax(guess[:n], NOISE * (terms + np.abs(trials.at_center.offset[:n])))
+    n, raised = trials.system.size, guess.copy()
+    raised[:n] = np.fmax(guess[:n], equation_noise(trials))
     return trials.attempt(length, raised, accuracy)
+
+
+def equation_noise(trials: Trials) -> Vector:
+    """The error in each equation's value that rounding alone explains."""
+    n, affine = trials.system.size, trials.at_center
+    terms = np.abs(affine.slope[:, :n]) @ (np.abs(trials.center) + radius(trials.generators))
+    noise: Vector = NOISE * (terms + np.abs(affine.offset[:n]))
+    return noise
 
 
 def gain_order(trials: Trials) -> int:
@@ -62,7 +68,7 @@ class OrderTuner:
 
     def update(self, trials: Trials, length: float, step: Abstraction) -> None:
         """Compare both orders, if the error per unit of time has changed since they were last compared."""
-        rate = error_radius(step) / length
+        rate = self._error_size(step) / length
         if self.zeta_k is None or abs(rate - self.compared_at) <= (1 - self.zeta_k) * self.compared_at:
             return
         self.compared_at = rate
@@ -71,10 +77,17 @@ class OrderTuner:
             other = attempt(trials, length, step.error, self.accuracy._replace(remainder_order=5 - order))
         except (Stop, DomainError):
             return
-        rough, fine = (radius(s.errors) for s in ((step, other) if order == 2 else (other, step)))
+        rough, fine = (step, other) if order == 2 else (other, step)
         self.accuracy = self.accuracy._replace(
-            remainder_order=2 if (fine >= self.zeta_k * rough).all() else 3
+            remainder_order=2 if self._suffices(rough, fine, self.zeta_k) else 3
         )
+
+    def _error_size(self, step: Abstraction) -> float:
+        return error_radius(step)
+
+    def _suffices(self, rough: Abstraction, fine: Abstraction, share: float) -> bool:
+        """Equation 48."""
+        return bool((radius(fine.errors) >= share * radius(rough.errors)).all())
 
     @property
     def stats(self) -> dict[str, float]:
@@ -141,24 +154,42 @@ class AdaptiveTiming:
         wide = np.count_nonzero(trials.generators.any(axis=1))
         if wide != self.wide:
             self.wide, self.gain_order = int(wide), gain_order(trials)
-        limit, wanted = self.delta ** (self.gain_order + 1), self.zeta_h[self.gain_order]
-        shortest = SHORTEST_HORIZON * scale
-        if math.isnan(self.horizon):  # Equation 60
-            self.horizon = min(scale, self.duration / 100)
-            while self._measured_gain(trials, self.horizon) < wanted and self.horizon > shortest:
-                self.horizon *= self.delta
-        else:  # line 1 of Algorithm 2, kept away from its pole
-            change = min(max((limit - wanted) / max(limit - self.gain, 1e-9), 0.5), 1.5)
-            self.horizon = min(max(self.horizon * change, min(shortest, 1.5 * self.horizon)), scale)
+        wanted = self.zeta_h[self.gain_order]
+        if not math.isnan(self.horizon):
+            self.horizon = self._next_horizon(wanted, scale)
+            return
+        self.horizon, shortest = min(scale, self.duration / 100), SHORTEST_HORIZON * scale  # Equation 60
+        while self._measured_gain(trials, self.horizon) < wanted and self.horizon > shortest:
+            self.horizon *= self.delta
+
+    def _next_horizon(self, wanted: float, scale: float) -> float:
+        """Line 1 of Algorithm 2, kept away from its pole and within the system's time scale."""
+        limit, shortest = self.delta ** (self.gain_order + 1), SHORTEST_HORIZON * scale
+        change = min(max((limit - wanted) / max(limit - self.gain, 1e-9), 0.5), 1.5)
+        return min(max(self.horizon * change, min(shortest, 1.5 * self.horizon)), scale)
+
+    def _pass(self, trials: Trials, length: float, guess: Vector) -> Abstraction:
+        return attempt(trials, length, guess, self.orders.accuracy)
+
+    def _error_size(self, step: Abstraction) -> float:
+        return error_radius(step)
+
+    def _gain(self, trials: Trials, length: float, longer: Abstraction, shorter: Abstraction) -> float:
+        """The ratio of the errors' norms. Unlike Definition 5, no negligible coordinate can decide it."""
+        return error_radius(shorter) / error_radius(longer) if longer.errors.any() else self.delta
+
+    def _is_rounding(self, trials: Trials, length: float, step: Abstraction) -> bool:
+        noise = NOISE * (np.abs(trials.center) + radius(trials.generators))
+        return bool((radius(step.errors) <= noise).all())
 
     def _measured_gain(self, trials: Trials, length: float, longer: Abstraction | None = None) -> float:
-        """Definition 5, from a pass that is shorter by ζ_δ."""
+        """The gain, from a pass that is shorter by ζ_δ."""
         try:
-            longer = longer or attempt(trials, length, self.guesses[0], self.orders.accuracy)
-            shorter = attempt(trials, self.delta * length, self.delta * longer.error, self.orders.accuracy)
+            longer = longer or self._pass(trials, length, self.guesses[0])
+            shorter = self._pass(trials, self.delta * length, self.delta * longer.error)
         except (Stop, DomainError):
             return 0.0
-        self.gain = error_radius(shorter) / error_radius(longer) if longer.errors.any() else self.delta
+        self.gain = self._gain(trials, length, longer, shorter)
         return self.gain
 
     def _two_passes(
@@ -166,9 +197,9 @@ class AdaptiveTiming:
     ) -> tuple[float, Abstraction]:
         t_end = next_time(now, until, self.horizon)
         horizon = abs(t_end - now)
-        first = attempt(trials, horizon, self.guesses[0], self.orders.accuracy)
+        first = self._pass(trials, horizon, self.guesses[0])
         self.guesses[0] = first.error
-        error, size = error_radius(first), math.hypot(*radius(trials.generators))
+        error, size = self._error_size(first), math.hypot(*radius(trials.generators))
         n, inputs = first.driven.shape[0], trials.system.input_radius.size
         # A set that is still nearly a point has nothing that reduction could spoil; it gets a nominal size.
         size = max(size, 1e-4 * scale * math.hypot(*trials.at_center.offset[:n]))
@@ -177,8 +208,7 @@ class AdaptiveTiming:
         count = best_shortening(
             size, error, wobble, horizon * trace, self.growth, self.gain, self.delta, most
         )
-        noise = NOISE * (np.abs(trials.center) + radius(trials.generators))
-        if (radius(first.errors) <= noise).all():  # only the tube's bend asks for short steps
+        if self._is_rounding(trials, horizon, first):  # only the tube's bend asks for short steps
             error, self.gain = 0.0, self.delta
             count = max(
                 count * (wobble > 0), math.ceil(math.log(0.1 * scale / horizon) / math.log(self.delta))
@@ -190,8 +220,10 @@ class AdaptiveTiming:
                 self._measured_gain(trials, horizon, first)
             return t_end, first
         t_end = next_time(now, until, horizon * self.delta**count)
-        second = attempt(trials, abs(t_end - now), self.guesses[1], self.orders.accuracy)
+        second = self._pass(trials, abs(t_end - now), self.guesses[1])
         self.guesses[1] = second.error
         limit = self.delta ** (self.gain_order + 1)
-        self.gain = fit_gain(error_radius(second) / error, count, limit, self.delta) if error else self.delta
+        self.gain = (
+            fit_gain(self._error_size(second) / error, count, limit, self.delta) if error else self.delta
+        )
         return t_end, second

@@ -36,8 +36,9 @@ def verdicts(outcomes):
 
 
 def test_no_run_is_tuned_and_table_5_has_twelve_systems():
-    own = [job for job in PAPER.jobs if job.method in (LINEAR, POLYNOMIAL)]
-    assert not any(job.options for job in own)
+    own = [job for job in PAPER.jobs if job.algorithm == "published"]
+    assert all(job.options == {"rule": "paper"} for job in own)
+    assert all(job.own_settings for job in PAPER.jobs if job.options and job not in own)
     methods = [job.method for job in own if (job.table, job.case) == ("5", "default")]
     assert (methods.count(LINEAR), methods.count(POLYNOMIAL)) == (12, 10)
 
@@ -62,7 +63,8 @@ def test_the_mean_radius_bound_matches_the_mean_length_in_a_square():
 
 @pytest.mark.parametrize(("tight", "expected"), [(5, "holds"), (4, "does not hold")])
 def test_stopped_runs_variants_and_other_methods_do_not_count_as_tight(tight, expected):
-    main = [job for job in PAPER.jobs if (job.table, job.case, job.method) == ("5", "default", POLYNOMIAL)]
+    wanted = ("5", "default", POLYNOMIAL, "published")
+    main = [job for job in PAPER.jobs if (job.table, job.case, job.method, job.algorithm) == wanted]
     outcomes = [outcome(job, "stopped" if job in main[tight:] else "complete") for job in PAPER.jobs]
     outcomes += [outcome(dataclasses.replace(job, method="other")) for job in main]
     assert verdicts(outcomes)["five systems reach gamma_min > 0.9"] == expected
@@ -75,7 +77,8 @@ def test_a_statement_on_a_stopped_run_is_undecided():
 
 def test_tables_take_another_method_and_give_quoted_rows_their_floor(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    extra = [dataclasses.replace(j, method="other", label="other") for j in PAPER.jobs if j.method == LINEAR]
+    defaults = [job for job in PAPER.jobs if (job.method, job.variant) == (LINEAR, "")]
+    extra = [dataclasses.replace(job, method="other", label="other") for job in defaults]
     write_tables(PAPER, [outcome(job, floor_width_x4=0.1234) for job in [*PAPER.jobs, *extra]])
     rows = Path("paper_tables/wetzlinger2022/table_3.csv").read_text().splitlines()[1:]
     assert sum(",other," in row for row in rows) == 3

@@ -56,7 +56,10 @@ def test_a_foreign_record_is_refused(tmp_path, text, message):
 
 def test_the_summary_keeps_its_format(tabulate):
     tabulate()
-    assert Path("paper_tables/mine/summary.csv").read_text() == (SAMPLES / "summary_1.csv").read_text()
+    written = Path("paper_tables/mine/summary.csv").read_text()
+    assert written == (SAMPLES / "summary_2.csv").read_text()
+    released = (SAMPLES / "summary_1.csv").read_text().splitlines()
+    assert all(new.startswith(old + ",") for new, old in zip(written.splitlines(), released, strict=True))
 
 
 def test_quoted_numbers_stay_out_of_measured_columns(tabulate):

@@ -14,8 +14,7 @@ _GOOD = 0.7  # the gamma_min that the paper calls satisfactory
 
 
 def claims(outcomes: list[Outcome]) -> list[Claim]:
-    """Only the main runs of the paper's two approaches take part."""
-    main = [o for o in select(outcomes, variant="") if o.job.method in (LINEAR, POLYNOMIAL)]
+    main = select(outcomes, algorithm="published")
     linear, polynomial = (
         {o.job.model: o for o in select(main, table="5", case="default", method=method)}
         for method in (LINEAR, POLYNOMIAL)
@@ -178,6 +177,7 @@ def _lalo20(runs: Mapping[tuple[str, str], Outcome]) -> Iterator[Claim]:
         {case: float(series(o, "dt")[1].mean()) if usable(o) else math.nan for case, o in shown.items()},
         lambda small, middle, large: small > middle > large,
     )
+    yield _restructuring_drops(shown["W=0.1"])
     for case, quoted in (("W=0.01", 10), ("W=0.05", 20)):
         order, when = _extreme(shown[case], "order", lambda v: len(v) - 1 - np.argmax(v[::-1]))
         yield near("Figure 7", f"for {case} the order peaks at {quoted}", order, quoted)
@@ -185,6 +185,20 @@ def _lalo20(runs: Mapping[tuple[str, str], Outcome]) -> Iterator[Claim]:
         yield tested(
             "Figure 7", statement, "in the last tenth of the horizon", {"t": when}, lambda t: t >= 18
         )
+
+
+def _restructuring_drops(run: Outcome) -> Claim:
+    order, factors = series(run, "order")[1], series(run, "factors")[1]
+    restructured = np.diff(factors) > 0  # nothing else makes factors
+    drops = restructured & (order[1:] < 0.9 * order[:-1])
+    counts = {"restructurings": restructured.sum(), "with a drop": drops.sum()}
+    return tested(
+        "Figure 7",
+        "for W=0.1 restructuring makes the order drop",
+        "at least twice, by a tenth or more",
+        {name: float(count) if usable(run) else math.nan for name, count in counts.items()},
+        lambda _, dropped: dropped >= 2,
+    )
 
 
 def _bounds() -> Iterator[Claim]:

@@ -17,7 +17,7 @@ from reachlib.suite.papers.wetzlinger2022.history import LINEAR, POLYNOMIAL, ser
 from reachlib.suite.reporting.figures import BLUE, GREEN, ORANGE, RED, fill, panels
 from reachlib.suite.reporting.outcomes import Outcome, select
 
-_YELLOW = "gold"
+_YELLOW, _DARK_YELLOW = "gold", "goldenrod"  # on the tube, and on white
 
 
 def figure_1(_: list[Outcome]) -> Figure:
@@ -36,7 +36,7 @@ def figure_1(_: list[Outcome]) -> Figure:
 
 def figure_5(outcomes: list[Outcome]) -> Figure:
     """PRDE20, case I, in two projections."""
-    (outcome,) = select(outcomes, model="prde20", case="I", method=LINEAR, variant="")
+    (outcome,) = select(outcomes, model="prde20", case="I", method=LINEAR, algorithm="published")
     figure, axes = panels(2, width=3.6, height=3.5)
     _portraits(figure, outcome, [(axes[0], [0, 1], (0, 1)), (axes[1], [1, 2], (0, 1))])
     return figure
@@ -44,7 +44,7 @@ def figure_5(outcomes: list[Outcome]) -> Figure:
 
 def figure_6(outcomes: list[Outcome]) -> Figure:
     """PRDE20, case I: the step size and the order."""
-    (outcome,) = select(outcomes, model="prde20", case="I", method=LINEAR, variant="")
+    (outcome,) = select(outcomes, model="prde20", case="I", method=LINEAR, algorithm="published")
     figure, axes = panels(2, width=3.6)
     for ax in axes:
         ax.axvspan(10.6, 11.6, color=ORANGE, alpha=0.4, linewidth=0, label="the sharp turn")
@@ -56,9 +56,9 @@ def figure_6(outcomes: list[Outcome]) -> Figure:
 def figure_7(outcomes: list[Outcome]) -> Figure:
     """LALO20: the step size and the order for each width."""
     figure, axes = panels(2, width=3.8, height=3.7)
-    curves = (("W=0.01", LINEAR, BLUE), ("W=0.05", LINEAR, "black"), ("W=0.1", POLYNOMIAL, ORANGE))
+    curves = (("W=0.01", LINEAR, BLUE), ("W=0.05", LINEAR, "black"), ("W=0.1", POLYNOMIAL, _DARK_YELLOW))
     for case, method, color in curves:
-        (outcome,) = select(outcomes, model="lalo20", case=case, method=method, variant="")
+        (outcome,) = select(outcomes, model="lalo20", case=case, method=method, algorithm="published")
         _tuning(axes, outcome, color)
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
     return figure
@@ -66,7 +66,7 @@ def figure_7(outcomes: list[Outcome]) -> Figure:
 
 def figure_8(outcomes: list[Outcome]) -> Figure:
     """SMIB over the whole horizon, at the start and at the end."""
-    (outcome,) = select(outcomes, model="smib", case="default", method=LINEAR, variant="")
+    (outcome,) = select(outcomes, model="smib", case="default", method=LINEAR, algorithm="published")
     figure = Figure(figsize=(7.2, 6.4), layout="constrained")
     axes = figure.subplot_mosaic("ww;se")
     # The spiral ends on top of its start, so each close-up shows only its own part of the time.
