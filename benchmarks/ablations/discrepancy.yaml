@@ -17,3 +17,4 @@ sweeps:
     options: {max_pieces: 1, bound: vertex, rule: paper, hessians: false}
     one_at_a_time:
       bound: [norm, euclidean]
+      line_search: [rate]

@@ -7,6 +7,7 @@ import numpy as np
 
 from reachlib.arrays import IntMatrix, Matrix, Vector
 from reachlib.kernels.tapes import evaluate_many
+from reachlib.methods.discrepancy.ranges import JacobianRange
 from reachlib.model import System
 from reachlib.sets.interval_matrix import IntervalMatrix
 
@@ -47,6 +48,8 @@ class Derivatives:
                 if column < n:
                     self.varies[row, column] = bool(graph.support(partial))
         self.curved = hessians and n <= MAX_CURVED and bool(self.varies.any())
+        narrowed = not hessians and n <= MAX_CURVED and self.varies.any()
+        self._range = JacobianRange(system) if narrowed else self.function.jacobian_bounds
         self._places = {order: self._permuted(order) for order in ((2, 3) if self.curved else ())}
 
     def _permuted(self, order: int) -> IntMatrix:
@@ -75,9 +78,9 @@ class Derivatives:
         n, function = self.size, self.function
         middle, half, pad = (lower + upper) / 2, (upper - lower) / 2, np.zeros(self.whole)
         pad[:n] = reach
-        lo, hi = (side[:n, :n] for side in function.jacobian_bounds(lower - pad, upper + pad))
+        lo, hi = (side[:n, :n] for side in self._range(lower - pad, upper + pad))
         if not self.curved:
-            below, above = (side[:n, :n] for side in function.jacobian_bounds(lower, upper))
+            below, above = (side[:n, :n] for side in self._range(lower, upper))
             return Slopes(self._between(lo, hi), (below + above) / 2, (above - below) / 2 * self.varies)
         # Interval arithmetic on a long polynomial is loose, so each bound is cut by its mean-value form.
         entry, place, last = self._places[3]

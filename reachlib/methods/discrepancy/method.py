@@ -2,6 +2,7 @@
 
 import importlib
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import ClassVar, Literal
@@ -21,6 +22,7 @@ from reachlib.methods.discrepancy.derivatives import Derivatives
 from reachlib.methods.discrepancy.optimal import VertexOptimum, center_optimum
 from reachlib.methods.discrepancy.planning import MetricSchedule, Origin
 from reachlib.methods.discrepancy.rates import Frame, round_frame
+from reachlib.methods.discrepancy.search import LineSearch
 from reachlib.methods.discrepancy.stepper import RateStepper
 from reachlib.model import DomainError, Problem, Start, System
 from reachlib.sets import Ellipsoid, PolyZonotope, Set, Zonotope
@@ -48,6 +50,8 @@ class Discrepancy(Method):
         step: The time step. Without it, steps follow the change of the Jacobian.
         min_pieces: Cover the initial set by at least this many ellipsoids, rounded up to a power of two.
         max_pieces: And where they diverge, by up to this many, rounded down to a power of two.
+        line_search: For the `paper` rule, where the search for a metric ends. `volume`: where a lower rate
+            no longer pays for the larger ellipsoid. `rate`: at the least rate, whatever that costs.
     """
 
     name: ClassVar[str] = "discrepancy"
@@ -60,11 +64,14 @@ class Discrepancy(Method):
     step: float | None = option(None, above=0)
     min_pieces: int = option(1, least=1, most=4096)
     max_pieces: int = option(32, least=1, most=4096)
+    line_search: Literal["volume", "rate"] = "volume"
 
     def __post_init__(self) -> None:
         Method.__post_init__(self)
         if self.block is not None and self.bound != "euclidean":
             raise InputError(f"the option 'block' of '{self.name}' needs bound=euclidean.")
+        if self.line_search != "volume" and self.rule != "paper":
+            raise InputError(f"the option 'line_search' of '{self.name}' needs rule=paper.")
         if self.rule == "carried" and self.bound is not None:
             raise InputError(f"the option 'bound' of '{self.name}' needs rule=planned or rule=paper.")
 
@@ -104,7 +111,7 @@ class _Cover:
         self.least, self.most = math.ceil(math.log2(method.min_pieces)), int(math.log2(method.max_pieces))
         self.deepest, self.fresh = 0, True
         self.factors: list[int | None] = []
-        self.vertex_optimum = VertexOptimum()
+        self.vertex_optimum, self.line_search = VertexOptimum(), LineSearch()
         self._derivatives: dict[str, Derivatives] = {}
         self._proposed: dict[str, list[Frame]] = {}
 
@@ -131,7 +138,8 @@ class _Cover:
 
     def plan(self, system: System, start: Origin, duration: float) -> MetricSchedule:
         method, derivatives, bound = self.method, self.derivatives(system), self.bound(system)
-        solved = bound == "vertex" and derivatives.size > 1 and derivatives.varies.any()
+        searched = bound == "vertex" or (bound == "norm" and method.rule == "paper")
+        solved = searched and derivatives.size > 1 and derivatives.varies.any()
         with self.budget.uncounted():
             for library in ("scipy.integrate", "scipy.linalg", *(["cvxpy"] if solved else [])):
                 importlib.import_module(library)
@@ -162,7 +170,12 @@ class _Cover:
     def tube(self, system: System, start: Origin, now: float, plan: MetricSchedule) -> RateStepper:
         bound = self.bound(system)
 
-        def optimum(jacobians: IntervalMatrix) -> Frame:
+        def optimum(
+            jacobians: IntervalMatrix, present: Frame, radius_in: Callable[[Frame], float], time_left: float
+        ) -> Frame:
+            # A constant Jacobian is solved for once, so no later change has to be paid for (Sec. 5.3).
+            if self.method.line_search == "volume" and self.derivatives(system).varies.any():
+                return self.line_search(jacobians, bound, present, radius_in, time_left)
             return self.vertex_optimum(jacobians) if bound == "vertex" else center_optimum(jacobians.center)
 
         literal = self.method.rule == "paper" and bound != "euclidean"

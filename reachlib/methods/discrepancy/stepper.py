@@ -24,6 +24,9 @@ ADVICE = (
     "The solution may blow up. If it does not, allow more pieces, or try a shorter step or another method."
 )
 
+# The next metric, from the Jacobians, the present one, the radius that another needs, and the time left.
+Optimum = Callable[[IntervalMatrix, Frame, Callable[[Frame], float], float], Frame]
+
 
 class RateStepper(Stepper):
     """Every trajectory stays within `radius` of the simulated one, in the metric of `frame`.
@@ -43,7 +46,7 @@ class RateStepper(Stepper):
         *,
         bound: str,
         step: float | None,
-        optimum: Callable[[IntervalMatrix], Frame] | None,
+        optimum: Optimum | None,
     ) -> None:
         self.derivatives, self.bound, self.step, self.optimum = derivatives, bound, step, optimum
         self.simulation = ValidatedTrajectory(system, now, start.center.copy(), start.center.copy())
@@ -57,14 +60,17 @@ class RateStepper(Stepper):
 
     def advance(self, now: float, until: float) -> Step:
         while self.changes and self.changes[-1][0] <= abs(now - self.began) + 1e-9 * self.longest:
-            self._change(self.changes.pop()[1])
+            frame = self.changes.pop()[1]
+            self._change(frame, self.radius * frame.radius_around(self.frame.from_ball))
         t_end = next_time(now, until, self.step or self.length)
         lower, upper = self._simulate(t_end)
         length = abs(t_end - now)
         rate, slopes = self._rate(lower, upper, length)
         if self.optimum and rate > self.previous:
-            self._change(self.optimum(slopes.mean), self.start)
-            rate, slopes = self._rate(lower, upper, length)
+            frame = self.optimum(slopes.mean, self.frame, self._radius_in, abs(until - now))
+            if frame is not self.frame:
+                self._change(frame, self._radius_in(frame))
+                rate, slopes = self._rate(lower, upper, length)
         before, self.start = self.radius, None
         self.radius, self.previous = _grown(before, rate * length), rate
         self._adapt(slopes, rate)
@@ -73,9 +79,14 @@ class RateStepper(Stepper):
         stats = {"rate": rate, "changes": self.changed, "first_radius": before, "radius": self.radius}
         return Step(t_end, enclosure, end, stats=stats)
 
-    def _change(self, frame: Frame, start: Origin | None = None) -> None:
-        self.radius = fit(frame, start) if start else self.radius * frame.radius_around(self.frame.from_ball)
-        self.frame, self.changed = frame, self.changed + 1
+    def _radius_in(self, frame: Frame) -> float:
+        """The radius that holds the present set in another metric (line 12); at first, the start set."""
+        if self.start:
+            return fit(frame, self.start)
+        return self.radius * frame.radius_around(self.frame.from_ball)
+
+    def _change(self, frame: Frame, radius: float) -> None:
+        self.frame, self.radius, self.changed = frame, radius, self.changed + 1
 
     def _simulate(self, t_end: float) -> tuple[Vector, Vector]:
         """A box around the simulation up to `t_end`."""

@@ -7,10 +7,9 @@ from collections.abc import Callable
 import numpy as np
 
 from reachlib.arrays import Vector
-from reachlib.audit.metrics import resolved_widths
 from reachlib.core.run import Run, Segment
 from reachlib.sets import Ellipsoid, Interval, Set, SetUnion
-from reachlib.simulation.sampled.trajectories import simulate
+from reachlib.suite.papers.fan2016.floors import simulated_widths
 from reachlib.suite.running.metrics import Metric
 
 SAMPLES = 101
@@ -62,24 +61,30 @@ def _set_at(segments: list[Segment], ends: Vector, time: float) -> Set:
 @functools.lru_cache(maxsize=1)  # the average and the final value share the simulations
 def log_floors(run: Run) -> Vector:
     """The same for the box of 1000 simulations."""
-    states = simulate(run.problem, sample_times(run), count=1000).states
+    widths = simulated_widths(run.problem, sample_times(run), count=1000)
     with np.errstate(divide="ignore"):
-        logs: Vector = np.log(resolved_widths(states)).sum(axis=1)
+        logs: Vector = np.log(widths).sum(axis=1)
     return logs - _log_box(run.problem.initial_set.bounding_box())
 
 
 def _over_first(run: Run) -> Vector:
-    """Over the first ellipsoid, which leaves out the cost of fitting it around the initial box."""
-    first = run.segments[0]
-    if not isinstance(first.end, Ellipsoid) or isinstance(run.final, SetUnion):
+    """Over the method's first set, which leaves out the cost of fitting that around the initial box.
+
+    For ATVA it is the ball before any transformation, and for a method without ellipsoids the box itself.
+    """
+    first, box = run.segments[0], run.problem.initial_set.bounding_box()
+    if not isinstance(first.end, Ellipsoid):
+        return log_ratios(run)
+    if isinstance(run.final, SetUnion):
         return np.full(1, math.nan)
+    if run.options.get("bound") == "euclidean":
+        ball = Ellipsoid(box.center, np.linalg.norm(box.width) / 2 * np.eye(box.dim))
+        return log_ratios(run) + _log_box(box) - ball.log_volume()
     if "rate" in first.stats:
         growth = first.end.dim * first.stats["rate"] * (first.t_end - first.t_start)
     else:
         growth = first.stats.get("log_growth", math.nan)
-    return (
-        log_ratios(run) + _log_box(run.problem.initial_set.bounding_box()) - first.end.log_volume() + growth
-    )
+    return log_ratios(run) + _log_box(box) - first.end.log_volume() + growth
 
 
 def _pair(name: str, heading: str, logs: Callable[[Run], Vector]) -> dict[str, Metric]:
@@ -97,6 +102,6 @@ METRICS = {
     "pieces": Metric("pieces", lambda run: len(SetUnion([run.final]).parts), None, False),
     **_pair("volume_ratio", "set / initial box", log_ratios),
     **_pair("box_ratio", "box / initial box", lambda run: log_ratios(run, boxed=True)),
-    **_pair("first_ratio", "set / first ellipsoid", _over_first),
+    **_pair("first_ratio", "set / first set", _over_first),
     **_pair("floor_ratio", "simulated box / initial box", log_floors),
 }
