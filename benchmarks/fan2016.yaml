@@ -53,6 +53,9 @@ tables:
       - >-
         Algorithm 1 stops where a wider ellipsoid widens the interval Jacobian, whose rate then widens the ellipsoid.
         The table of stops varies the search, the choice of metrics and the size of the initial box.
+      - >-
+        ATVA pays the condition number of its transformation in every direction, which ends Laub-Loomis and the biology
+        model at once. On the helicopter that number is 942, where the paper's figures imply 187.
   stops:
     title: "Why Algorithm 1 stops: other searches, other metrics and smaller initial boxes"
     metrics: [time_s, avg_first_ratio, final_first_ratio]
@@ -63,7 +66,8 @@ tables:
       - >-
         The other five rows stop with either search. They also stop with metrics planned over the whole horizon and the
         sharper rate from Hessians, so the choice of metrics is not the main cause. With a tenth of the diameter the
-        Brusselator completes, and with a hundredth all but Laub-Loomis do.
+        Brusselator completes, and with a hundredth all but Laub-Loomis do. The planned metrics do complete the
+        biology model with the step 0.002 (Table 1), at 2000 times the paper's average.
   claims:
     title: "The paper's statements in prose, tested on our runs"
     from: ["1"]

@@ -7,8 +7,9 @@ import pytest
 
 from reachlib import Discrepancy, InputError, Problem, load, reach
 from reachlib.audit.outer import audit
-from reachlib.methods.discrepancy import carried, optimal, rates
+from reachlib.methods.discrepancy import carried, optimal, rates, search
 from reachlib.methods.discrepancy.derivatives import Derivatives
+from reachlib.methods.discrepancy.ranges import JacobianRange
 from reachlib.model import System
 from reachlib.sets import IntervalMatrix
 
@@ -28,6 +29,58 @@ def test_the_optima_of_problems_10_and_12():
     assert 2 * rates.measure(EXAMPLE.center, optimal.center_optimum(EXAMPLE.center)) == pytest.approx(-1.5)
     defective = np.array([[-0.1, 1], [0, -0.1]])
     assert rates.measure(defective, optimal.center_optimum(defective)) < -0.09
+
+
+def searched(jacobians, bound, time_left):
+    ball = rates.round_frame(len(jacobians.center))
+    return search.LineSearch()(jacobians, bound, ball, lambda f: f.radius_around(ball.from_ball), time_left)
+
+
+def test_the_line_search_goes_as_far_as_the_time_left_pays_for():
+    # Example 2: the ball has the rate 0.618, and the best metric -1/3.
+    brief, long = (rates.vertex_rate(EXAMPLE, searched(EXAMPLE, "vertex", time)) for time in (0.01, 100))
+    assert brief == pytest.approx(0.618034, abs=1e-6)
+    assert -1 / 3 <= long < -0.3
+
+
+def test_the_line_search_heeds_the_error_term_of_lemma_4_2():
+    nearly_defective = IntervalMatrix([[-1, 4], [0, -1.01]], np.full((2, 2), 0.01))
+    assert rates.norm_rate(nearly_defective, optimal.center_optimum(nearly_defective.center)) > 100
+    assert rates.norm_rate(nearly_defective, searched(nearly_defective, "norm", 10)) < 0
+
+
+def test_the_line_search_on_too_many_coordinates_for_a_program():
+    size = search.MAX_SOLVED + 2
+    blocks = IntervalMatrix(np.kron(np.eye(size // 2), [[-1, 4], [0, -1]]), np.zeros((size, size)))
+    assert -1 < rates.norm_rate(blocks, searched(blocks, "norm", 10)) < -0.5
+
+
+def test_the_published_rule_gets_through_the_robot_arm_unless_it_takes_the_least_rate():
+    problem, options = (
+        load("robot_arm"),
+        {"rule": "paper", "bound": "norm", "hessians": False, "max_pieces": 1},
+    )
+    result = reach(problem, Discrepancy(**options))
+    assert result.status == "complete" and audit(result, count=20).passed
+    assert reach(problem, Discrepancy(line_search="rate", **options)).status == "stopped"
+
+
+def jacobian_range(dynamics, lower, upper):
+    problem = Problem(dynamics, dict.fromkeys(dynamics, 1), 1)
+    return JacobianRange(System(problem, problem.initial_mode))(np.array(lower), np.array(upper))
+
+
+def test_the_range_of_an_expanded_polynomial_is_nearly_exact():
+    # The slope is 3(x - 5)², whose range is [0, 3]. Plain interval arithmetic gives [-57, 63].
+    lo, hi = jacobian_range({"x": "x^3 - 15*x^2 + 75*x"}, [4.0], [6.0])
+    assert -0.1 < lo[0, 0] <= 0 and 3 <= hi[0, 0] < 3.1
+
+
+def test_the_range_holds_the_slopes_of_mixed_terms():
+    lo, hi = jacobian_range({"x": "x*y^2 - 2*x*y", "y": "sin(x*y)"}, [0.5, 0.7], [0.9, 1.4])
+    x, y = np.meshgrid(np.linspace(0.5, 0.9, 21), np.linspace(0.7, 1.4, 29))
+    slopes = np.array([[y * y - 2 * y, 2 * x * y - 2 * x], [y * np.cos(x * y), x * np.cos(x * y)]])
+    assert (lo <= slopes.min(axis=(2, 3))).all() and (slopes.max(axis=(2, 3)) <= hi).all()
 
 
 @pytest.mark.parametrize(
@@ -53,6 +106,7 @@ def test_the_oscillator_of_the_introduction(options, area):
         {"rule": "planned"},
         {"bound": "norm", "hessians": False},
         {"rule": "paper", "step": 0.1},
+        {"rule": "paper", "step": 0.1, "line_search": "rate"},
     ],
 )
 def test_pieces_cover_the_initial_set(options):
@@ -131,6 +185,8 @@ def test_refusals():
         reach(load("as_polynomial"), Discrepancy(bound="vertex"))
     with pytest.raises(InputError, match="needs bound=euclidean"):
         Discrepancy(block=1)
+    with pytest.raises(InputError, match="needs rule=paper"):
+        Discrepancy(line_search="rate")
 
 
 @pytest.mark.parametrize("rule", ["planned", "carried"])

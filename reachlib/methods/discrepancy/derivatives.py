@@ -1,6 +1,8 @@
 """The derivatives of the dynamics around one step of the simulation."""
 
 import itertools
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +11,7 @@ from reachlib.arrays import IntMatrix, Matrix, Vector
 from reachlib.kernels.tapes import evaluate_many
 from reachlib.methods.discrepancy.ranges import JacobianRange
 from reachlib.model import System
+from reachlib.model.formulas.effort import TooLarge
 from reachlib.sets.interval_matrix import IntervalMatrix
 
 MAX_CURVED = 20  # coordinates; the work with dense Hessians grows with the fourth power
@@ -48,8 +51,10 @@ class Derivatives:
                 if column < n:
                     self.varies[row, column] = bool(graph.support(partial))
         self.curved = hessians and n <= MAX_CURVED and bool(self.varies.any())
-        narrowed = not hessians and n <= MAX_CURVED and self.varies.any()
-        self._range = JacobianRange(system) if narrowed else self.function.jacobian_bounds
+        self._range: Callable[[Vector, Vector], tuple[Matrix, Matrix]] = self.function.jacobian_bounds
+        if not hessians and n <= MAX_CURVED and self.varies.any():
+            with suppress(TooLarge):  # second derivatives only narrow the range, so they can be left out
+                self._range = JacobianRange(system)
         self._places = {order: self._permuted(order) for order in ((2, 3) if self.curved else ())}
 
     def _permuted(self, order: int) -> IntMatrix:

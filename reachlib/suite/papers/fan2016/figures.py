@@ -74,7 +74,8 @@ def _draw_band(ax: Axes, result: Result, color: Any) -> float:
 
 
 def volumes(outcomes: list[Outcome]) -> Figure:
-    table = select(outcomes, table="1")
+    # On the helicopter our run of the paper's rule is the published one, and would only hide it.
+    table = [o for o in select(outcomes, table="1") if o.job.variant or o.job.options.get("rule") != "paper"]
     figure, axes = _grid(table)
     curves = [(select(table, method="discrepancy", variant=name), color) for name, color in _CURVES.items()]
     lines = {}
