@@ -21,6 +21,7 @@ rule all:
         goal("all"),
         live_products("all"),
         page_of("all"),
+        [paths.DOCUMENT] if page_of("all") else [],
 
 
 for name in JOBS:

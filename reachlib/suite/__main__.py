@@ -117,6 +117,13 @@ def page(cases: str, output: str, *files: str) -> None:
     write_report(Path(cases), Path(output), list(map(Path, files)))
 
 
+def document(output: str, *tables: str) -> None:
+    from reachlib.suite.reporting.latex import as_document
+
+    folder = Path(output).parent
+    write_text(Path(output), as_document(Path(table).relative_to(folder).as_posix() for table in tables))
+
+
 def flowstar(case_list: str, job: str, program: str, output: str) -> None:
     library_fingerprint()  # as in `solve`
     from reachlib.suite.flowstar.cases import load_cases
@@ -130,9 +137,11 @@ def flowstar(case_list: str, job: str, program: str, output: str) -> None:
 
 def flowstar_table(case_list: str, *records: str) -> None:
     from reachlib.suite.flowstar.cases import STEM
-    from reachlib.suite.flowstar.table import read_table
+    from reachlib.suite.flowstar.table import printed, read_table
+    from reachlib.suite.reporting.table_files import write_table
 
-    read_table(load_paper(Path(case_list)), list(map(Path, records))).write(STEM)
+    table = read_table(load_paper(Path(case_list)), list(map(Path, records)))
+    write_table(STEM, table.rows, [printed(table)])
 
 
 def check(*files: str) -> None:
@@ -155,6 +164,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "summary": summary,
     "headline": headline,
     "page": page,
+    "document": document,
     "flowstar": flowstar,
     "flowstar-table": flowstar_table,
     "check": check,

@@ -5,6 +5,7 @@ from reachlib.suite.running.fingerprint import fingerprint
 
 SUMMARY = "paper_tables/summary.csv"
 HEADLINE = "paper_tables/tightness_against_time.png"
+DOCUMENT = "paper_tables/tables.tex"
 HEADLINE_PAPERS = ("kochdumper2020", "peers", "ren2024", "wetzlinger2022")
 REFERENCES = "results/simulated-boxes"  # no case list can have this name
 TABLE_SUFFIXES = (".csv", ".md", ".tex")
@@ -31,5 +32,13 @@ def tables(paper: Paper) -> list[str]:
     return [summary(paper), *files]
 
 
+def figure(paper: Paper, name: str) -> str:
+    return f"paper_tables/{paper.name}/{name}.png"
+
+
 def figures(paper: Paper) -> list[str]:
-    return [f"paper_tables/{paper.name}/{figure}.png" for figure in paper.figures]
+    return [file for name in paper.figures for file in with_pdf(figure(paper, name))]
+
+
+def with_pdf(png: str) -> list[str]:
+    return [png, png.removesuffix(".png") + ".pdf"]

@@ -11,6 +11,7 @@ import pytest
 from reachlib.cli.reproduce import reproduce
 from reachlib.errors import InputError
 from reachlib.files import data_root
+from reachlib.suite.running.fingerprint import library_fingerprint
 
 
 def test_a_stop_is_a_row_and_a_failed_audit_fails_after_the_tables(document, write_list, tmp_path):
@@ -18,7 +19,8 @@ def test_a_stop_is_a_row_and_a_failed_audit_fails_after_the_tables(document, wri
     document["cases"].append(document["cases"][0] | blow_up)
     cases, out = write_list(document).parent, tmp_path / "out put"
     (out / "results").mkdir(parents=True)
-    (out / "results/kernels.ready").touch()  # the warm-up runs every method, and `make smoke` tests it
+    # The warm-up runs every method, and `make smoke` tests it.
+    (out / f"results/kernels.{library_fingerprint()}.ready").touch()
 
     def snakemake():
         command = [sys.executable, "-m", "snakemake", "mine", "--cores", "1", "--directory", out]

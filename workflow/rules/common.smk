@@ -71,7 +71,7 @@ def products(target):
     for paper in papers_of(target):
         files += paths.tables(paper) + paths.figures(paper)
     if target == "all":
-        files += [paths.SUMMARY, paths.HEADLINE] if HAS_HEADLINE else [paths.SUMMARY]
+        files += [paths.SUMMARY, *paths.with_pdf(paths.HEADLINE)] if HAS_HEADLINE else [paths.SUMMARY]
     return files
 
 

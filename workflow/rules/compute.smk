@@ -12,14 +12,14 @@ onstart:
         sys.exit(f"error: {error}")
 
 
+# The code's hash is in the name. As a changed parameter, it would make Snakemake run this rule alone, and
+# overlook the missing records of the jobs that take its output as ancient.
 rule warm_up:
     """Compile the kernels once, before the parallel jobs."""
     output:
-        touch("results/kernels.ready"),
-    params:
-        code=library_fingerprint(),
+        touch(f"results/kernels.{library_fingerprint()}.ready"),
     shell:
-        "{SUITE} warm-up"
+        "rm -f results/kernels.*ready && {SUITE} warm-up"
 
 
 rule solve:

@@ -48,9 +48,28 @@ if HAS_HEADLINE:
             [report_sources(PAPERS[name]) for name in paths.HEADLINE_PAPERS],
             [paths.summary(PAPERS[name]) for name in paths.HEADLINE_PAPERS],
         output:
-            paths.HEADLINE,
+            paths.with_pdf(paths.HEADLINE),
         shell:
             "{SUITE} headline {CASES:q}"
+
+
+rule latex_document:
+    input:
+        lambda _: [path for path in shown_on_page("all") if path.endswith(".tex")],
+    output:
+        paths.DOCUMENT,
+    shell:
+        "{SUITE} document {output:q} {input:q}"
+
+
+rule latex_pdf:
+    """All tables in one PDF. It needs pdfLaTeX, so it is no part of the default target."""
+    input:
+        paths.DOCUMENT,
+    output:
+        "paper_tables/tables.pdf",
+    shell:
+        "cd paper_tables && pdflatex -interaction=batchmode -halt-on-error tables && rm tables.aux tables.log"
 
 
 rule check_audits:

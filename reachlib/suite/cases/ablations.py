@@ -60,7 +60,7 @@ class Ablation:
     @property
     def outputs(self) -> list[str]:
         tables = [f"{self.table_stem}.{suffix}" for suffix in ("csv", "md", "tex")]
-        return [*tables, self.figure_file, self.sentence_file]
+        return [*tables, self.figure_file, self.figure_file.removesuffix(".png") + ".pdf", self.sentence_file]
 
 
 def load_ablations(cases: Path) -> dict[str, Ablation]:

@@ -1,14 +1,16 @@
 """Our runs beside Flow*: measured where the program was there, and quoted in any case."""
 
 import json
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from reachlib.suite.cases.lists import Paper
+from reachlib.suite.cases.lists import Paper, Table
 from reachlib.suite.flowstar.cases import TABLE, Case, load_cases
 from reachlib.suite.reporting.comparison import read_published
 from reachlib.suite.reporting.formats import TextTable
+from reachlib.suite.reporting.printer import Printer, case_name
 from reachlib.suite.running.records import Record
 
 _TITLE = "Our default method beside Flow*"
@@ -56,7 +58,21 @@ def table(paper: Paper, cases: list[Case], ours: list[Record], theirs: list[dict
             row += ["; ".join(filter(None, [peer["reason"], failure]))]
         rows.append(row)
     notes = [_PRESENT if theirs else _ABSENT, _QUOTED]
-    return TextTable(title=_TITLE, rows=rows, footnotes=False, notes=notes)
+    return TextTable(title=_TITLE, rows=rows, notes=notes)
+
+
+def printed(table: TextTable) -> TextTable:
+    """With a group of columns for each source, and the settings and the notes as footnotes."""
+    printer = Printer(Table(title=table.title, notes=tuple(table.notes), sources=()), [], {})
+    heading, *body = table.rows
+    remarks = [index for index, name in enumerate(heading) if name in ("Flow* settings", "note")]
+    kept = [index for index, name in enumerate(heading) if index not in remarks and name != "case"]
+    names = [re.fullmatch(r"Flow\* (.*) \((\w+)\)", heading[index]) for index in kept]
+    rows = [[name[1] if name else heading[index] for index, name in zip(kept, names, strict=True)]]
+    for row in body:
+        model = case_name(row[0], row[1]) + printer.mark(*(row[index] for index in remarks))
+        rows.append([model, *(row[index] for index in kept[1:])])
+    return printer.finish(rows, ["", *(f"Flow*, {name[2]}" if name else "ours" for name in names[1:])])
 
 
 def _cell(value: float | None) -> str:

@@ -1,7 +1,8 @@
 """What is particular to one paper, in a package named after its case list.
 
-Each may hold `metrics.py` (`METRICS`), `tables.py` (`LAYOUTS`) and `figures.py` (a function per figure).
-They are apart so that editing a table or a figure reruns no method.
+Each may hold `metrics.py` (`METRICS`), `tables.py` (`LAYOUTS`), `printed.py` (`PRINTED`), `claims.py`
+(`claims`) and `figures.py` (a function per figure). They are apart so that editing a table or a figure
+reruns no method.
 """
 
 import importlib

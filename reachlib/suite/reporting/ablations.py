@@ -1,5 +1,6 @@
 """An ablation's table, figure and sentence."""
 
+import dataclasses
 import math
 import textwrap
 from collections.abc import Mapping
@@ -13,9 +14,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from reachlib.suite.cases.ablations import ABLATIONS, Ablation, spell
+from reachlib.suite.cases.lists import Table
 from reachlib.suite.reporting.ablation_findings import Point, compares_methods, points, sentence, sweep_name
-from reachlib.suite.reporting.figures import save, use_theme
-from reachlib.suite.reporting.formats import TextTable, format_number, write_text
+from reachlib.suite.reporting.condensed import condensed
+from reachlib.suite.reporting.figures import save_for_print, use_theme
+from reachlib.suite.reporting.formats import Rows, TextTable, format_number, write_text
+from reachlib.suite.reporting.printer import Printer
+from reachlib.suite.reporting.table_files import write_table
 from reachlib.suite.running.metrics import find_metric
 from reachlib.suite.running.records import Record
 
@@ -24,15 +29,22 @@ _TIME = "time [s]"
 
 
 def write_ablation(ablation: Ablation, records: Mapping[str, Record]) -> None:
-    table(ablation, records).write(ablation.table_stem)
+    write_table(ablation.table_stem, _rows(ablation, records), [table(ablation, records)])
     write_text(Path(ablation.sentence_file), sentence(ablation, records) + "\n")
     use_theme()
     figure = (_tradeoff if compares_methods(ablation) else _curves)(ablation, records)
     figure.suptitle(ablation.title)
-    save(figure, Path(ablation.figure_file))
+    save_for_print(figure, Path(ablation.figure_file))
 
 
 def table(ablation: Ablation, records: Mapping[str, Record]) -> TextTable:
+    jobs = [point.job.name for sweep in ablation.sweeps for point in points(ablation, sweep, records)]
+    notes = tuple(filter(None, [sentence(ablation, records), ablation.note]))
+    printer = Printer(Table(title=ablation.title, notes=notes, sources=()), [], {})
+    return dataclasses.replace(condensed(_rows(ablation, records), printer)[0], jobs=jobs)
+
+
+def _rows(ablation: Ablation, records: Mapping[str, Record]) -> Rows:
     """A row per sweep, case and setting. The last column says why a run stopped."""
     headings = [find_metric(ABLATIONS, metric).heading for metric in ablation.metrics]
     rows = [["case", "method", "setting", *headings, "audit", "note"]]
@@ -45,7 +57,7 @@ def table(ablation: Ablation, records: Mapping[str, Record]) -> TextTable:
             rows.append(
                 [point.case, point.job.method, setting, *numbers, record.audit_word, record.reason or ""]
             )
-    return TextTable(title=ablation.title, rows=rows, lead=[sentence(ablation, records), ablation.note])
+    return rows
 
 
 def _curves(ablation: Ablation, records: Mapping[str, Record]) -> Figure:

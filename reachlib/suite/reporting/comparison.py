@@ -103,6 +103,26 @@ def compare(outcome: Outcome, metric: str, published: Published) -> Pair:
     if reading and quoted:
         note = "; ".join(filter(None, [note, f"an inference: {reading['reason']}"]))
     tolerance = job.tolerances.get(metric)
-    if tolerance is None or value is None or word in ("stopped", "not comparable"):
+    is_superseded = any(other["from"] == metric != name for name, other in job.inferred.items())
+    if tolerance is None or value is None or is_superseded or word in ("stopped", "not comparable"):
         return Pair(value, quoted, word, note)
     return Pair(value, quoted, word, note, tolerance.admits(value, Decimal(quoted)))
+
+
+def published_figures(outcome: Outcome, published: Published) -> dict[str, Pair]:
+    """By published metric, each figure that the run stands beside, with the measure that we take it to be."""
+    job = outcome.job
+    meant = {metric: metric for metric in job.metrics if metric not in job.inferred}
+    meant |= {reading["from"]: metric for metric, reading in job.inferred.items()}
+    pairs = {source: compare(outcome, metric, published) for source, metric in meant.items()}
+    return {source: pair for source, pair in pairs.items() if pair.published}
+
+
+def tolerances(outcomes: list[Outcome]) -> list[str]:
+    """When these runs' figures agree with the published ones, in words. Metrics with one rule share it."""
+    metrics: dict[str, dict[str, None]] = {}
+    for job in (outcome.job for outcome in outcomes if outcome.job.algorithm == "published"):
+        for metric, tolerance in job.tolerances.items():
+            if metric in job.metrics:
+                metrics.setdefault(str(tolerance), {})[find_metric(job.paper, metric).heading] = None
+    return [f"{', '.join(headings)}: {rule}" for rule, headings in metrics.items()]

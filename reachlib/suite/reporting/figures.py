@@ -4,9 +4,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import seaborn as sns
 from matplotlib.axes import Axes
+from matplotlib.collections import Collection
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from reachlib.errors import InputError
@@ -20,27 +23,47 @@ from reachlib.suite.papers import paper_folder, paper_names
 from reachlib.suite.reporting.outcomes import Outcome
 
 BLUE, ORANGE, GREEN, RED = sns.color_palette("colorblind", 4)
+_STYLE = {"text.parse_math": False, "pdf.fonttype": 42}  # publishers refuse Matplotlib's default, Type 3
+_MOST_VERTICES = 5000  # of a tube or a cloud in a PDF; beyond that, pixels are smaller and open faster
 
 
 def write_figures(paper: Paper, outcomes: list[Outcome]) -> None:
     """Call, for each figure in the case list, the function of that name in the paper's figures.py."""
     functions = paper_names(paper.name, "figures")
     use_theme()
-    for name, path in zip(paper.figures, map(Path, paths.figures(paper)), strict=True):
+    for name in paper.figures:
         if name not in functions:
             raise InputError(
                 f"{paper.path}: figures: no function {name} in {paper_folder(paper.name)}/figures.py"
             )
-        save(functions[name](outcomes), path)
+        save_for_print(functions[name](outcomes), Path(paths.figure(paper, name)))
 
 
 def use_theme() -> None:
-    sns.set_theme(context="paper", style="ticks", palette="colorblind", rc={"text.parse_math": False})
+    sns.set_theme(context="paper", style="ticks", palette="colorblind", rc=_STYLE)
 
 
 def save(figure: Figure, path: Path) -> None:
     with atomic_write(path) as temporary:
         figure.savefig(temporary, format="png", dpi=120, metadata={"Software": None})
+
+
+def save_for_print(figure: Figure, path: Path) -> None:
+    """As PNG, and as PDF beside it."""
+    save(figure, path)
+    for ax in figure.axes:
+        artists: list[Collection | Line2D | Patch] = [*ax.collections, *ax.lines, *ax.patches]
+        if sum(map(_vertices, artists)) > _MOST_VERTICES:
+            for artist in artists:
+                artist.set_rasterized(True)
+    with atomic_write(path.with_suffix(".pdf")) as temporary:
+        figure.savefig(temporary, format="pdf", dpi=300, metadata={"CreationDate": None, "Creator": None})
+
+
+def _vertices(artist: Collection | Line2D | Patch) -> int:
+    if isinstance(artist, Collection):
+        return sum(map(len, artist.get_paths())) + int(np.size(artist.get_offsets())) // 2
+    return len(artist.get_path())
 
 
 def panels(

@@ -18,7 +18,7 @@ from matplotlib.transforms import Bbox
 
 from reachlib.suite import paths
 from reachlib.suite.cases.lists import Paper
-from reachlib.suite.reporting.figures import BLUE, GREEN, RED, save, use_theme
+from reachlib.suite.reporting.figures import BLUE, GREEN, RED, save_for_print, use_theme
 
 _PALETTE = sns.color_palette("colorblind")
 _COLORS = {
@@ -81,7 +81,7 @@ def write_headline(papers: Iterable[Paper]) -> None:
     figure.set_layout_engine("none")
     for ax, points in zip(axes, labels, strict=True):
         _label(ax, points)
-    save(figure, Path(paths.HEADLINE))
+    save_for_print(figure, Path(paths.HEADLINE))
 
 
 def read_runs(papers: Iterable[Paper]) -> pd.DataFrame:
@@ -108,6 +108,8 @@ def medians(runs: pd.DataFrame, problems: int) -> tuple[float, float]:
 
 
 def _panels(runs: pd.DataFrame) -> list[Panel]:
+    runs = runs[runs["variant"] == ""]  # each method's main run
+
     def rows(paper: str, table: str, **wanted: object) -> pd.DataFrame:
         chosen = runs[(runs["paper"] == paper) & (runs["table"] == table)]
         for key, value in wanted.items():
@@ -140,9 +142,7 @@ def _panels(runs: pd.DataFrame) -> list[Panel]:
     van_der_pol = outer(
         "Van der Pol",
         rows("peers", "Flowstar", model="van_der_pol"),
-        rows(
-            "kochdumper2020", "IV-A", case="default", variant="", name=("linearization", "polynomialization")
-        ),
+        rows("kochdumper2020", "IV-A", case="default", name=("linearization", "polynomialization")),
         rows("peers", "PyBDR", model="van_der_pol", quoted=True).assign(case="default"),
     )
     odes = outer(
@@ -155,12 +155,10 @@ def _panels(runs: pd.DataFrame) -> list[Panel]:
     return [
         van_der_pol,
         odes,
-        inner("Inner sets, seven systems", rows("ren2024", "3", variant="")),
+        inner("Inner sets, seven systems", rows("ren2024", "3")),
         lalo20("W=0.1"),
         Panel("Production-destruction, case I", "excess width, geometric mean", prde20.assign(gap=gap)),
-        inner(
-            "Inner sets, 21 longer or wider cases", *(rows("ren2024", table, variant="") for table in "45")
-        ),
+        inner("Inner sets, 21 longer or wider cases", *(rows("ren2024", table) for table in "45")),
     ]
 
 

@@ -7,7 +7,7 @@ from reachlib.suite import paths
 from reachlib.suite.cases.lists import Paper
 from reachlib.suite.cases.selection import SELECTION
 from reachlib.suite.reporting.comparison import Published, compare, read_published
-from reachlib.suite.reporting.formats import as_csv, as_markdown, format_number, write_text
+from reachlib.suite.reporting.formats import TextTable, as_csv, as_markdown, format_number, write_text
 from reachlib.suite.reporting.outcomes import Outcome
 
 COLUMNS = (
@@ -33,7 +33,7 @@ def write_selection(papers: Iterable[Paper], outcomes: list[Outcome]) -> None:
     for outcome in outcomes:
         rows += _rows(outcome, published.get(outcome.job.paper, {}), columns, digits=4)
     write_text(Path(SELECTION, "table.csv"), as_csv(rows))
-    write_text(Path(SELECTION, "table.md"), as_markdown(rows, "Selected runs", []))
+    write_text(Path(SELECTION, "table.md"), as_markdown(TextTable(title="Selected runs", rows=rows)))
 
 
 def merge_summaries(papers: Iterable[Paper]) -> None:

@@ -2,6 +2,7 @@
 
 import statistics
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import pandas as pd
 
@@ -10,25 +11,37 @@ from reachlib.suite import paths
 from reachlib.suite.cases.lists import Paper
 from reachlib.suite.papers import paper_folder, paper_names
 from reachlib.suite.reporting.claims import VERDICTS, paper_claims
-from reachlib.suite.reporting.comparison import Published, compare, read_published
-from reachlib.suite.reporting.formats import TextTable, format_number
+from reachlib.suite.reporting.comparison import Published, compare, read_published, tolerances
+from reachlib.suite.reporting.condensed import condensed
+from reachlib.suite.reporting.formats import Rows, TextTable, format_number
 from reachlib.suite.reporting.outcomes import Outcome, select
+from reachlib.suite.reporting.printer import DIFFERS, QUOTING, Printed, Printer
 from reachlib.suite.reporting.summary import write_summary
+from reachlib.suite.reporting.table_files import write_table
 from reachlib.suite.running.metrics import find_metric
 
 # Turns the standard table, whose cells are all text, into a paper's own. One with `from` starts empty.
 Layout = Callable[[pd.DataFrame, list[Outcome]], pd.DataFrame]
 
 
+@dataclass(frozen=True, slots=True)
+class PaperTable:
+    data: Rows  # every run and metric
+    shown: list[TextTable]  # for people: the paper's own table, and its companions
+    outcomes: list[Outcome]
+
+
 def write_tables(paper: Paper, outcomes: list[Outcome]) -> None:
     write_summary(paper, outcomes)
     for name, table in paper_tables(paper, outcomes).items():
-        table.write(paths.table_stem(paper, name))
+        key = [] if paper.tables[name].sources else [_key(table.outcomes)]
+        write_table(paths.table_stem(paper, name), table.data, table.shown, key)
 
 
-def paper_tables(paper: Paper, outcomes: list[Outcome]) -> dict[str, TextTable]:
+def paper_tables(paper: Paper, outcomes: list[Outcome]) -> dict[str, PaperTable]:
     published, tables = read_published(paper), {}
     layouts: dict[str, Layout] = paper_names(paper.name, "tables").get("LAYOUTS", {})
+    printed: dict[str, Printed] = paper_names(paper.name, "printed").get("PRINTED", {})
     if paper_names(paper.name, "claims"):
         layouts = {"claims": _claims} | layouts
     for name, table in paper.tables.items():
@@ -40,8 +53,9 @@ def paper_tables(paper: Paper, outcomes: list[Outcome]) -> dict[str, TextTable]:
             raise InputError(
                 f"{paper.path}: tables.{name}.from: needs a layout in {paper_folder(paper.name)}/tables.py"
             )
-        rows = [list(frame.columns), *frame.to_numpy().tolist()]
-        tables[name] = TextTable(title=table.title, rows=rows, notes=[*table.notes, legend(members)])
+        data, printer = [list(frame.columns), *frame.to_numpy().tolist()], Printer(table, members, published)
+        shown = printed[name](printer) if name in printed else condensed(data, printer)
+        tables[name] = PaperTable(data, [shown[0], *(t for t in shown[1:] if len(t.rows) > 1)], members)
     return tables
 
 
@@ -92,6 +106,11 @@ def legend(outcomes: list[Outcome]) -> str:
     processors = ", ".join(sorted({o.record.machine["processor"] for o in outcomes}))
     yardstick = statistics.median(o.record.yardstick_seconds for o in outcomes)
     return (
-        "Numbers marked quoted are copied from their source and were not measured in this run. "
         f"Our times are CPU seconds on one core ({processors}), where the yardstick took {yardstick:.2f} s."
     )
+
+
+def _key(outcomes: list[Outcome]) -> str:
+    rules = tolerances(outcomes)
+    agreement = [f"{DIFFERS} marks a figure that does not agree ({'; '.join(rules)})."] if rules else []
+    return " ".join([QUOTING, *agreement, legend(outcomes)])

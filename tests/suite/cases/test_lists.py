@@ -45,7 +45,7 @@ def test_scientific_notation_is_a_number(document, write_list):
         ("- model:", "- modle:", "cases[0]: unknown key 'modle'. Did you mean 'model'?"),
         ("decay.toml", "van_der_poll", "Did you mean 'van_der_pol'?"),
         ("table: '1'", "table: '2'", "cases[0].table: '2' is not one of 1"),
-        ("format: 1", "format: 2", "format: 1 was expected"),
+        ("format: 1", "format: 3", "format: 3 is not one of [1, 2]"),
         ("format: 1", "format: 1\nformat: 1", "repeated key 'format'"),
         ("format: 1", "format: [", "line"),
         ("format: 1", "format: 1\npublished: absent", "there is no file"),

@@ -14,7 +14,8 @@ from reachlib.suite import __main__ as commands
 from reachlib.suite.cases.lists import load_paper
 from reachlib.suite.flowstar.cases import STEM, find_program, load_cases
 from reachlib.suite.flowstar.running import run_case
-from reachlib.suite.flowstar.table import table
+from reachlib.suite.flowstar.table import printed, table
+from reachlib.suite.reporting.table_files import write_table
 from reachlib.suite.running.job import run_job
 
 
@@ -87,15 +88,19 @@ def test_a_failure_is_a_record(peer, code, limit, reason):
     assert record["gamma_min"] is None
 
 
+def write(made):
+    write_table(STEM, made.rows, [printed(made)])
+
+
 def test_the_table_says_what_is_measured_and_what_is_quoted(peer, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     case, program = peer(answering(flowpipes(radius=0.4)))
     ours = [SimpleNamespace(job=case.job.name, metrics={"time_s": 1.0}, audit={"passed": True})]
-    table(peer.paper, [case], ours, []).write(STEM)
+    write(table(peer.paper, [case], ours, []))
     text = Path(f"{STEM}.md").read_text()
     assert "was not run, so its columns are quoted" in text
-    assert "(measured)" not in text
-    table(peer.paper, [case], ours, [run_case(case, program)]).write(STEM)
+    assert "measured" not in text
+    write(table(peer.paper, [case], ours, [run_case(case, program)]))
     (row,) = csv.DictReader(Path(f"{STEM}.csv").read_text().splitlines())
     assert (row["Flow* time [s] (measured)"], row["Flow* audit (measured)"]) == ("0.25", "failed")
     assert "outside" in row["note"]

@@ -17,7 +17,6 @@ from reachlib.files import data_root
 from reachlib.suite import paths
 from reachlib.suite.cases.ablations import load_ablations
 from reachlib.suite.cases.lists import load_paper, load_papers
-from reachlib.suite.reporting.formats import as_latex
 from reachlib.suite.reporting.page.errata import read_errata
 from reachlib.suite.reporting.page.page import write_report
 from reachlib.suite.running.job import run_job
@@ -78,8 +77,8 @@ def page(document, write_list, tmp_path, monkeypatch):
 
 
 def test_the_page_counts_verdicts_escapes_names_and_needs_no_other_file(page):
-    (scores,) = re.findall(r'<th scope="row">accuracy</th>(.*)', page)
-    assert re.findall(r">(\d+)<", scores) == ["1", "0", "0", "0", "0"]
+    (scores,) = re.findall(r"<b>Accuracy of our other runs</b>(.*)", page)
+    assert re.findall(r">(\d+) ", scores) == ["0", "1", "0", "0", "0"]
     assert "<b>x_1" not in page
     assert f">{NAME}<" in html.unescape(page)
     assert f"<h3>{NAME}</h3>" in html.unescape(page)
@@ -120,22 +119,3 @@ def test_errata_are_valid_and_a_bad_file_is_named(document, write_list):
     (path.parent / "errata/mine.yaml").write_text("format: 1\nerrata: [{where: here}]")
     with pytest.raises(InputError, match=r"mine.yaml: errata\[0\]: 'text'"):
         read_errata(load_paper(path))
-
-
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")
-def test_a_long_wide_table_of_awkward_names_compiles_and_fits(tmp_path):
-    names = [
-        NAME,
-        "[a] *b* %#{}~^\\|",
-        "μ_d ≤ ρ² Δt₁ ± Rössler † “q” -- 漢",
-        "".join(map(chr, range(0x391, 0x3CA))),
-    ]
-    (tmp_path / "table.tex").write_text(as_latex([names, *[names[1:] + names[:1]] * 80], NAME, names[:3]))
-    source = (
-        r"\documentclass{article}\usepackage{booktabs,graphicx}\begin{document}\input{table}\end{document}"
-    )
-    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", source]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False, timeout=120)
-    assert done.returncode == 0, done.stdout
-    assert "Overfull" not in done.stdout
-    assert "too large" not in done.stdout

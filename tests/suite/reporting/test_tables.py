@@ -9,7 +9,8 @@ import pytest
 
 from reachlib.errors import InputError
 from reachlib.suite.cases.lists import load_paper
-from reachlib.suite.reporting.formats import as_csv, as_latex, as_markdown
+from reachlib.suite.reporting.formats import TextTable, as_csv, as_markdown
+from reachlib.suite.reporting.latex import as_latex
 from reachlib.suite.reporting.outcomes import Outcome
 from reachlib.suite.reporting.tables import write_tables
 from reachlib.suite.running.job import run_job
@@ -94,8 +95,9 @@ def test_a_row_says_why_it_has_no_comparison(tabulate, changes, verdict, note):
 def test_text_stays_text():
     rows = [["name", "value"], ["=1+1", "-2e-3"], ["[<a>&b_c|_d_\n", "-x"]]
     assert as_csv(rows).splitlines()[1] == "'=1+1,-2e-3"
-    assert r"| \[\<a\>\&b_c\|\_d\_ | -x |" in as_markdown(rows, "", [])
-    latex = as_latex(rows, "50% {of} \\it", [])
+    table = TextTable(title="50% {of} \\it", rows=rows)
+    assert r"| \[\<a\>\&b_c\|\_d\_ | -x |" in as_markdown(table)
+    latex = as_latex(table, "x")
     assert r"{[}\textless{}a\textgreater{}\&b\_c\textbar{}\_d\_ & -x \\" in latex
     assert r"\caption{50\% \{of\} \textbackslash{}it}" in latex
 

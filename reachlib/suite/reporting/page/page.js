@@ -1,7 +1,7 @@
 // Numbers come first, then text, then empty cells, whichever way a column is sorted.
 function sortKey(cell) {
   const text = cell.textContent.trim();
-  const number = parseFloat(text.replace(/^(-?)inf$/, "$1Infinity"));
+  const number = parseFloat(text.replace(/^\(/, "").replace(/^(-?)inf$/, "$1Infinity"));
   return { text, number, kind: text === "" ? 2 : Number.isNaN(number) ? 1 : 0 };
 }
 

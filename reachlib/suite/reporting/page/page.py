@@ -1,6 +1,7 @@
 """Gathers what the page shows. The template escapes all of it."""
 
 import base64
+import dataclasses
 import io
 import json
 import shlex
@@ -17,14 +18,16 @@ from reachlib.suite import paths
 from reachlib.suite.cases.ablations import ABLATIONS, Ablation, load_ablations
 from reachlib.suite.cases.lists import Job, Paper, load_papers
 from reachlib.suite.flowstar import cases as live
-from reachlib.suite.flowstar.table import read_table
+from reachlib.suite.flowstar.table import printed, read_table
 from reachlib.suite.reporting import ablations as ablation_reports
-from reachlib.suite.reporting.ablation_findings import points, sentence
-from reachlib.suite.reporting.comparison import COMPARISONS, read_published
+from reachlib.suite.reporting.ablation_findings import sentence
+from reachlib.suite.reporting.claims import paper_claims
+from reachlib.suite.reporting.comparison import read_published
 from reachlib.suite.reporting.formats import TextTable, write_text
 from reachlib.suite.reporting.outcomes import Outcome, select
 from reachlib.suite.reporting.page.errata import read_errata
 from reachlib.suite.reporting.page.scorecard import scorecard
+from reachlib.suite.reporting.printer import DIFFERS
 from reachlib.suite.reporting.tables import legend, paper_tables
 from reachlib.suite.running.records import Record
 
@@ -57,7 +60,7 @@ def write_report(cases: Path, output: Path, files: Sequence[Path]) -> None:
         version=__version__,
         commits=sorted({c[:7] + c[40:] for o in everything if (c := o.record.commit)}),
         legend=legend(everything) if everything else "",
-        comparisons=COMPARISONS,
+        differs=DIFFERS,
         papers=papers,
         headline=_embedded(headline[0]) if headline else None,
         ablations=ablations,
@@ -74,16 +77,16 @@ def _paper(paper: Paper, outcomes: list[Outcome], files: Sequence[Path]) -> View
     title, errata = read_errata(paper)
     own = {file.name: file for file in files if file.parent.name == paper.name}
     tables = [
-        _table(table, select(outcomes, table=name), paper.path.parent)
+        _table(table.shown, select(outcomes, table=name), paper.path.parent)
         for name, table in paper_tables(paper, outcomes).items()
     ]
     if paper.name == live.PAPER and Path(f"{live.STEM}.csv") in files:
         records = [outcome.path for outcome in outcomes] + [file for file in files if file.suffix == ".peer"]
-        tables.append(_table(read_table(paper, records), [], paper.path.parent))
+        tables.append(_table([printed(read_table(paper, records))], [], paper.path.parent))
     return {
         "name": paper.name,
         "title": title,
-        "scores": scorecard(outcomes, read_published(paper)),
+        "scores": scorecard(outcomes, read_published(paper), paper_claims(paper.name, outcomes)),
         "runs": len(outcomes),
         "stopped": sum(o.record.status != "complete" for o in outcomes),
         "failed": sum(not o.record.audit["passed"] for o in outcomes),
@@ -93,18 +96,8 @@ def _paper(paper: Paper, outcomes: list[Outcome], files: Sequence[Path]) -> View
     }
 
 
-def _table(table: TextTable, outcomes: list[Outcome], cases: Path) -> View:
-    (heading, *body), notes = table.printed()
-    rows = [{"cells": row, "job": _job_of(dict(zip(heading, row, strict=True)), outcomes)} for row in body]
-    runs = [_run(outcome, cases) for outcome in outcomes]
-    return {"title": table.title, "heading": heading, "rows": rows, "notes": notes, "runs": runs}
-
-
-def _job_of(row: dict[str, str], outcomes: list[Outcome]) -> str | None:
-    """The job that a row describes, if its layout keeps the columns that single one out."""
-    keys = {"model": "model", "case": "case", "run": "label"}
-    jobs = [o.job for o in outcomes if all(getattr(o.job, keys[k]) == row[k] for k in keys if k in row)]
-    return jobs[0].name if len(jobs) == 1 and keys.keys() & row.keys() else None
+def _table(shown: Sequence[TextTable], outcomes: list[Outcome], cases: Path) -> View:
+    return {"shown": shown, "runs": [_run(outcome, cases) for outcome in outcomes]}
 
 
 def _run(outcome: Outcome, cases: Path) -> View:
@@ -133,15 +126,10 @@ def _pairs(values: dict[str, Any]) -> str:
 
 def _ablation(ablation: Ablation, outcomes: list[Outcome], cases: Path) -> View:
     records = {outcome.job.name: outcome.record for outcome in outcomes}
-    table, finding = (
-        _table(ablation_reports.table(ablation, records), outcomes, cases),
-        sentence(ablation, records),
-    )
-    table["notes"] = [note for note in table["notes"] if note != finding]
-    runs = [point for sweep in ablation.sweeps for point in points(ablation, sweep, records)]
-    for row, point in zip(table["rows"], runs, strict=True):
-        row["job"] = point.job.name
-    return {"sentence": finding, "figure": _embedded(Path(ablation.figure_file)), "table": table}
+    table, finding = ablation_reports.table(ablation, records), sentence(ablation, records)
+    table = dataclasses.replace(table, notes=[note for note in table.notes if note != finding])
+    figure = _embedded(Path(ablation.figure_file))
+    return {"sentence": finding, "figure": figure, "table": _table([table], outcomes, cases)}
 
 
 def _embedded(path: Path) -> View:

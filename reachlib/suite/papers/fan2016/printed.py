@@ -1,0 +1,23 @@
+"""Table 1 with the paper's rows and columns."""
+
+from reachlib.suite.reporting.formats import TextTable
+from reachlib.suite.reporting.printer import Printed, Printer, published_run
+
+_METRICS = {"time_s": "RT [s]", "avg_volume_ratio": "A/I VR", "final_volume_ratio": "F/I VR"}
+_TOOLS = ("Algorithm 1", "Flow*", "ATVA")
+
+
+def _table_1(printer: Printer) -> list[TextTable]:
+    rows = [["system", "Dim", "ID", "TH", *[*_METRICS.values()] * len(_TOOLS)]]
+    for (model, case), runs in printer.cases().items():
+        sizes = [part.partition("=")[2] for part in case.split()]  # dim=2 diameter=0.20 horizon=10
+        row = [model.removesuffix("_fan").replace("_", " ") + printer.mark(runs[0].job.note), *sizes]
+        for tool in _TOOLS:
+            run = published_run(runs, tool)
+            row += printer.cells(run, list(_METRICS)) if run else printer.quoted(runs[0], tool, _METRICS)
+        rows.append(row)
+    groups = [""] * 4 + [tool for tool in _TOOLS for _ in _METRICS]
+    return [printer.finish(rows, groups), printer.companion(_METRICS)]
+
+
+PRINTED: dict[str, Printed] = {"1": _table_1}
