@@ -12,10 +12,9 @@ from scipy.optimize import linprog
 from reachlib import Boundary, InputError, Problem, Zonotope, load
 from reachlib.audit.outer import audit
 from reachlib.core.budget import Budget
-from reachlib.kernels.linearized_step import SETTLED
 from reachlib.methods import make_method
 from reachlib.methods.boundary.contraction import Contractor
-from reachlib.methods.boundary.pieces import BatchFlow, Images, boundary_of, whitening
+from reachlib.methods.boundary.pieces import BatchFlow, Enclosures, centered_facets, cut, whitening
 from reachlib.methods.boundary.programs import Solution, Solver
 from reachlib.methods.boundary.step import InnerStep, StepSettings
 from reachlib.methods.boundary.walls import Candidate
@@ -40,12 +39,15 @@ def bent(generators, horizon=1):
 
 
 def rim(shape, count=200):
-    """All vertices, and points on edges and faces."""
+    """All vertices, or some if there are many, and points on edges and faces."""
     size = shape.generators.shape[1]
-    others = np.clip(np.random.default_rng(0).uniform(-3, 3, (count, size)), -1, 1)
-    return (
-        shape.center + np.vstack([list(itertools.product([-1, 1], repeat=size)), others]) @ shape.generators.T
-    )
+    rng = np.random.default_rng(0)
+    others = np.clip(rng.uniform(-3, 3, (count, size)), -1, 1)
+    if size <= 8:
+        vertices = list(itertools.product([-1, 1], repeat=size))
+    else:
+        vertices = np.sign(rng.normal(size=(60, shape.dim)) @ shape.generators)
+    return shape.center + np.vstack([vertices, others]) @ shape.generators.T
 
 
 def gauge(shape, point):
@@ -64,9 +66,7 @@ def proved(problem, **options):
 def example_4(solver, sort=True):
     piece = np.array([[[1.2, 0], [0, 0.2]]])
     attitude = cross_product(piece[0, :, :1])[None]
-    images = Images(
-        np.array([[1.0, 0]]), piece, attitude, np.ones((1, 2)), np.zeros((1, 3)), np.array([SETTLED])
-    )
+    images = Enclosures(np.array([[1.0, 0]]), piece, attitude)
     outer = Candidate(np.ones(2), np.eye(2))
     return Contractor(images, outer.center, np.eye(2), 0.01, solver, Budget()).contract(outer, sort)
 
@@ -78,8 +78,9 @@ def test_example_4(sort, generators):
     np.testing.assert_allclose(result.generators, generators, atol=1e-12)
 
 
+@pytest.mark.parametrize("rule", ["adaptive", "paper"])
 @pytest.mark.parametrize("noise", [1e-3, 0.3, None])
-def test_wrong_or_missing_solutions_cannot_make_a_set_unsound(monkeypatch, noise):
+def test_wrong_or_missing_solutions_cannot_make_a_set_unsound(monkeypatch, noise, rule):
     exact, rng = Solver.minimize, np.random.default_rng(0)
 
     def sloppy(self, cost):
@@ -88,7 +89,7 @@ def test_wrong_or_missing_solutions_cannot_make_a_set_unsound(monkeypatch, noise
 
     monkeypatch.setattr(Solver, "minimize", sloppy)
     problem = bent(np.eye(3))
-    assert np.abs(bent_flow(rim(proved(problem).final), -1) - [1, 0, 0]).max() < 0.2
+    assert np.abs(bent_flow(rim(proved(problem, rule=rule).final), -1) - [1, 0, 0]).max() < 0.2
 
 
 @pytest.mark.parametrize(
@@ -101,6 +102,8 @@ def test_wrong_or_missing_solutions_cannot_make_a_set_unsound(monkeypatch, noise
         {"evenness": 2},
         {"piece_size": 0.1, "max_pieces": 1},
         {"piece_size": 0.1, "max_pieces": 1, "refinement": "grid"},
+        {"rule": "paper", "piece_size": 0.15, "piece_time_step": 0.1},
+        {"rule": "paper", "step": 0.4, "max_order": 2, "piece_order": 3, "piece_time_step": 0.1},
     ],
 )
 @pytest.mark.parametrize("generators", [np.eye(3), PRISM])
@@ -134,7 +137,9 @@ def test_refined_pieces_enclose_the_image_of_the_whole_boundary(seed, tiling):
     rng = np.random.default_rng(seed)
     problem = bent(np.linalg.qr(rng.normal(size=(3, 3)))[0] @ PRISM)
     start, flow = problem.initial_set, BatchFlow(System(problem, "main"), 0, 1, Budget())
-    pieces = flow.pieces(start, whitening(start.generators), boundary_of(start, tiling, None), 8, True)
+    pieces = flow.pieces(
+        start, whitening(start.generators), cut(centered_facets(start), tiling, None), 8, True
+    )
     for _ in range(2):
         pieces = pieces.refined(rng.random((len(pieces), pieces.scales.shape[1] + 1)))[0]
     images = flow.images(pieces, True)
@@ -169,9 +174,10 @@ def test_a_candidate_outside_the_image_fails_verification():
         ("u - x", {"inputs": {"u": [0, 2]}}, [1, 1 + np.exp(-1)]),
     ],
 )
-def test_one_dimension(rate, extra, ends):
-    box = proved(Problem(**{"dynamics": {"x": rate}, "initial": {"x": [1, 2]}, "horizon": 1} | extra)).final
-    box = box.bounding_box()
+@pytest.mark.parametrize("rule", ["adaptive", "paper"])
+def test_one_dimension(rate, extra, ends, rule):
+    problem = Problem(**{"dynamics": {"x": rate}, "initial": {"x": [1, 2]}, "horizon": 1} | extra)
+    box = proved(problem, rule=rule).final.bounding_box()
     assert ends[0] < box.lo[0] and box.hi[0] < ends[1]
     assert box.width[0] > 0.97 * (ends[1] - ends[0])
 
@@ -217,9 +223,11 @@ def test_a_blow_up_keeps_the_last_proved_set():
     assert box.lo[0] / (1 + t * box.lo[0]) > 0.9 and box.hi[0] / (1 + t * box.hi[0]) < 1
 
 
-def test_a_pole_inside_the_set_stops_the_run():
+@pytest.mark.parametrize("rule", ["adaptive", "paper"])
+def test_a_pole_inside_the_set_stops_the_run(rule):
     dynamics = {"x": "x/(x^2 + y^2)", "y": "y/(x^2 + y^2)"}  # the image has a hole
-    run = solve(Problem(dynamics=dynamics, initial={"x": [-1, 1.2], "y": [-1, 1.2]}, horizon=0.1), Boundary())
+    problem = Problem(dynamics=dynamics, initial={"x": [-1, 1.2], "y": [-1, 1.2]}, horizon=0.1)
+    run = solve(problem, Boundary(rule=rule))
     assert run.status == "stopped" and run.reached_time == 0
 
 

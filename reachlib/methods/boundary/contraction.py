@@ -1,10 +1,13 @@
 """Sets that touch no piece of the boundary: by contraction [Ren et al. 2024, Section 3.4] and growth."""
 
+from collections.abc import Iterable
+from typing import Generic, TypeVar
+
 import numpy as np
 
 from reachlib.arrays import IntVector, Matrix, Vector
 from reachlib.core.budget import Budget
-from reachlib.methods.boundary.pieces import Images
+from reachlib.methods.boundary.pieces import Enclosures
 from reachlib.methods.boundary.programs import Solver
 from reachlib.methods.boundary.walls import Candidate, Walls
 
@@ -12,21 +15,23 @@ from reachlib.methods.boundary.walls import Candidate, Walls
 _TANGENTS = np.exp([-0.7, -0.3, -0.12, -0.04, -0.01, 0.01, 0.04, 0.12, 0.3, 0.7, 1.5, 3])
 _MOST_GROWTH = 50.0
 
+Batched = TypeVar("Batched", bound=Enclosures)
 
-class Contractor:
+
+class Contractor(Generic[Batched]):
     """Fits candidates between the images of the boundary's pieces, and keeps the walls that prove it.
 
-    `white` makes the set round; angles are measured and programs are posed in those coordinates.
+    `white` makes the set round; programs are posed in those coordinates.
     """
 
     def __init__(
-        self, images: Images, center: Vector, white: Matrix, margin: float, solver: Solver, budget: Budget
+        self, images: Batched, center: Vector, white: Matrix, margin: float, solver: Solver, budget: Budget
     ) -> None:
         self.images, self.white, self.margin = images, white, margin
         self.solver, self.budget = solver, budget
         self.walls = Walls.along(images.attitudes, images, center)
 
-    def replace(self, kept: IntVector, parents: IntVector, children: Images, center: Vector) -> None:
+    def replace(self, kept: IntVector, parents: IntVector, children: Batched, center: Vector) -> None:
         """Keep some pieces, and add parts of the others. A parent's wall holds for its parts too."""
         inherited = self.walls.take(parents)
         own = Walls.along(inherited.normals, children, center)
@@ -44,6 +49,10 @@ class Contractor:
             self.budget.tick()
             self.walls.search(rows[first : first + 200], self.images, candidate, self.white, self.solver)
 
+    def clear(self, candidate: Candidate) -> bool:
+        """Whether the walls prove that the candidate touches no piece."""
+        return bool((self.walls.room(candidate) > 1).all())
+
     def scale(self, candidate: Candidate) -> Candidate | None:
         """The candidate, scaled about its center to stay a margin short of the nearest wall."""
         for _ in range(2):  # the allowance for rounding depends on the size
@@ -54,7 +63,10 @@ class Contractor:
         return candidate
 
     def contract(self, outer: Candidate, sort: bool) -> Candidate | None:
-        """Cut the outer set's generators until no piece meets it. None if nothing is left."""
+        """Cut the outer set's generators until no piece meets it. None if nothing is left.
+
+        The deepest piece comes first, and angles are measured where the set is round.
+        """
         candidate, rows = outer, np.arange(len(self.walls.levels))
         while True:
             self.budget.tick()
@@ -63,18 +75,36 @@ class Contractor:
             rows = rows[np.argsort(room)[: np.count_nonzero(~(room > 1))]]
             if not rows.size:
                 return candidate
-            if (smaller := self._exclude(candidate, rows[:1], sort)) is None:
+            generators = candidate.generators
+            order = _most_direct_first(generators, self.images.attitudes[rows[0]], self.white @ generators)
+            if (smaller := self._exclude(candidate, rows[:1], order if sort else np.sort(order))) is None:
                 return None
             candidate, rows = smaller, rows[1:]
 
-    def _exclude(self, candidate: Candidate, row: IntVector, sort: bool) -> Candidate | None:
-        """Steps 2a to 2d, for one piece."""
+    def contract_in_turn(self, outer: Candidate, sort: bool) -> Candidate | None:
+        """Likewise as published: the pieces come in their own order, and angles are in the states' units."""
+        candidate = outer
+        for index, attitude in enumerate(self.images.attitudes):
+            self.budget.tick()
+            row, (center, generators) = np.array([index]), candidate
+            if sort:  # step 2a
+                candidate = Candidate(
+                    center, generators[:, _most_direct_first(generators, attitude, generators)]
+                )
+            if not self.walls.take(row).room(candidate)[0] > 1:
+                self.walls.guess(row, self.images, candidate, self.white)
+            if not self.walls.take(row).room(candidate)[0] > 1:
+                if (smaller := self._exclude(candidate, row, range(generators.shape[1]))) is None:
+                    return None
+                candidate = smaller
+        return candidate
+
+    def _exclude(self, candidate: Candidate, row: IntVector, order: Iterable[int]) -> Candidate | None:
+        """Steps 2b to 2d, for one piece."""
         center, generators = candidate.center, candidate.generators.copy()
         piece, white, count = self.images.take(row), self.white, generators.shape[1]
-        rounded = white @ generators
-        cosines = np.abs(piece.attitudes[0] @ generators) / np.linalg.norm(rounded, axis=0)
         kept = np.ones(count, bool)
-        for j in np.argsort(-cosines, kind="stable") if sort else range(count):
+        for j in order:
             candidate = Candidate(center, generators[:, kept])
             self.search(row, candidate)
             room = self.walls.take(row).room(candidate)[0]
@@ -140,3 +170,9 @@ class Contractor:
             chosen = np.append(chosen, np.argsort(-excess)[:count])
         grown = Candidate(center + moves @ solution.values[:n], generators * solution.values[n : n + p])
         return self.scale(grown) or candidate
+
+
+def _most_direct_first(generators: Matrix, attitude: Vector, measured: Matrix) -> IntVector:
+    """The generators by their angle to the attitude, where they are as long as the columns of `measured`."""
+    cosines = np.abs(attitude @ generators) / np.linalg.norm(measured, axis=0)
+    return np.argsort(-cosines, kind="stable")

@@ -2,22 +2,31 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import ClassVar, Literal
 
 import numpy as np
 
 from reachlib.arrays import Matrix
 from reachlib.core.budget import Budget, Stop
-from reachlib.core.method import InnerMethod, next_time
+from reachlib.core.method import InnerMethod, Method, next_time
 from reachlib.core.options import option
 from reachlib.core.run import Run, Segment
+from reachlib.errors import InputError
+from reachlib.methods.boundary.fixed_flow import Resolution
+from reachlib.methods.boundary.paper_step import PaperSettings, PaperStep
 from reachlib.methods.boundary.pieces import BatchFlow, independent_first, whitening
 from reachlib.methods.boundary.step import InnerStep, StepSettings
 from reachlib.model import Problem, System
 from reachlib.sets import Zonotope
 
-MAX_FACETS = 400  # generators are dropped from a set that could have more
+# Generators are dropped from a set that could have more facets. The paper drops none, so it gets many.
+MAX_FACETS = {"adaptive": 400, "paper": 4000}
+# The options that only one rule reads.
+OWN_OPTIONS = {
+    "adaptive": ("max_pieces", "tolerance", "regrow", "evenness"),
+    "paper": ("time_step", "piece_time_step", "max_order", "piece_order"),
+}
 MAX_STEPS = 1000
 MAX_HALVINGS = 10  # of the horizon, for the shortest inner step
 POOR = 0.2  # a step that keeps less of the set's size is halved
@@ -42,6 +51,14 @@ class Boundary(InnerMethod):
         regrow: Whether to grow the contracted set again, as far as the separating planes allow.
         evenness: 0 regrows for volume. More gives up some of it, to keep every generator long.
         margin: The gap left between the set and the pieces, as a share of a generator.
+        rule: `adaptive` refines the pieces in the way and regrows the set. `paper` contracts once, against a
+            fixed grid of pieces; it takes the next four options, and not `max_pieces`, `tolerance`, `regrow`
+            or `evenness`.
+        time_step: The longest time step for the outer set. Without it, a 50th of `step`, or less if the
+            dynamics are fast.
+        piece_time_step: Likewise for the pieces of the boundary.
+        max_order: Generators kept per dimension of the outer set.
+        piece_order: Likewise for the pieces of the boundary.
     """
 
     name: ClassVar[str] = "boundary"
@@ -56,6 +73,18 @@ class Boundary(InnerMethod):
     regrow: bool = True
     evenness: int = option(0, least=0, most=4)
     margin: float = option(1e-6, least=1e-9, most=0.1)
+    rule: Literal["adaptive", "paper"] = "adaptive"
+    time_step: float | None = option(None, above=0)
+    piece_time_step: float | None = option(None, above=0)
+    max_order: int = option(5, least=1, most=200)
+    piece_order: int = option(10, least=1, most=200)
+
+    def __post_init__(self) -> None:
+        Method.__post_init__(self)
+        changed = {field.name for field in fields(self) if getattr(self, field.name) != field.default}
+        for rule, names in OWN_OPTIONS.items():
+            if rule != self.rule and (misplaced := changed.intersection(names)):
+                raise InputError(f"the option '{min(misplaced)}' of '{self.name}' needs rule={rule}.")
 
     def prove(self, problem: Problem, budget: Budget) -> Run:
         start, now = problem.initial_set, problem.start_time
@@ -77,27 +106,17 @@ class Boundary(InnerMethod):
             return
         forward = System(problem, mode)
         backward = System(problem.replace(start_time=horizon, horizon=now, specs=[]), mode)
-        settings = StepSettings(
-            piece_size=self.piece_size,
-            max_pieces=self.max_pieces,
-            tolerance=self.tolerance,
-            tiling=self.refinement == "tiling",
-            sort=self.sort,
-            regrow=self.regrow,
-            margin=self.margin,
-            evenness=self.evenness,
-        )
         current, span = problem.initial_set, abs(horizon - now)
         length, shortest = self.step or span, self.step or span / 2**MAX_HALVINGS
         kept = 1.0
         for _ in range(MAX_STEPS):
             budget.tick(abs(now - problem.start_time) / span)
-            start, white = _simplified(current)
+            start, white = _simplified(current, MAX_FACETS[self.rule])
             until = next_time(now, horizon, length)
             flows = BatchFlow(forward, now, until, budget), BatchFlow(backward, until, now, budget)
             last_try = length <= shortest
             try:
-                inner, stats = InnerStep(start, white, *flows, settings).prove()
+                inner, stats = self._inner_step(start, white, *flows).prove()
             except Stop as stop:
                 if stop.final or last_try:
                     raise
@@ -117,6 +136,32 @@ class Boundary(InnerMethod):
             f"the limit of {MAX_STEPS} inner steps was reached", "Try a longer step or a shorter horizon."
         )
 
+    def _inner_step(
+        self, start: Zonotope, white: Matrix, forward: BatchFlow, backward: BatchFlow
+    ) -> InnerStep | PaperStep:
+        tiling = self.refinement == "tiling"
+        if self.rule == "paper":
+            published = PaperSettings(
+                piece_size=self.piece_size,
+                tiling=tiling,
+                sort=self.sort,
+                margin=self.margin,
+                whole=Resolution(self.time_step, self.max_order),
+                pieces=Resolution(self.piece_time_step, self.piece_order),
+            )
+            return PaperStep(start, white, forward, backward, published)
+        settings = StepSettings(
+            piece_size=self.piece_size,
+            max_pieces=self.max_pieces,
+            tolerance=self.tolerance,
+            tiling=tiling,
+            sort=self.sort,
+            regrow=self.regrow,
+            margin=self.margin,
+            evenness=self.evenness,
+        )
+        return InnerStep(start, white, forward, backward, settings)
+
 
 def _check_prospects(kept: float, last: float, steps_left: float) -> None:
     """Stop if the set is dwindling away. All steps so far kept the share `kept`, and the last one `last`."""
@@ -128,7 +173,7 @@ def _check_prospects(kept: float, last: float, steps_left: float) -> None:
         )
 
 
-def _simplified(shape: Zonotope) -> tuple[Zonotope, Matrix]:
+def _simplified(shape: Zonotope, most_facets: int) -> tuple[Zonotope, Matrix]:
     """Inner: the set without the generators that would give it too many or tiny facets, and its whitening."""
     n, generators = shape.dim, shape.generators
     if (white := whitening(generators)) is not None:
@@ -136,7 +181,7 @@ def _simplified(shape: Zonotope) -> tuple[Zonotope, Matrix]:
         lengths = np.linalg.norm(white @ generators[:, order[n:]], axis=0)
         others = order[n:][np.argsort(-lengths)[: np.count_nonzero(lengths > 1e-6)]]
         count = len(others)
-        while count and 2 * math.comb(n + count, n - 1) > MAX_FACETS:
+        while count and 2 * math.comb(n + count, n - 1) > most_facets:
             count -= 1
         generators = generators[:, np.sort(np.append(order[:n], others[:count]))]
         white = whitening(generators)

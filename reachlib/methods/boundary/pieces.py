@@ -82,18 +82,23 @@ class Pieces(Batch):
 
 
 @dataclass(frozen=True, slots=True)
-class Images(Batch):
-    """Enclosures of the pieces' images over the states. Only those that are `settled` mean anything.
-
-    Attributes:
-        attitudes: The normals of the images of the pieces' planes.
-        scales: The generators' lengths, as shares of the whole set's. The first is a facet's thickness.
-        blame: The part of each generator, and last of the time step, in the error.
-    """
+class Enclosures(Batch):
+    """Zonotopes around the pieces' images, and the normals of the planes that they lie close to."""
 
     centers: Matrix
     generators: NDArray[np.float64]
     attitudes: Matrix
+
+
+@dataclass(frozen=True, slots=True)
+class Images(Enclosures):
+    """Enclosures with what refinement needs to know. Only those that are `settled` mean anything.
+
+    Attributes:
+        scales: The generators' lengths, as shares of the whole set's. The first is a facet's thickness.
+        blame: The part of each generator, and last of the time step, in the error.
+    """
+
     scales: Matrix
     blame: Matrix
     status: IntVector
@@ -139,15 +144,19 @@ def _framed(generators: Matrix, white: Matrix, flat: bool) -> tuple[Matrix, Vect
     )
 
 
-def boundary_of(shape: Zonotope, tiling: bool, size: float | None) -> list[Zonotope]:
+def centered_facets(shape: Zonotope) -> list[Zonotope]:
     """Zonotopes whose union is the boundary, less the center."""
-    parts = facets(Zonotope(np.zeros(shape.dim), shape.generators))
+    return facets(Zonotope(np.zeros(shape.dim), shape.generators))
+
+
+def cut(parts: list[Zonotope], tiling: bool, size: float | None) -> list[Zonotope]:
+    """The parts, tiled if asked, then cut until no generator is longer than `size`."""
     if tiling:
         parts = [tile for part in parts for tile in tiles(part, MOST_TILES)]
     if size is None:
         return parts
     counts = [np.maximum(np.ceil(np.linalg.norm(part.generators, axis=0) / size), 1) for part in parts]
-    limit = min(MOST_PIECES, MOST_ENTRIES // shape.generators.size)
+    limit = min(MOST_PIECES, MOST_ENTRIES // max(1, *(part.generators.size for part in parts)))
     if sum(count.prod() for count in counts) > limit:
         cause = f"the boundary would have more than {limit} pieces"
         raise Stop(cause, "Choose a larger piece_size, or none.", final=True)
@@ -224,13 +233,21 @@ class BatchFlow:
     def _pieces_per_call(self, steps: int, generators: int) -> int:
         """As many as leave the time limit in force. Raises Stop if one alone would not."""
         columns = min(2 * generators + 1, self.accuracy.columns)  # of the tube, which the quadratic map takes
-        work = steps * (self.system.function.coupling + self.system.size) * columns**2 / 2
+        work = steps * self._work(columns)
         if work > WORK_PER_CALL:
             raise Stop(
                 f"each piece of the boundary would take about {work:.1g} multiplications",
                 "The model is too large or too stiff for this method. Try `flowmap-inner`.",
             )
         return max(1, min(STEPS_PER_CALL // steps, int(WORK_PER_CALL / work)))
+
+    def steps_per_call(self, columns: int) -> int:
+        """As many time steps of one set as leave the time limit in force."""
+        return max(1, min(STEPS_PER_CALL, int(WORK_PER_CALL / self._work(columns))))
+
+    def _work(self, columns: int) -> float:
+        """The multiplications of a time step whose quadratic map takes this many generators."""
+        return (self.system.function.coupling + self.system.size) * columns**2 / 2
 
     def cover(self, pieces: Pieces, flat: bool, most: float) -> tuple[Pieces, Images, IntVector]:
         """Flow the pieces, and refine those that fail. Returns the pieces, their images and their origins."""
@@ -247,13 +264,12 @@ class BatchFlow:
             images = images.take(good).join(self.images(children, flat))
         return pieces, images, origins
 
-    def failure(self, status: int) -> Stop:
+    def failure(self, status: int, remedy: str = "try more pieces or a smaller initial set") -> Stop:
         """What a status other than SETTLED means."""
         if status >= 0:
             return domain_stop(self.system.function.error_at(status))
         if status == COLLAPSED:
             return Stop("the set lost its full rank, as far as rounding can tell", "Try a shorter horizon.")
         return Stop(
-            "the linearization error grew without bound",
-            "The solution may blow up here. If not, try more pieces or a smaller initial set.",
+            "the linearization error grew without bound", f"The solution may blow up here. If not, {remedy}."
         )

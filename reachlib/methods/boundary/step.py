@@ -8,9 +8,9 @@ from reachlib.arrays import IntVector, Matrix
 from reachlib.core.budget import Stop
 from reachlib.kernels.boundary_batches import COLLAPSED
 from reachlib.methods.boundary.contraction import Contractor
-from reachlib.methods.boundary.pieces import MOST_STEPS, THIN, BatchFlow, boundary_of, whitening
+from reachlib.methods.boundary.pieces import MOST_STEPS, THIN, BatchFlow, centered_facets, cut, whitening
 from reachlib.methods.boundary.programs import Solver
-from reachlib.methods.boundary.walls import Candidate
+from reachlib.methods.boundary.walls import DEEP, Candidate, factor_ranges, mean_semi_axis
 from reachlib.sets import Zonotope
 
 MAX_ROUNDS = 100
@@ -41,7 +41,7 @@ class InnerStep:
         self.forward, self.backward, self.solver = forward, backward, Solver()
         self.linear, self.rounding, self.steps = self._linear_image()
         self.outer = self._outer_set()
-        parts = boundary_of(start, settings.tiling, settings.piece_size)
+        parts = cut(centered_facets(start), settings.tiling, settings.piece_size)
         pieces = forward.pieces(start, white, parts, self.steps, True)
         self.pieces, images, _ = forward.cover(pieces, True, settings.max_pieces)
         self.contractor = Contractor(
@@ -121,10 +121,7 @@ class InnerStep:
 
     def share(self, candidate: Candidate | None) -> float:
         """The geometric mean of the candidate's semi-axes, over that of the linear image's."""
-        if candidate is None:
-            return 0.0
-        singular = np.linalg.svd(self.rounding @ candidate.generators, compute_uv=False)
-        return float(np.exp(np.log(singular).mean()))
+        return 0.0 if candidate is None else mean_semi_axis(candidate, self.rounding)
 
     def _first_candidate(self, batch: int) -> Candidate | None:
         """Verified: the contracted outer set or, failing that, the linear image scaled to fit."""
@@ -166,20 +163,18 @@ class InnerStep:
     def verified(self, candidate: Candidate) -> bool:
         """Whether the candidate has full rank, touches no wall, and its center flows back into the start."""
         white = whitening(candidate.generators)
-        if white is None or not (self.contractor.walls.room(candidate) > 1).all():
+        if white is None or not self.contractor.clear(candidate):
             return False
         point = self.backward.whole(Zonotope(*candidate), white, self.steps)
         point.scales[:] *= THIN
-        # Factors of the start set for each point of the enclosure [Sadraddini, Tedrake 2019].
-        factors = (self.white @ self.start.generators).T @ self.white
         for _ in range(4):
             image = self.backward.images(point, False)
             if image.settled[0]:
-                middle = np.abs(factors @ (image.centers[0] - self.start.center))
-                reach = np.abs(factors @ image.generators[0]).sum(axis=1)
-                if (middle + reach).max() < 0.99:
+                origin = Candidate(image.centers[0], image.generators[0])
+                middle, reach = factor_ranges(origin, self.start, self.white)
+                if (middle + reach).max() < DEEP:
                     return True
-                if (middle - reach).max() > 0.99:
+                if (middle - reach).max() > DEEP:
                     break
             point.steps[0] *= 2
         return False

@@ -7,8 +7,11 @@ import numpy as np
 
 from reachlib.arrays import IntVector, Matrix, Vector
 from reachlib.kernels.rounding import EPS
-from reachlib.methods.boundary.pieces import Batch, Images
+from reachlib.methods.boundary.pieces import Batch, Enclosures
 from reachlib.methods.boundary.programs import Solver
+from reachlib.sets import Zonotope
+
+DEEP = 0.99  # factors below this prove that a point is inside, however their computation was rounded
 
 
 class Candidate(NamedTuple):
@@ -16,6 +19,18 @@ class Candidate(NamedTuple):
 
     center: Vector
     generators: Matrix
+
+
+def mean_semi_axis(candidate: Candidate, white: Matrix) -> float:
+    """The geometric mean of the candidate's semi-axes, over that of the set which `white` makes round."""
+    singular = np.linalg.svd(white @ candidate.generators, compute_uv=False)
+    return float(np.exp(np.log(singular).mean()))
+
+
+def factor_ranges(points: Candidate, shape: Zonotope, white: Matrix) -> tuple[Vector, Vector]:
+    """|Middle| and half-width of factors that give these points in `shape` [Sadraddini, Tedrake 2019]."""
+    factors = (white @ shape.generators).T @ white
+    return np.abs(factors @ (points.center - shape.center)), np.abs(factors @ points.generators).sum(axis=1)
 
 
 def _allowance(centers: Matrix, generators: Matrix) -> Matrix:
@@ -33,7 +48,7 @@ class Walls(Batch):
     levels: Vector
 
     @staticmethod
-    def along(normals: Matrix, images: Images, center: Vector) -> "Walls":
+    def along(normals: Matrix, images: Enclosures, center: Vector) -> "Walls":
         """The walls with these normals, each turned away from `center`, that touch the images."""
         normals = normals * np.where((normals * (images.centers - center)).sum(axis=1) < 0, -1, 1)[:, None]
         reach = np.abs(normals[:, None] @ images.generators).sum(axis=(1, 2))
@@ -57,7 +72,7 @@ class Walls(Batch):
         better = others.room(candidate) > self.take(rows).room(candidate)
         self.normals[rows[better]], self.levels[rows[better]] = others.normals[better], others.levels[better]
 
-    def guess(self, rows: IntVector, images: Images, candidate: Candidate, white: Matrix) -> None:
+    def guess(self, rows: IntVector, images: Enclosures, candidate: Candidate, white: Matrix) -> None:
         """Try the directions that need no program: each piece's attitude, and the candidate's own axes."""
         some = images.take(rows)
         self.offer(rows, Walls.along(some.attitudes, some, candidate.center), candidate)
@@ -69,7 +84,7 @@ class Walls(Batch):
             self.offer(rows, Walls.along(axes[room.argmax(axis=1)], some, candidate.center), candidate)
 
     def search(
-        self, rows: IntVector, images: Images, candidate: Candidate, white: Matrix, solver: Solver
+        self, rows: IntVector, images: Enclosures, candidate: Candidate, white: Matrix, solver: Solver
     ) -> None:
         """Try the best direction: the dual of the least factor by which the candidate meets the piece."""
         some, (n, p), q = images.take(rows), candidate.generators.shape, images.generators.shape[2]

@@ -4,7 +4,6 @@ import itertools
 from typing import Any
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -18,11 +17,21 @@ from reachlib.sets import Zonotope, facets, tiles
 from reachlib.sets.plotting import draw
 from reachlib.simulation.sampled.trajectories import simulate
 from reachlib.suite.papers.ren2024.example import OUTER, PIECE, contracted
-from reachlib.suite.reporting.figures import BLUE, GREEN, ORANGE, RED, fill, panels
+from reachlib.suite.reporting.figures import BLUE, GREEN, ORANGE, fill, panels
 from reachlib.suite.reporting.outcomes import Outcome, select
 
 _PLANE = [0, 1]
 _COLUMNS = 4
+# The paper draws its own sets in blue and outer ones in green. Its red is for CORA, which is not run here.
+_PUBLISHED = {"color": BLUE, "linewidth": 2.0, "linestyle": "solid", "zorder": 4}
+_OUTER = {"color": GREEN, "linewidth": 1.6, "linestyle": "solid", "zorder": 2}
+_OURS = [
+    {"color": ORANGE, "linewidth": 1.2, "linestyle": "dashed", "zorder": 3},
+    {"color": "purple", "linewidth": 1.2, "linestyle": (0, (0.5, 4)), "zorder": 3},
+]
+_POINTS: dict[str, Any] = {"linestyle": "", "marker": ".", "color": "0.65", "zorder": 1}
+
+Style = dict[str, Any]
 
 
 def figure_3(_: list[Outcome]) -> Figure:
@@ -36,13 +45,17 @@ def figure_3(_: list[Outcome]) -> Figure:
         f"{len(pieces)} tiles": list(zip(pieces, colors, strict=True)),
         "the tiles, moved apart": list(zip(apart, colors, strict=True)),
     }
-    figure = Figure(figsize=(9.6, 3.3), layout="constrained")
+    figure = Figure(figsize=(9.6, 3.6))
+    figure.subplots_adjust(
+        left=0.01, right=0.94, bottom=0.04, top=0.92, wspace=0.2
+    )  # no layout sees 3-D labels
     for index, (title, solids) in enumerate(stages.items(), start=1):
         ax: Any = figure.add_subplot(1, len(stages), index, projection="3d")
         faces, shades = zip(*((_polygon(f), color) for z, color in solids for f in facets(z)), strict=True)
         ax.add_collection3d(Poly3DCollection(faces, facecolors=shades, edgecolors="black", linewidths=0.6))
         ax.set(title=title, xlabel="x₁", ylabel="x₂", zlabel="x₃", xlim=(1.5, 6.5), ylim=(1.5, 6.5))
         ax.set(zlim=(1, 3), zticks=[1, 2, 3])
+        ax.zaxis.labelpad = -4
         ax.set_box_aspect((5, 5, 2), zoom=0.9)
         ax.view_init(elev=42, azim=-62)
     return figure
@@ -97,25 +110,32 @@ def _cases(outcomes: list[Outcome]) -> Figure:
     """A panel per model, and the legend in the place after the last."""
     outcomes = [o for o in outcomes if o.job.save]
     models = list(dict.fromkeys(o.job.model for o in outcomes))
-    labels = dict.fromkeys(o.job.label for o in outcomes if o.record.guarantee == "inner")
-    colors = dict(zip(labels, itertools.cycle([BLUE, ORANGE, RED])))
+    styles = _styles(outcomes)
     rows = len(models) // _COLUMNS + 1
-    figure = Figure(figsize=(3.2 * _COLUMNS, 3.2 * rows), layout="constrained")
+    figure = Figure(figsize=(3.2 * _COLUMNS, 3.5 * rows), layout="constrained")
     axes = list(figure.subplots(rows, _COLUMNS, squeeze=False).flat)
     for ax, model in zip(axes, models, strict=False):
-        _case(ax, select(outcomes, model=model), colors)
+        _case(ax, select(outcomes, model=model), styles)
     for ax in axes[len(models) :]:
         ax.set_axis_off()
-    handles: list[Artist] = [
-        *(Patch(facecolor=(c, 0.3), edgecolor=c, label=f"inner set: {label}") for label, c in colors.items()),
-        Patch(facecolor="none", edgecolor=GREEN, label="outer set"),
-        Line2D([], [], linestyle="", marker=".", color="0.2", label="1000 simulated points"),
-    ]
+    handles = [Line2D([], [], label=label, **style) for label, style in styles.items()]
+    handles.append(Line2D([], [], label="1000 simulated points", **_POINTS))
     axes[len(models)].legend(handles=handles, loc="center", title="Projected on the first two states")
     return figure
 
 
-def _case(ax: Axes, outcomes: list[Outcome], colors: dict[str, Any]) -> None:
+def _styles(outcomes: list[Outcome]) -> dict[str, Style]:
+    """Each run's outline, by its label. Nothing is filled, so that no colours mix."""
+    spare, styles = itertools.cycle(_OURS), {}
+    for label, outcome in {o.job.label: o for o in outcomes}.items():
+        if outcome.record.guarantee != "inner":
+            styles[label] = _OUTER
+        else:
+            styles[label] = _PUBLISHED if outcome.job.algorithm == "published" else next(spare)
+    return styles
+
+
+def _case(ax: Axes, outcomes: list[Outcome], styles: dict[str, Style]) -> None:
     """The sets at the horizon. A stopped run has none, and the title says so."""
     problem, job = Problem(**outcomes[0].record.problem), outcomes[0].job
     remarks = []
@@ -124,16 +144,15 @@ def _case(ax: Axes, outcomes: list[Outcome], colors: dict[str, Any]) -> None:
         if record.status != "complete":
             remarks.append(f"{label}: stopped at t = {record.reached_time:.3g}")
             continue
-        shadow = outcome.result().final.project(_PLANE)
+        style = dict(styles[label])
+        style["edgecolor"] = style.pop("color")
+        draw(outcome.result().final.project(_PLANE), ax, facecolor="none", **style)
         if record.guarantee == "inner":
-            draw(shadow, ax, facecolor=(colors[label], 0.3), edgecolor=colors[label], linewidth=1.2, zorder=3)
             remarks.append(f"{label}: γ_min = {record.metrics['gamma_min']:.3f}")
-        else:
-            draw(shadow, ax, facecolor="none", edgecolor=GREEN, linewidth=1.2)
         if not record.audit["passed"]:
             remarks.append(f"{label}: the audit failed")
     points = simulate(problem, [problem.horizon], 1000).states[:, 0, _PLANE]
-    ax.plot(*points.T, linestyle="", marker=".", markersize=1.2, color="0.2")
+    ax.plot(*points.T, markersize=1.2, **_POINTS)
     ax.locator_params(nbins=5)
     ax.set(title="\n".join([f"{job.model}, {job.case}", *remarks]))
     ax.set(xlabel=problem.states[_PLANE[0]], ylabel=problem.states[_PLANE[1]])

@@ -1,9 +1,11 @@
-"""Tables 3 to 5 with the quoted tools as columns, as in the paper, and their totals."""
+"""Table 2 from the models that were run; Tables 3 to 5 with the quoted tools as columns; their totals."""
 
+import re
 from decimal import Decimal
 
 import pandas as pd
 
+from reachlib.model import Problem
 from reachlib.suite.reporting.formats import format_number
 from reachlib.suite.reporting.outcomes import Outcome, select
 from reachlib.suite.reporting.tables import Layout
@@ -11,6 +13,19 @@ from reachlib.suite.reporting.tables import Layout
 _TIME, _GAMMA = "time [s]", "gamma_min"
 _QUOTED = " (quoted)"
 _FAILS = "fails"  # the paper prints a dash where CORA finds no inner set
+
+
+def _benchmarks(_: pd.DataFrame, outcomes: list[Outcome]) -> pd.DataFrame:
+    """A row per model. Its file names it, and says whom the paper cites for it."""
+    rows = []
+    for document in {o.job.model: o.record.problem for o in outcomes}.values():
+        problem = Problem(**document)
+        box, n = problem.initial_set.bounding_box(), len(problem.states)
+        center, radius = ", ".join(f"{value:g}" for value in box.center), f"{box.radius.max():g}"
+        cited = re.search(r"citing ([^;]+)", document.get("source", ""))
+        name = document.get("name", "").partition(" (")[0]
+        rows.append([str(n), name, f"({center}) + [-{radius}, {radius}]^{n}", cited[1] if cited else ""])
+    return pd.DataFrame(rows, columns=["Dim", "Benchmark", "Initial Set", "Reference"])
 
 
 def _side_by_side(table: pd.DataFrame, outcomes: list[Outcome]) -> pd.DataFrame:
@@ -79,4 +94,10 @@ def _totals(_: pd.DataFrame, outcomes: list[Outcome]) -> pd.DataFrame:
     )
 
 
-LAYOUTS: dict[str, Layout] = {"3": _side_by_side, "4": _side_by_side, "5": _side_by_side, "totals": _totals}
+LAYOUTS: dict[str, Layout] = {
+    "2": _benchmarks,
+    "3": _side_by_side,
+    "4": _side_by_side,
+    "5": _side_by_side,
+    "totals": _totals,
+}

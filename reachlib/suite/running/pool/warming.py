@@ -12,6 +12,7 @@ from reachlib.audit.metrics import gamma_min, simulated_box
 from reachlib.audit.outer import audit
 from reachlib.kernels.compiler import load_cached
 from reachlib.methods import METHODS
+from reachlib.methods.boundary import Boundary
 from reachlib.methods.discrepancy import Discrepancy
 from reachlib.methods.flowmap import FlowMap
 from reachlib.model import Problem, load
@@ -49,6 +50,7 @@ def compile_kernels() -> None:
     for bound in ("vertex", "norm", "euclidean"):
         short = load("moore_greitzer").replace(horizon=0.2)
         audit(reach(short, Discrepancy(bound=bound, rule="paper")), count=16)
+    reach(load("van_der_pol").replace(horizon=0.05), Boundary(rule="paper"))
     for start in (Interval([0.9, 0.0], [0.91, 0.01]), [0.9, 0.0]):
         solve_ivp_validated(lambda _, y: [y[1], -y[0] * y[0]], (0, 0.1), start, t_eval=[0.05])
 
