@@ -25,6 +25,7 @@ MOST_STEPS = 2**14  # time steps of one piece in one inner step
 STEPS_PER_PIECE = 200
 STEPS_PER_CALL = 5000  # between two looks at the time limit,
 WORK_PER_CALL = 2e10  # or fewer, if they take more multiplications than this: some seconds' worth
+WORK_PER_CHUNK = 5e8  # likewise, where a set's time steps can be spread over several calls
 
 
 @dataclass(frozen=True, slots=True)
@@ -243,7 +244,7 @@ class BatchFlow:
 
     def steps_per_call(self, columns: int) -> int:
         """As many time steps of one set as leave the time limit in force."""
-        return max(1, min(STEPS_PER_CALL, int(WORK_PER_CALL / self._work(columns))))
+        return max(1, min(STEPS_PER_CALL, int(WORK_PER_CHUNK / self._work(columns))))
 
     def _work(self, columns: int) -> float:
         """The multiplications of a time step whose quadratic map takes this many generators."""

@@ -55,7 +55,7 @@ def figure_3(_: list[Outcome]) -> Figure:
         ax.add_collection3d(Poly3DCollection(faces, facecolors=shades, edgecolors="black", linewidths=0.6))
         ax.set(title=title, xlabel="x₁", ylabel="x₂", zlabel="x₃", xlim=(1.5, 6.5), ylim=(1.5, 6.5))
         ax.set(zlim=(1, 3), zticks=[1, 2, 3])
-        ax.zaxis.labelpad = -4
+        ax.zaxis.labelpad = 0
         ax.set_box_aspect((5, 5, 2), zoom=0.9)
         ax.view_init(elev=42, azim=-62)
     return figure
