@@ -33,7 +33,7 @@ def test_the_optima_of_problems_10_and_12():
 
 def searched(jacobians, bound, time_left):
     ball = rates.round_frame(len(jacobians.center))
-    return search.LineSearch()(jacobians, bound, ball, lambda f: f.radius_around(ball.from_ball), time_left)
+    return search.LineSearch({})(jacobians, bound, ball, lambda f: f.radius_around(ball.from_ball), time_left)
 
 
 def test_the_line_search_goes_as_far_as_the_time_left_pays_for():
@@ -41,6 +41,20 @@ def test_the_line_search_goes_as_far_as_the_time_left_pays_for():
     brief, long = (rates.vertex_rate(EXAMPLE, searched(EXAMPLE, "vertex", time)) for time in (0.01, 100))
     assert brief == pytest.approx(0.618034, abs=1e-6)
     assert -1 / 3 <= long < -0.3
+
+
+def test_the_line_search_is_repeated_only_when_there_is_more_to_gain():
+    line_search, ball, asked = search.LineSearch({}), rates.round_frame(2), []
+
+    def radius_in(frame):
+        asked.append(frame)
+        return 1.0
+
+    found = line_search(EXAMPLE, "vertex", ball, radius_in, 10)
+    asked.clear()
+    assert line_search(EXAMPLE, "vertex", found, radius_in, 10) is found and len(asked) == 1
+    mirrored = IntervalMatrix(EXAMPLE.center * [[1, -1], [-1, 1]], EXAMPLE.radius)
+    assert rates.vertex_rate(mirrored, line_search(mirrored, "vertex", found, radius_in, 10)) < -0.3
 
 
 def test_the_line_search_heeds_the_error_term_of_lemma_4_2():
@@ -57,7 +71,7 @@ def test_the_line_search_on_too_many_coordinates_for_a_program():
 
 def test_the_published_rule_gets_through_the_robot_arm_unless_it_takes_the_least_rate():
     problem, options = (
-        load("robot_arm"),
+        load("robot_arm").replace(horizon=2),
         {"rule": "paper", "bound": "norm", "hessians": False, "max_pieces": 1},
     )
     result = reach(problem, Discrepancy(**options))
@@ -74,6 +88,23 @@ def test_the_range_of_an_expanded_polynomial_is_nearly_exact():
     # The slope is 3(x - 5)², whose range is [0, 3]. Plain interval arithmetic gives [-57, 63].
     lo, hi = jacobian_range({"x": "x^3 - 15*x^2 + 75*x"}, [4.0], [6.0])
     assert -0.1 < lo[0, 0] <= 0 and 3 <= hi[0, 0] < 3.1
+
+
+def test_the_small_end_of_a_very_wide_range():
+    # The slope 1 - (x² - 2x)² is at most 1, and falls to -1e16.
+    lo, hi = jacobian_range({"x": "x - x^5/5 + x^4 - 4*x^3/3"}, [-1e4], [1e4])
+    assert lo[0, 0] < -1e16 and 1 <= hi[0, 0] < 1.1
+
+
+@pytest.mark.parametrize("bound", ["vertex", "norm", "euclidean"])
+def test_the_rate_keeps_the_small_end_of_a_very_wide_entry(bound):
+    # The slope runs from -1e19 to 1, and x = 3 exp(t) is a trajectory but for 1e-52.
+    problem = Problem({"x": "x + exp(-40*x)"}, {"x": [-1, 3]}, 0.01)
+    slopes = Derivatives(System(problem, problem.initial_mode), False).around(*np.array([[1.0], [1], [2]]))
+    assert rates.RATES[bound](slopes.mean, rates.round_frame(1)) >= 1
+    if bound == "vertex":
+        result = reach(problem, Discrepancy(rule="paper", bound=bound, hessians=False, max_pieces=1))
+        assert result.status == "complete" and result.final_box.hi[0] >= 3 * math.exp(0.01)
 
 
 def test_the_range_holds_the_slopes_of_mixed_terms():

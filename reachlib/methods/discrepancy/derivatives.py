@@ -12,9 +12,11 @@ from reachlib.kernels.tapes import evaluate_many
 from reachlib.methods.discrepancy.ranges import JacobianRange
 from reachlib.model import System
 from reachlib.model.formulas.effort import TooLarge
-from reachlib.sets.interval_matrix import IntervalMatrix
+from reachlib.sets.checks import freeze
+from reachlib.sets.interval_matrix import IntervalMatrix, corners
 
 MAX_CURVED = 20  # coordinates; the work with dense Hessians grows with the fourth power
+_OUTWARD = 1 + 1e-13  # on a radius: more than the rounding where a rate adds it to a center of its size
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -31,6 +33,24 @@ class Slopes:
     drift: Matrix
     hessians: Matrix | None = None
     spread: Matrix | None = None
+
+
+class _Between(IntervalMatrix):
+    """Keeps its ends, since a center and a radius round away the small end of an entry like [-1e18, 1]."""
+
+    __slots__ = ("hi", "lo")
+    lo: Matrix
+    hi: Matrix
+
+    def __init__(self, lo: Matrix, hi: Matrix) -> None:
+        super().__init__(lo / 2 + hi / 2, np.abs(hi / 2 - lo / 2) * _OUTWARD)
+        freeze(self, lo=lo, hi=hi)
+
+    def vertices(self) -> Matrix:
+        varying = self.radius > 0
+        at_top = np.zeros((2 ** varying.sum(), *varying.shape), bool)
+        at_top[:, varying] = corners(int(varying.sum())) > 0
+        return np.where(at_top, self.hi, self.lo)
 
 
 class Derivatives:
@@ -104,4 +124,5 @@ class Derivatives:
         return Slopes(mean, jacobian, drift, (least + most) / 2, np.abs(most - least) / 2)
 
     def _between(self, lo: Matrix, hi: Matrix) -> IntervalMatrix:
-        return IntervalMatrix(lo / 2 + hi / 2, np.abs(hi / 2 - lo / 2) * self.varies)
+        middle = lo / 2 + hi / 2
+        return _Between(np.where(self.varies, lo, middle), np.where(self.varies, hi, middle))

@@ -22,7 +22,7 @@ from reachlib.methods.discrepancy.derivatives import Derivatives
 from reachlib.methods.discrepancy.optimal import VertexOptimum, center_optimum
 from reachlib.methods.discrepancy.planning import MetricSchedule, Origin
 from reachlib.methods.discrepancy.rates import Frame, round_frame
-from reachlib.methods.discrepancy.search import LineSearch
+from reachlib.methods.discrepancy.search import LineSearch, Programs
 from reachlib.methods.discrepancy.stepper import RateStepper
 from reachlib.model import DomainError, Problem, Start, System
 from reachlib.sets import Ellipsoid, PolyZonotope, Set, Zonotope
@@ -111,7 +111,8 @@ class _Cover:
         self.least, self.most = math.ceil(math.log2(method.min_pieces)), int(math.log2(method.max_pieces))
         self.deepest, self.fresh = 0, True
         self.factors: list[int | None] = []
-        self.vertex_optimum, self.line_search = VertexOptimum(), LineSearch()
+        self.vertex_optimum = VertexOptimum()
+        self._programs: Programs = {}
         self._derivatives: dict[str, Derivatives] = {}
         self._proposed: dict[str, list[Frame]] = {}
 
@@ -168,14 +169,14 @@ class _Cover:
         return CarriedStepper(system, self.derivatives(system), start, now, self.method.step)
 
     def tube(self, system: System, start: Origin, now: float, plan: MetricSchedule) -> RateStepper:
-        bound = self.bound(system)
+        bound, line_search = self.bound(system), LineSearch(self._programs)
 
         def optimum(
             jacobians: IntervalMatrix, present: Frame, radius_in: Callable[[Frame], float], time_left: float
         ) -> Frame:
             # A constant Jacobian is solved for once, so no later change has to be paid for (Sec. 5.3).
             if self.method.line_search == "volume" and self.derivatives(system).varies.any():
-                return self.line_search(jacobians, bound, present, radius_in, time_left)
+                return line_search(jacobians, bound, present, radius_in, time_left)
             return self.vertex_optimum(jacobians) if bound == "vertex" else center_optimum(jacobians.center)
 
         literal = self.method.rule == "paper" and bound != "euclidean"

@@ -19,14 +19,17 @@ from reachlib.sets.interval_matrix import IntervalMatrix
 
 MAX_SOLVED = 16  # coordinates; the work for a program grows with the sixth power
 _SHARES = (0.9, 0.7, 0.5, 0.3, 0.15, 0.07, 0.03, 0.01)  # of the gap to the least rate, that each trial leaves
-_NEGLIGIBLE = 1e-3  # a gain in the logarithm of the final radius that is not worth a search
+_TOLERANCE = 0.1  # a change in the logarithm of the final radius that is not worth a search
+
+Programs = dict[tuple[int, ...], "_Roundest"]  # by the shape of their stack of matrices
 
 
 class LineSearch:
-    """Keeps one semidefinite program per number of matrices."""
+    """The searches along one simulation. Setting up a program is slow, so pieces share their `programs`."""
 
-    def __init__(self) -> None:
-        self._programs: dict[tuple[int, ...], _Roundest] = {}
+    def __init__(self, programs: Programs) -> None:
+        self._programs = programs
+        self._settled = math.inf  # how far above the least rate the last search ended
 
     def __call__(
         self,
@@ -47,19 +50,23 @@ class LineSearch:
 
         # Lemma 4.1 holds in any coordinates, so the best metric is the one nearest the present. The error
         # term of Lemma 4.2 grows with the condition in the states' own coordinates.
+        ball = round_frame(len(jacobians.center))
         if bound == "vertex":
             matrices, reference = jacobians.vertices(), present
         else:
-            matrices, reference = jacobians.center[None], round_frame(len(jacobians.center))
+            matrices, reference = jacobians.center[None], ball
         least = abscissa(matrices)
-        if not radius_in(present) or (RATES[bound](jacobians, present) - least) * time_left < _NEGLIGIBLE:
+        gap = RATES[bound](jacobians, present) - least
+        if not radius_in(present) or min(gap, abs(gap - self._settled)) * time_left < _TOLERANCE:
             return present
         best = reference
         for trial in self._trials(matrices, reference, least):
             if final_log_radius(trial) >= final_log_radius(best):
                 break
             best = trial
-        return min(present, best, key=final_log_radius)
+        best = min(present, ball, best, key=final_log_radius)  # the paper's search starts at the ball
+        self._settled = RATES[bound](jacobians, best) - least
+        return best
 
     def _trials(self, matrices: Matrix, reference: Frame, least: float) -> Iterator[Frame]:
         """Metrics of ever lower rates, from the reference's towards `least`, while there are any."""
