@@ -19,16 +19,9 @@ anchors:
   by_norm: &by_norm {<<: *published, options: {<<: *literal, bound: norm}}
   balls: &balls {bound: euclidean, hessians: false, max_pieces: 1}
   baseline: &baseline {<<: *run, algorithm: published, variant: published_atva, label: ATVA, tool: ATVA}
-  planned: &planned {<<: *run, label: planned metric (ours)}
+  planned: &planned {<<: *run, algorithm: improved, label: planned metric (ours)}
   carried: &carried {<<: *run, variant: carried, label: carried metric (ours)}
-  atva: &atva {<<: *run, variant: atva, label: ATVA with Hessians (ours), tool: ATVA}
-  probe: &probe {method: discrepancy, tool: null, time_limit: 120}
-  least_rate: &least_rate
-    {<<: *probe, variant: least_rate, label: least rate, own_settings: the line search goes to the least rate}
-  smaller: &smaller {<<: *probe, label: Algorithm 1, own_settings: a smaller initial box}
-  best_plan: &best_plan
-    {<<: *probe, variant: planned, label: "planned metric, Hessians", own_settings: one piece,
-     options: {rule: planned, max_pieces: 1}}
+  atva: &atva {<<: *run, algorithm: improved, variant: atva, label: ATVA with Hessians (ours), tool: ATVA}
   first_set: &first_set
     avg_first_ratio: {from: avg_volume_ratio, reason: &first "the paper divides by the method's first set (see the errata)"}
     final_first_ratio: {from: final_volume_ratio, reason: *first}
@@ -52,28 +45,38 @@ tables:
         search ends where a lower rate no longer pays for the larger ellipsoid. ATVA transforms the coordinates once.
       - >-
         Algorithm 1 stops where a wider ellipsoid widens the interval Jacobian, whose rate then widens the ellipsoid.
-        The table of stops varies the search, the choice of metrics and the size of the initial box.
+        The table of stops shows that the printed algorithm must diverge on those four models, in any metrics.
       - >-
         ATVA pays the condition number of its transformation in every direction, which ends Laub-Loomis and the biology
         model at once. On the helicopter that number is 942, where the paper's figures imply 187.
   stops:
-    title: "Why Algorithm 1 stops: other searches, other metrics and smaller initial boxes"
-    metrics: [time_s, avg_first_ratio, final_first_ratio]
+    title: Why Algorithm 1 diverges
+    from: ["1"]
     note:
       - >-
-        A search that goes to the least rate returns ill-conditioned metrics, and each change to one inflates the
-        ellipsoid. That alone stops the robot arm and the powertrain.
+        Growth is the logarithm of our run's radius over its first, until that is tenfold. Its parts are the rate of
+        the Jacobian at the center, what the width of the interval Jacobian adds to it, and the changes of metric.
       - >-
-        The other five rows stop with either search. They also stop with metrics planned over the whole horizon and the
-        sharper rate from Hessians, so the choice of metrics is not the main cause. With a tenth of the diameter the
-        Brusselator completes, and with a hundredth all but Laub-Loomis do. The planned metrics do complete the
-        biology model with the step 0.002 (Table 1), at 2000 times the paper's average.
+        The limit is a time by which every run of the printed algorithm with short steps diverges, whatever metrics it
+        finds. It starts from the initial box, or from the ball inside it, which is the other reading of the paper's
+        diameter. No change of metric shortens the longest semi-axis r, and line 4 bloats by 2r. The rate is at least
+        the largest real part of an eigenvalue: at any vertex for Lemma 4.1, and at the center for Lemma 4.2, plus
+        that lemma's error term for the identity. The limit is where r, growing at that rate, runs away.
+      - >-
+        So on these models the printed algorithm completes at most seven rows from the box, and eight from the ball.
+        Our runs bloat by less than line 4, so they may pass the limit. The authors' program may have used a smaller
+        error term than Lemma 4.2, as their Example 3 does.
+      - >-
+        The diode's rate cannot exceed its steepest negative slope, 2.1, in the identity metric. Once the region holds
+        that slope, the ellipsoid grows at this rate up to the horizon.
   claims:
     title: "The paper's statements in prose, tested on our runs"
     from: ["1"]
     note: >-
-      Each test is our reading of the words, on the published algorithms. Volumes are over the initial box, and a run
-      that stops has an infinite one. Six of the models are reconstructed. Statements on running times are not tested.
+      Each test is our reading of the words, on the published algorithms. Algorithm 1 and ATVA are compared over the
+      initial box, and a run that stops has an infinite volume. The figures of Flow* are quoted, so a reconstructed model
+      cannot test them. They stand against the paper's own measure, which leaves out the cost of the first ellipsoid; on
+      the helicopter that cost is larger than the figure of Flow*. Statements on running times are not tested.
 
 figures: [tubes, volumes]
 
@@ -198,76 +201,3 @@ cases:
       - {<<: *baseline, options: {<<: *balls, block: 30}}
       - {<<: *planned, label: the paper's rule with Hessians (ours), options: {bound: norm, rule: paper}}
       - {<<: *atva, options: {bound: euclidean, block: 30, max_pieces: 1}, own_settings: one piece and one transformation}
-  - table: stops
-    model: brusselator_fan
-    case: dim=2 diameter=0.20 horizon=10
-    runs:
-      - {<<: *least_rate, options: {<<: *literal, bound: vertex, line_search: rate}}
-      - *best_plan
-  - table: stops
-    model: brusselator_fan
-    case: dim=2 diameter=0.02 horizon=10
-    problem:
-      initial: {x: [0.89, 0.91], y: [0.09, 0.11]}
-    runs: [{<<: *smaller, options: {<<: *literal, bound: vertex}}]
-  - table: stops
-    model: diode_oscillator
-    case: dim=2 diameter=0.01 horizon=9
-    runs:
-      - {<<: *least_rate, options: {<<: *literal, bound: vertex, line_search: rate}}
-      - *best_plan
-  - table: stops
-    model: diode_oscillator
-    case: dim=2 diameter=0.0001 horizon=9
-    problem:
-      initial: {v: [0.44995, 0.45005], i: [0.09995, 0.10005]}
-    runs: [{<<: *smaller, options: {<<: *literal, bound: vertex}}]
-  - table: stops
-    model: robot_arm
-    case: dim=4 diameter=0.01 horizon=10
-    runs:
-      - {<<: *least_rate, options: {<<: *literal, bound: norm, line_search: rate}}
-  - table: stops
-    model: powertrain
-    case: dim=4 diameter=4e-4 horizon=5
-    runs:
-      - {<<: *least_rate, options: {<<: *literal, bound: norm, line_search: rate}}
-  - table: stops
-    model: saturation
-    case: dim=6 diameter=0.04 horizon=10
-    runs:
-      - {<<: *least_rate, options: {<<: *literal, bound: norm, line_search: rate}}
-      - *best_plan
-  - table: stops
-    model: saturation
-    case: dim=6 diameter=0.0004 horizon=10
-    problem:
-      initial: {x1: [-0.0002, 0.0002], x2: [-0.0002, 0.0002], u1: [0.0998, 0.1002], u2: [0.0998, 0.1002],
-                u3: [0.0998, 0.1002], u4: [0.0998, 0.1002]}
-    runs: [{<<: *smaller, options: {<<: *literal, bound: norm}}]
-  - table: stops
-    model: laub_loomis_fan
-    case: dim=7 diameter=0.05 horizon=10
-    runs:
-      - {<<: *least_rate, options: {<<: *literal, bound: norm, line_search: rate}}
-      - *best_plan
-  - table: stops
-    model: laub_loomis_fan
-    case: dim=7 diameter=0.0005 horizon=10
-    problem:
-      initial: {x1: [1.19975, 1.20025], x2: [1.04975, 1.05025], x3: [1.49975, 1.50025], x4: [2.39975, 2.40025],
-                x5: [0.99975, 1.00025], x6: [0.09975, 0.10025], x7: [0.44975, 0.45025]}
-    runs: [{<<: *smaller, options: {<<: *literal, bound: norm}}]
-  - table: stops
-    model: biology_fan
-    case: dim=7 diameter=5e-3 horizon=2
-    runs:
-      - {<<: *least_rate, options: {<<: *literal, bound: norm, line_search: rate}}
-      - *best_plan
-  - table: stops
-    model: biology_fan
-    case: dim=7 diameter=5e-05 horizon=2
-    problem:
-      initial: {x1: [0.102475, 0.102525], x2: [0.102475, 0.102525], x3: [0.102475, 0.102525], x4: [0.102475, 0.102525],
-                x5: [0.102475, 0.102525], x6: [0.102475, 0.102525], x7: [0.102475, 0.102525]}
-    runs: [{<<: *smaller, options: {<<: *literal, bound: norm}}]

@@ -9,6 +9,8 @@ errata:
     text: We infer that each method is measured against its own first set. For Algorithm 1 the helicopter shows it. For ATVA, one transformation measured against the initial ball gives 2.2e5 on the AS polynomial, where 2.11e5 is printed.
   - where: Algorithm 1, lines 6 and 11
     text: The metric is computed anew whenever the rate rises, and no change can shrink the ellipsoid. With exact optima the losses multiply until it diverges. The authors' own search stopped short of them, at -0.6 for -0.667 in Example 2 and at -0.8 for -1.5 in Example 3.
+  - where: Table 1, rows 8 and 9
+    text: On the cited models and initial boxes, Algorithm 1 as printed diverges before the horizon in any metrics, because line 4 bloats by the diameter and Lemma 4.2 adds the interval Jacobian's norm to the rate. The table of stops gives the times.
   - where: Example 3
     text: Lemma 4.2 gives the error term 2.09 and the rate 0.643 for the printed metric, not 1.4162 and 0.3081. So the authors' program may have used a smaller term than the lemma's.
   - where: Table 1, the diode oscillator

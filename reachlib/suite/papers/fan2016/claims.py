@@ -3,7 +3,10 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping
 
+from reachlib.files import data_root
+from reachlib.suite.cases.lists import load_paper
 from reachlib.suite.reporting.claims import Claim, column, tested, usable, value_of
+from reachlib.suite.reporting.comparison import read_published
 from reachlib.suite.reporting.outcomes import Outcome, select
 
 Rows = Mapping[str, Outcome]
@@ -13,30 +16,28 @@ _MANY_ORDERS = 1000
 
 
 def claims(outcomes: list[Outcome]) -> list[Claim]:
-    """Our runs are compared over the initial box. Flow* is not run, so `flowmap` stands in for it."""
-    table = select(outcomes, table="1")
-    published = select(table, algorithm="published")
-    optimal, baseline, boxes = (
-        {outcome.job.model: outcome for outcome in runs}
-        for runs in (
-            select(published, tool="Algorithm 1"),
-            select(published, tool="ATVA"),
-            select(table, method="flowmap"),
-        )
+    """Our two runs are compared over the initial box. Flow* is not run, so its figures are the paper's."""
+    published = select(outcomes, table="1", algorithm="published")
+    optimal, baseline = (
+        {outcome.job.model: outcome for outcome in select(published, tool=tool)}
+        for tool in ("Algorithm 1", "ATVA")
     )
     stopped = [model for model, outcome in optimal.items() if not usable(outcome)]
     return [
         _for_all("Table 1", "Algorithm 1 reaches every horizon", "in all rows", optimal, stopped),
         *_against_baseline(optimal, baseline),
-        *_against_boxes(optimal, boxes),
+        *_against_flowstar(optimal),
         _linear(optimal["helicopter"]),
     ]
 
 
 def _for_all(about: str, statement: str, test: str, models: Iterable[str], failing: list[str]) -> Claim:
     count = len(list(models))
-    measured = f"{count - len(failing)} of {count}" + (f"; not {', '.join(failing)}" if failing else "")
-    return Claim(about, statement, test, measured, not failing if count else None)
+    return Claim(about, statement, test, _count(count, failing), not failing if count else None)
+
+
+def _count(count: int, failing: list[str]) -> str:
+    return f"{count - len(failing)} of {count}" + (f"; not {', '.join(failing)}" if failing else "")
 
 
 def _volumes(rows: Rows, metric: str) -> dict[str, float]:
@@ -55,32 +56,43 @@ def _against_baseline(optimal: Rows, baseline: Rows) -> Iterator[Claim]:
         decided,
         [model for model in decided if other[model] <= own[model]],
     )
-    factors = [other[model] / own[model] for model in own if max(own[model], other[model]) < math.inf]
+    factors = [other[model] / own[model] for model in own if own[model] < math.inf]
     yield tested(
         about,
         "in some cases by many orders of magnitude",
-        f"by a factor of {_MANY_ORDERS} or more in two rows that both complete",
+        f"it stops or is {_MANY_ORDERS} times as large, in two rows that Algorithm 1 completes",
         {"rows": sum(factor >= _MANY_ORDERS for factor in factors)},
         lambda rows: rows >= 2,
     )
 
 
-def _against_boxes(optimal: Rows, boxes: Rows) -> Iterator[Claim]:
-    own, other = (_volumes(rows, "avg_volume_ratio") for rows in (optimal, boxes))
-    models = list(optimal)  # in the order of the paper's rows
+def _against_flowstar(optimal: Rows) -> Iterator[Claim]:
+    """A reconstructed model cannot be held against a quoted figure, so it leaves a statement open."""
+    published = read_published(load_paper(data_root() / "benchmarks" / "fan2016.yaml", validate=False))
+    own, runs = _volumes(optimal, "avg_first_ratio"), list(optimal.values())  # in the paper's order
     for statement, rows, factor in (
         ("Flow* is comparable on the simple systems", (1, 2, 3), _ALIKE),
-        ("Algorithm 1 sacrifices no accuracy", (4, 5, 7, 8, 9), _ALIKE),
-        ("Algorithm 1 is less conservative", (6, 10, 11), 1),
+        ("Algorithm 1 sacrifices no accuracy against Flow*", (4, 5, 7, 8, 9), _ALIKE),
+        ("Algorithm 1 is less conservative than Flow*", (6, 10, 11), 1),
     ):
-        named = [models[row - 1] for row in rows]
-        limit = "that" if factor == 1 else f"{factor} times that"
-        yield _for_all(
+        named = [runs[row - 1] for row in rows]
+        quoted = {
+            o.job.model: float(published["1", o.job.model, o.job.case, "Flow*", "avg_volume_ratio"])
+            for o in named
+            if o.record.problem.get("provenance") != "reconstructed"
+        }
+        failing = [model for model, ratio in quoted.items() if not own[model] < factor * ratio]
+        untested = len(named) - len(quoted)
+        counts = [_count(len(quoted), failing)] * bool(quoted) + [f"{untested} reconstructed"] * bool(
+            untested
+        )
+        limit = "the" if factor == 1 else f"{factor} times the"
+        yield Claim(
             f"Sec. 6, rows {', '.join(map(str, rows))}",
             statement,
-            f"its average volume is below {limit} of flowmap, which stands in for Flow*",
-            named,
-            [model for model in named if not own[model] < factor * other[model]],
+            f"Algorithm 1's average over its first set is below {limit} quoted average of Flow*",
+            "; ".join(counts),
+            None if untested and not failing else not failing,
         )
 
 

@@ -4,6 +4,8 @@ from reachlib.suite.reporting.formats import TextTable
 from reachlib.suite.reporting.printer import Printed, Printer, published_run
 
 _METRICS = {"time_s": "RT [s]", "avg_volume_ratio": "A/I VR", "final_volume_ratio": "F/I VR"}
+# A published figure's cell shows the measure that it is compared with. The companion has to name that itself.
+_COMPARED = {"time_s": "RT [s]", "avg_first_ratio": "A/I VR", "final_first_ratio": "F/I VR"}
 _TOOLS = ("Algorithm 1", "Flow*", "ATVA")
 
 
@@ -17,7 +19,7 @@ def _table_1(printer: Printer) -> list[TextTable]:
             row += printer.cells(run, list(_METRICS)) if run else printer.quoted(runs[0], tool, _METRICS)
         rows.append(row)
     groups = [""] * 4 + [tool for tool in _TOOLS for _ in _METRICS]
-    return [printer.finish(rows, groups), printer.companion(_METRICS)]
+    return [printer.finish(rows, groups), printer.companion(_COMPARED)]
 
 
 PRINTED: dict[str, Printed] = {"1": _table_1}
