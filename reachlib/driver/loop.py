@@ -7,7 +7,6 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from reachlib.core.budget import Budget, Oversized, Stop
 from reachlib.core.method import Method, Split, Step, Stepper, next_time
 from reachlib.core.options import option
 from reachlib.core.run import Run
-from reachlib.driver.hybrid.crossing import Crossings
+from reachlib.driver.hybrid.crossing import Crossing, Crossings
 from reachlib.driver.hybrid.guards import is_outside
 from reachlib.driver.pieces import UNNUMBERED, Piece, first_coordinates
 from reachlib.driver.tube import Tube
@@ -49,12 +48,12 @@ class HybridMethod(OuterMethod):
 
     Attributes:
         crossing: How a guard is crossed. "scaling" flattens the set onto it wherever that is possible, and
-            intersects otherwise.
+            intersects otherwise. "slowing" flattens it as Bak, Bogomolov and Althoff do.
         max_jumps: The most transitions along one trajectory. A model's higher `jump_limit` lifts the default.
         max_splits: How often the initial set may be halved to decide a specification.
     """
 
-    crossing: Literal["scaling", "intersection"] = "scaling"
+    crossing: Crossing = "scaling"
     max_jumps: int = option(MAX_JUMPS, least=0)
     max_splits: int = option(0, least=0, most=100_000)
 
@@ -82,13 +81,13 @@ class Driver:
         self.make_stepper, self.budget = make_stepper, budget
         rigorous = method.rounding == "rigorous"
         self.tube = Tube(self.problem, rigorous)
-        scaling = isinstance(method, HybridMethod) and method.crossing == "scaling"
+        crossing = method.crossing if isinstance(method, HybridMethod) else "intersection"
         self.max_jumps = method.max_jumps if isinstance(method, HybridMethod) else math.inf
         allowed = self.problem.jump_limit or 0
         if self.max_jumps == MAX_JUMPS:  # the default only guards against jumps without end
             self.max_jumps = max(MAX_JUMPS, allowed)
         self.max_branches = MAX_BRANCHES + allowed
-        self.crossings = Crossings(system, self.tube, make_stepper, budget, scaling)
+        self.crossings = Crossings(system, self.tube, make_stepper, budget, crossing)
         first = Piece(system, start.time, system.start_of(start, rigorous), domain=start.domain)
         self.waiting = [(0.0, 0, first)]
         self.tickets, self.indices, self.branches = itertools.count(1), itertools.count(1), 0

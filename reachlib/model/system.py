@@ -25,7 +25,8 @@ class System:
 
     x holds the states, the uncertain parameters, and the time if `clock` is set. Backward time negates f.
     With `paced_by`, x has one more constant coordinate, and f is scaled so that this formula changes at
-    that rate: the trajectories are the same curves, run at another speed.
+    that rate: the trajectories are the same curves, run at another speed. If `slowing`, f is instead
+    multiplied by that coordinate and by the formula, so the flow comes to rest where the formula is 0.
 
     Attributes:
         size: The length of x.
@@ -34,7 +35,9 @@ class System:
         guess: Roughly y at the start.
     """
 
-    def __init__(self, problem: Problem, mode: str, paced_by: Expression | None = None) -> None:
+    def __init__(
+        self, problem: Problem, mode: str, paced_by: Expression | None = None, *, slowing: bool = False
+    ) -> None:
         self.problem, self.mode, self.paced = problem, mode, paced_by is not None
         formulas = [e for m in problem.modes.values() for e in (*m.dynamics, *m.equations)]
         self.clock = problem.is_hybrid or any("t" in e.names for e in formulas)
@@ -57,7 +60,8 @@ class System:
             rates += [graph.zero] * len(problem.uncertain) + [graph.one] * self.clock
             rates = [graph.neg(rate) for rate in rates] if problem.direction < 0 else rates
         if paced_by is not None:
-            speed = graph.div(scope.nodes[PACE], self._rate_of(scope.insert(paced_by)))
+            pace, level = scope.nodes[PACE], scope.insert(paced_by)
+            speed = graph.mul(pace, level) if slowing else graph.div(pace, self._rate_of(level))
             rates = [*(graph.mul(speed, rate) for rate in rates), graph.zero]
         self.function = Function(
             graph, rates + [scope.insert(e) for e in equations.equations], self.variables

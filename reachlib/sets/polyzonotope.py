@@ -209,26 +209,28 @@ class PolyZonotope:
         independent = np.concatenate([self.independent.compress(~boxed[h:], axis=1), box], axis=1)
         return self._without(boxed[:h], offsets, independent)
 
-    def restructure(self, max_factors: int) -> PolyZonotope:
+    def restructure(self, max_factors: int, *, method: Reduction | None = None) -> PolyZonotope:
         """Outer: independent generators become dependent, within `max_factors` factors (Proposition 17).
 
         They are boxed along their principal components, which become new factors. To make room, the factors
         with the shortest generators go into that box first. With fewer than two factors per coordinate the
         box may swallow most of the set; if it would widen a coordinate by over 10 %, or does not fit, nothing
         is boxed: the factors go to the longest generators of both kinds, and the rest are independent.
+        A `method`, as in `reduce`, names the box's axes, and has it taken whenever it fits, as published.
         """
         checks.check_count(max_factors, "max_factors")
-        whole = self.compact()
+        whole, axes = self.compact(), method or "pca"
+        generator_limit(1, self.dim, axes)  # refuses an unknown method
         importance = (whole.exponents > 0) @ lengths(whole._centered()[1])
         weakest = np.argsort(importance, kind="stable")
         radius = np.abs(whole.enclosing_zonotope().generators).sum(axis=1)
         live = np.count_nonzero(radius)
-        result = whole._promote(parallelotope(whole.independent, "pca"), whole.independent[:, :0])
+        result = whole._promote(parallelotope(whole.independent, axes), whole.independent[:, :0])
         if len(result.ids) > max_factors:
             rest = whole._release_factors(weakest[: len(weakest) + live - max_factors])
-            result = rest._promote(parallelotope(rest.independent, "pca"), rest.independent[:, :0])
+            result = rest._promote(parallelotope(rest.independent, axes), rest.independent[:, :0])
         grown = np.abs(result.enclosing_zonotope().generators).sum(axis=1) > MAX_CROWDED_GROWTH * radius
-        if len(result.ids) <= max_factors and (max_factors >= 2 * live or not grown.any()):
+        if len(result.ids) <= max_factors and (method or max_factors >= 2 * live or not grown.any()):
             return result
         ranking = np.argsort(-np.append(importance, lengths(whole.independent)), kind="stable")
         losers = ranking[max_factors:]

@@ -2,25 +2,26 @@
 
 import math
 from collections.abc import Callable
+from typing import Literal
 
 import numpy as np
 
-from reachlib.core.budget import Budget, Stop
-from reachlib.core.method import Split, Step, Stepper, next_time
+from reachlib.core.budget import Budget
+from reachlib.core.method import Step, Stepper
 from reachlib.driver.hybrid.guards import gates_met, has_left, met_on_entry, sides_of
-from reachlib.driver.hybrid.maps import at_time, image, onto, with_distance
+from reachlib.driver.hybrid.maps import at_time, image, onto
 from reachlib.driver.hybrid.slices import Slice, hull, rough_box, with_inputs
+from reachlib.driver.hybrid.time_scaling import TimeScaling
 from reachlib.driver.pieces import UNNUMBERED, Contact, Piece, first_coordinates
 from reachlib.driver.tube import Tube
-from reachlib.model import DomainError, System
+from reachlib.model import System
 from reachlib.model.exits import Gate, instant_gate
-from reachlib.model.formulas.expressions import Expression
 from reachlib.sets import Set
 
 FINE_STEP = 1 / 400  # of the run: longer steps are halved near a guard that must be intersected
 LONGEST_CONTACT = 1 / 40  # of the run: what meets a gate for longer goes through it in several sets
-MOST_STIFFNESS = 3.0  # fastest time scales, over which time is scaled
-SCALED_STEPS = 8, 400  # at least, and at most
+
+Crossing = Literal["scaling", "slowing", "intersection"]
 
 
 class Crossings:
@@ -37,20 +38,21 @@ class Crossings:
         tube: Tube,
         make_stepper: Callable[[System, Set], Stepper],
         budget: Budget,
-        scaling: bool,
+        crossing: Crossing,
     ) -> None:
-        self.problem, self.tube, self.make_stepper, self.budget = system.problem, tube, make_stepper, budget
-        self.scaling, whole = scaling, abs(self.problem.horizon - self.problem.start_time)
+        self.problem, self.tube, self.crossing = system.problem, tube, crossing
+        whole = abs(self.problem.horizon - self.problem.start_time)
         self.duration = min(whole, self.problem.stay_limit or math.inf)
-        self.systems: dict[tuple[str, Expression | None], System] = {(system.mode, None): system}
+        self.scaling = TimeScaling(make_stepper, budget, self.duration)
+        self.systems = {system.mode: system}
         self.arrived: list[Piece] = []
         self.exact = True
         self.jumps_on_entry = any(move.on_entry for move in self.problem.transitions)
 
-    def system(self, mode: str, paced_by: Expression | None = None) -> System:
-        if (mode, paced_by) not in self.systems:
-            self.systems[mode, paced_by] = System(self.problem, mode, paced_by)
-        return self.systems[mode, paced_by]
+    def system(self, mode: str) -> System:
+        if mode not in self.systems:
+            self.systems[mode] = System(self.problem, mode)
+        return self.systems[mode]
 
     def next_instant(self, piece: Piece) -> float:
         """When a piece that is in step must next stop."""
@@ -214,44 +216,19 @@ class Crossings:
 
     def _bring_into_step(self, piece: Piece) -> None:
         latest = piece.times_of(piece.current)[1]
-        if latest < self.problem.horizon:
+        if latest < self.problem.horizon and self.crossing == "scaling":
             flat = self._flatten(piece, instant_gate(piece.system, latest), piece.current)
             if flat:
                 piece.current, piece.now, piece.in_step = at_time(flat, latest), latest, True
 
     def _flatten(self, piece: Piece, gate: Gate, ahead: Set) -> Set | None:
-        """Time scaling: run every trajectory at the speed that puts it on the surface at the same moment.
-
-        None if that is not possible, or not sound because another gate may come first.
-        """
-        system, side = piece.system, gate.inside or (piece.sides or {}).get(gate, 0)
-        if not (self.scaling and side and gate.surface and gate.level):
+        """The piece on the gate's surface, by time scaling; None if that is not possible."""
+        if self.crossing == "intersection":
             return None
-        start = Slice.of(with_inputs(system, piece.current))
-        distance = np.abs(np.array(start.range_of(gate.surface))[:, 0]).max()
-        rates = -side * np.array(Slice.of(with_inputs(system, ahead)).range_of(gate.surface))[:, 1]
-        if not rates.min() > 0.3 * rates.max() > 0:
+        scale = self.scaling.flatten if self.crossing == "scaling" else self.scaling.slow_down
+        if not (passage := scale(piece, gate, ahead)):
             return None
-        duration = max(float(distance / rates.mean()), 1e-9 * self.duration)
-        if duration * system.fastest_rate(start.center[: system.size]) > MOST_STIFFNESS:
-            return None
-        steps: list[Step] = []
-        try:
-            stepper = self.make_stepper(
-                self.system(system.mode, gate.level),
-                with_distance(system, piece.current, gate.surface, duration),
-            )
-            now = 0.0
-            while now < duration:
-                self.budget.tick()
-                steps.append(stepper.advance(now, next_time(now, duration, duration / SCALED_STEPS[0])))
-                now, enclosure = steps[-1].t_end, first_coordinates(system.size, steps[-1].enclosure)
-                if len(steps) > SCALED_STEPS[1] or set(gates_met(piece, enclosure, True)) - {gate}:
-                    return None
-        except (Stop, Split, DomainError):
-            self.budget.tick()
-            return None
-        self.exact = False
-        for step in steps:
-            self.tube.add_spread(piece, first_coordinates(system.size, step.enclosure), step)
-        return onto(system, first_coordinates(system.size, steps[-1].end), gate.surface, along_flow=True)
+        self.exact, size = False, piece.system.size
+        for step in passage.steps:
+            self.tube.add_spread(piece, first_coordinates(size, step.enclosure), step)
+        return passage.flat

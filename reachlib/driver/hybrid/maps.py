@@ -50,6 +50,12 @@ def with_distance(system: System, shape: Set, surface: Function, duration: float
     return _mapped(shape, point, np.append(point, -value[0] / duration), slopes, noise)
 
 
+def with_constant(shape: Set, value: float) -> Set:
+    """The set with one more coordinate, which has this value."""
+    origin, slopes = np.zeros(shape.dim), np.eye(shape.dim + 1, shape.dim)
+    return _mapped(shape, origin, np.append(origin, value), slopes, slopes[:, :0])
+
+
 def onto(system: System, shape: Set, surface: Function, along_flow: bool) -> Set:
     """Outer for the set's points on the surface g = 0: they are all fixed by x - k·g(x), whatever k is."""
     point, value, slope, error = _linearized(system, shape, surface)

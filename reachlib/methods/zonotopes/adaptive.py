@@ -9,7 +9,7 @@ from reachlib.core.options import option
 from reachlib.driver.loop import HybridMethod
 from reachlib.errors import InputError
 from reachlib.kernels.linearized_step import Accuracy
-from reachlib.methods.zonotopes.fixed import restructured
+from reachlib.methods.zonotopes.fixed import Restructuring, restructured
 from reachlib.methods.zonotopes.published_tuning import PublishedOrders, PublishedTiming
 from reachlib.methods.zonotopes.stepper import AbstractionStepper, Shape, Timing
 from reachlib.methods.zonotopes.tuning import AdaptiveTiming, OrderTuner, SampledTiming
@@ -128,6 +128,5 @@ class AdaptivePolynomialization(_AdaptiveMethod):
         return AbstractionStepper(system, as_polynomial(start), timing, self._tidy, thin)
 
     def _tidy(self, end: PolyZonotope) -> PolyZonotope:
-        return restructured(
-            self._reduced(end), self.max_volume_ratio, 50 * end.dim, guarded=self.rule == "guarded"
-        )
+        way: Restructuring = "pca" if self.rule == "paper" else "guarded"
+        return restructured(self._reduced(end), self.max_volume_ratio, 50 * end.dim, way)

@@ -23,6 +23,8 @@ TURN_PER_STEP = 0.02  # and between those, the step times the Jacobian's spectra
 MAX_HALVINGS = 8
 MAX_WIDENING = 1.1  # of any coordinate, by one restructuring
 
+Restructuring = Literal["guarded", "pca", "girard"]
+
 
 class FixedTiming:
     """The given step. Without one, a step that suits the start, halved for as long as it fails."""
@@ -154,6 +156,8 @@ class Polynomialization(_FixedMethod):
             a larger volume than this per dimension.
         max_factors: The most dependent factors that restructuring leaves.
         max_degree: The highest degree kept; 2 gives the quadratic zonotopes of [Althoff 2013].
+        restructuring: `pca` boxes the independent generators along their principal axes, as the paper does,
+            and `girard` along the coordinate axes. `guarded` is `pca`, but skipped where it widens the set.
     """
 
     name: ClassVar[str] = "polynomialization"
@@ -161,6 +165,7 @@ class Polynomialization(_FixedMethod):
     max_volume_ratio: float = option(0.01, least=0)
     max_factors: int = option(50, least=1, most=10_000)
     max_degree: int | None = option(None, least=1)
+    restructuring: Restructuring = "guarded"
 
     def stepper(self, system: System, start: Set) -> Stepper:
         return AbstractionStepper(system, as_polynomial(start), self._timing(system, start, 3, 4), self._tidy)
@@ -169,15 +174,17 @@ class Polynomialization(_FixedMethod):
         if self.max_degree is not None:
             end = end.limit_degree(self.max_degree)
         end = end.reduce(self.max_order)
-        return restructured(end, self.max_volume_ratio, self.max_factors, guarded=True)
+        return restructured(end, self.max_volume_ratio, self.max_factors, self.restructuring)
 
 
-def restructured(before: PolyZonotope, max_ratio: float, max_factors: int, *, guarded: bool) -> PolyZonotope:
-    """Restructure above the volume ratio. If `guarded`, not where that costs more than it can gain."""
+def restructured(
+    before: PolyZonotope, max_ratio: float, max_factors: int, way: Restructuring
+) -> PolyZonotope:
+    """Restructure above the volume ratio. A rotated box can cost more than it gains, in many dimensions."""
     if before.volume_ratio() <= max_ratio:
         return before
+    if way != "guarded":
+        return before.restructure(max_factors, method=way)
     after = before.restructure(max_factors)
-    if not guarded:
-        return after
     old, new = (np.abs(shape.enclosing_zonotope().generators).sum(axis=1) for shape in (before, after))
     return after if (new <= MAX_WIDENING * old).all() else before

@@ -149,15 +149,20 @@ def figure_spacecraft(outcomes: list[Outcome]) -> Figure:
 
 
 def figure_9(outcomes: list[Outcome]) -> Figure:
-    """The first gene of the smallest and the largest network."""
-    runs = select(outcomes, table="3", save="tube")
-    figure, axes = panels(len(runs), shared=True)
+    """The first gene of the smallest and the largest network, with each way to restructure."""
+    drawn = select(outcomes, table="3", save="tube")
+    runs = sorted(drawn, key=lambda outcome: outcome.job.algorithm == "published")
+    figure = Figure(figsize=(6.4, 6.4), layout="constrained")
+    axes = list(figure.subplots(2, len(runs) // 2, sharex="row", sharey="row").flat)
     for ax, outcome in zip(axes, runs, strict=True):
         result = outcome.result()
         draw_tube(ax, result, "m1", "p1")
         draw([result.final.project([0, 1])], ax, facecolor=ORANGE, zorder=3)
-        ax.set(title=_title(outcome, f"n = {len(result.problem.states)} (reconstructed model)"))
+        ax.set(
+            title=_title(outcome, f"n = {len(result.problem.states)}, boxes along the {outcome.job.label}")
+        )
     axes[0].legend(handles=[Patch(facecolor=BLUE, label="tube"), Patch(facecolor=ORANGE, label="final set")])
+    figure.suptitle("The regulator network (reconstructed model)")
     return figure
 
 

@@ -70,7 +70,14 @@ def _initial_parts(run: Run) -> int:
     return len(boxes) or 1
 
 
+def _restructurings(run: Run) -> int:
+    """The steps that end with no independent generator. Inputs give every other step some."""
+    orders = [(s.stats.get("order"), s.stats.get("dependent_order")) for s in run.segments]
+    return sum(order == dependent for order, dependent in orders if dependent is not None)
+
+
 METRICS = {
+    "restructurings": Metric("restructurings", _restructurings, None),
     "returns_to_initial_box": Metric("returns (1 = proved)", returns_to_initial_box, "higher"),
     "initial_parts": Metric("pieces", _initial_parts, None),
 }

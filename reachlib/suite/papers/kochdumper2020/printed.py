@@ -1,6 +1,7 @@
 """Tables 2 and 3 with the paper's rows and columns."""
 
 from reachlib.suite.reporting.formats import TextTable
+from reachlib.suite.reporting.outcomes import select
 from reachlib.suite.reporting.printer import Printed, Printer, published_run
 
 _OWN = "SPZ"
@@ -28,12 +29,18 @@ def _spacecraft(printer: Printer) -> list[TextTable]:
 
 
 def _regulator(printer: Printer) -> list[TextTable]:
-    heading, times = ["system dimension"], ["time [s]"]
+    """The paper's one row, and under it the run that differs only in the axes of restructuring's box."""
+    heading, published, along_axes = (
+        ["system dimension"],
+        ["time [s], as published"],
+        ["time [s], coordinate axes"],
+    )
     for runs in printer.cases().values():
         heading.append(f"n = {len(runs[0].record.problem['dynamics'])}")
-        times += printer.cells(published_run(runs, _OWN), ["time_s"])
-    others = {"time_s": "time [s]", "peak_memory_mb": "memory [MB]"}
-    return [printer.finish([heading, times]), printer.companion(others)]
+        published += printer.cells(published_run(runs, _OWN), ["time_s"])
+        along_axes += printer.cells(next(iter(select(runs, variant="girard")), None), ["time_s"])
+    others = {"time_s": "time [s]", "peak_memory_mb": "memory [MB]", "restructurings": "restructurings"}
+    return [printer.finish([heading, published, along_axes]), printer.companion(others)]
 
 
 PRINTED: dict[str, Printed] = {"2": _spacecraft, "3": _regulator}
