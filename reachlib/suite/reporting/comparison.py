@@ -25,6 +25,7 @@ class Pair:
     comparison: str  # one of COMPARISONS; the tables head it "verdict"
     note: str  # why it is "stopped" or "not comparable", or what it rests on
     agrees: bool | None = None  # by the metric's tolerance; None without one, or without a fair comparison
+    remarks: tuple[str, ...] = ()  # the parts of the note, but for the cause of a stop
 
 
 def is_cost(metric: str) -> bool:
@@ -100,13 +101,14 @@ def compare(outcome: Outcome, metric: str, published: Published) -> Pair:
         obstacle = job.not_comparable.get(metric, "")
     better = find_metric(job.paper, metric).better
     word, note = comparison(value, quoted, better, stopped=stopped, obstacle=obstacle)
-    if reading and quoted:
-        note = "; ".join(filter(None, [note, f"an inference: {reading['reason']}"]))
+    inference = f"an inference: {reading['reason']}" if reading and quoted else ""
+    remarks = tuple(filter(None, ["" if stopped else note, inference]))
+    note = "; ".join(filter(None, [note, inference]))
     tolerance = job.tolerances.get(metric)
     is_superseded = any(other["from"] == metric != name for name, other in job.inferred.items())
     if tolerance is None or value is None or is_superseded or word in ("stopped", "not comparable"):
-        return Pair(value, quoted, word, note)
-    return Pair(value, quoted, word, note, tolerance.admits(value, Decimal(quoted)))
+        return Pair(value, quoted, word, note, None, remarks)
+    return Pair(value, quoted, word, note, tolerance.admits(value, Decimal(quoted)), remarks)
 
 
 def published_figures(outcome: Outcome, published: Published) -> dict[str, Pair]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from reachlib.suite.reporting.comparison import compare
 from reachlib.suite.reporting.formats import Rows, TextTable
 from reachlib.suite.reporting.outcomes import Outcome
-from reachlib.suite.reporting.printer import DIFFERS, Printer, companion_title
+from reachlib.suite.reporting.printer import DIFFERS, Printer, about_the_run, companion_title
 from reachlib.suite.running.metrics import find_metric
 
 QUOTED = " (quoted)"
@@ -53,7 +53,10 @@ def _joined(row: Row, run: Outcome | None, printer: Printer) -> Row:
     if "run" in cells:
         cells["run"] = cells["run"].removesuffix(QUOTED)
     if "note" in cells:
-        cells["note"] = printer.mark(cells["note"]).strip()
+        marks = (
+            printer.remarks(run) + printer.mark(*about_the_run(run)) if run else printer.mark(cells["note"])
+        )
+        cells["note"] = marks.strip()
     return cells
 
 

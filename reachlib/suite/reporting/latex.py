@@ -1,6 +1,7 @@
 """Tables as LaTeX floats at 8 pt that fit a page without scaling, and need only `booktabs`."""
 
 import itertools
+import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -8,10 +9,10 @@ from dataclasses import dataclass
 from reachlib.suite.reporting.formats import TextTable
 from reachlib.suite.reporting.latex_text import escape_latex, printed_width
 
-# In points. The width is that of A4 with margins of 2.5 cm. The height, and the width of the notes, are those
-# of the plain article class, less a caption of three lines and the rules.
-WIDTH, HEIGHT, NOTE_WIDTH = 450.0, 470.0, 345.0
-LINE, GAP = 9.6, 6.0  # between lines, and between columns
+# In points. The width is that of A4 with margins of 2.5 cm. The height is that of the plain article class, less
+# a caption of three lines. Notes are as wide as that class's text at least, and as WIDTH under a wider table.
+WIDTH, HEIGHT, NARROW_WIDTH = 450.0, 495.0, 345.0
+LINE, GAP, WIDEST_GAP = 9.6, 4.0, 10.0  # between lines; between columns, at least and at most
 WIDEST_WORD = 100.0  # a longer one is broken
 PREAMBLE = rf"% Needs \usepackage{{booktabs}}. At most {WIDTH:g} pt wide: in two columns, write table*."
 
@@ -24,6 +25,10 @@ class _Block:
     spans: list[tuple[str, int]]
     widths: list[float]
 
+    @property
+    def gap(self) -> float:
+        return min((WIDTH - sum(self.widths)) / len(self.widths), WIDEST_GAP)
+
     def lines(self, row: list[str]) -> int:
         return max(map(_line_count, row, self.widths))
 
@@ -32,7 +37,10 @@ def as_latex(table: TextTable, label: str) -> str:
     """One float if that fits a page. Further rows, columns and notes continue in further ones."""
     pages: list[list[str]] = [[]]
     room = HEIGHT
-    for text, height in (*(piece for block in _blocks(table) for piece in _tabulars(block)), *_notes(table)):
+    blocks = list(_blocks(table))
+    is_wide = any(sum(block.widths) + block.gap * len(block.widths) > NARROW_WIDTH for block in blocks)
+    tabulars = [piece for block in blocks for piece in _tabulars(block)]
+    for text, height in (*tabulars, *(_note(note, is_wide) for note in table.notes)):
         if height > room and pages[-1]:
             pages, room = [*pages, []], HEIGHT
         pages[-1].append(text)
@@ -42,7 +50,7 @@ def as_latex(table: TextTable, label: str) -> str:
     further = [r"\addtocounter{table}{-1}", rf"\caption[]{{{caption} (continued)}}"]
     for number, page in enumerate(pages):
         lines += [r"\begin{table}[tbp]", *(further if number else first)]
-        lines += [rf"\smallskip\fontsize{{8}}{{{LINE}}}\selectfont\setlength{{\tabcolsep}}{{{GAP / 2:g}pt}}"]
+        lines += [rf"\smallskip\fontsize{{8}}{{{LINE}}}\selectfont"]
         lines += [*page, r"\end{table}"]
     return "\n".join(lines) + "\n"
 
@@ -108,20 +116,23 @@ def _blocks(table: TextTable) -> Iterator[_Block]:
 
 
 def _widths(columns: list[list[str]], least: list[float]) -> list[float]:
-    """Wrap the headings first, and then the body's widest columns."""
+    """Wrap the headings first, and then the body, with more room for the columns that have more text."""
     room = WIDTH - GAP * len(columns)
-    for first_row in (0, 1):
+    for first_row, spare in ((0, GAP * len(columns)), (1, 0.0)):
         widths = [
             max([low, *map(printed_width, column[first_row:])])
             for column, low in zip(columns, least, strict=True)
         ]
-        if sum(widths) <= room:
+        if sum(widths) <= room - spare:
             return widths
-    for cap in range(int(room), 0, -1):
-        capped = [max(low, min(width, cap)) for width, low in zip(widths, least, strict=True)]
-        if sum(capped) <= room:
+    room = max(room - GAP * len(columns), sum(least))  # wrapped text needs wider gaps
+    shares = [math.sqrt(sum(map(printed_width, column)) / len(column)) for column in columns]
+    for scale in range(2 * int(WIDTH), -1, -1):
+        limits = zip(least, widths, shares, strict=True)
+        fitted = [max(low, min(most, share * scale / 8)) for low, most, share in limits]
+        if sum(fitted) <= room:
             break
-    return capped
+    return fitted
 
 
 def _cell(text: str, width: float, align: str = r"\raggedright") -> str:
@@ -161,7 +172,14 @@ def _tabulars(block: _Block) -> Iterator[tuple[str, float]]:
     def tabular(rows: list[str]) -> str:
         # A box of the line's width centers a table that is wider than a narrow class's text.
         opening = rf"\par\noindent\makebox[\linewidth]{{\begin{{tabular}}{{{'l' * len(heading)}}}"
-        head = [opening, r"\toprule", *groups, typeset(heading) + r" \\", r"\midrule"]
+        head = [
+            rf"\setlength{{\tabcolsep}}{{{math.floor(5 * block.gap) / 10}pt}}",
+            opening,
+            r"\toprule",
+            *groups,
+            typeset(heading) + r" \\",
+            r"\midrule",
+        ]
         return "\n".join([*head, *rows, r"\bottomrule", r"\end{tabular}}\par\smallskip"])
 
     rows: list[str] = []
@@ -176,6 +194,10 @@ def _tabulars(block: _Block) -> Iterator[tuple[str, float]]:
     yield tabular(rows), height
 
 
-def _notes(table: TextTable) -> Iterator[tuple[str, float]]:
-    for note in table.notes:
-        yield rf"{{\raggedright {escape_latex(note)}\par}}", LINE * _line_count(note, NOTE_WIDTH)
+def _note(note: str, is_wide: bool) -> tuple[str, float]:
+    """The note and its height."""
+    text = escape_latex(note)
+    if is_wide:
+        box = rf"\parbox{{{WIDTH:g}pt}}{{\raggedright\strut {text}\strut}}"
+        return rf"\noindent\makebox[\linewidth]{{{box}}}\par", LINE * _line_count(note, WIDTH) + 1
+    return rf"{{\raggedright {text}\par}}", LINE * _line_count(note, NARROW_WIDTH)

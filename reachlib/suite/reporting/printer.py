@@ -5,11 +5,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from reachlib.suite.cases.lists import Table
 from reachlib.suite.reporting.comparison import Pair, Published, compare, published_figures
-from reachlib.suite.reporting.formats import Rows, TextTable, format_number, marked
+from reachlib.suite.reporting.formats import Rows, TextTable, marked
 from reachlib.suite.reporting.outcomes import Outcome
 
 DIFFERS, MISSING = "†", "–"
-DIGITS = 3  # the papers print two or three
 QUOTING = "A number in parentheses is quoted from its source, and was not measured here."
 
 
@@ -25,6 +24,14 @@ class Printer:
         texts = dict.fromkeys(filter(None, notes))
         return "".join(" " + self._marks.setdefault(text, marked(len(self._marks) + 1)) for text in texts)
 
+    def remarks(self, *runs: Outcome | None) -> str:
+        """The marks of these runs' case, and of what their comparison with the published figures rests on."""
+        notes = []
+        for run in filter(None, runs):
+            pairs = published_figures(run, self.published).values()
+            notes += [run.job.note, *(note for pair in pairs for note in pair.remarks)]
+        return self.mark(*notes)
+
     def cases(self) -> dict[tuple[str, str], list[Outcome]]:
         """The runs by model and case, in the case list's order."""
         runs: dict[tuple[str, str], list[Outcome]] = {}
@@ -39,7 +46,7 @@ class Printer:
         return [f"({text})" if text else MISSING for text in texts]
 
     def cells(self, outcome: Outcome | None, metrics: Sequence[str], *, beside: bool = True) -> list[str]:
-        """A run's figures, each `beside` the published one. The first cell carries what concerns the run.
+        """A run's figures, each `beside` the published one. The last cell carries what concerns the run.
 
         Where the case list infers that a published figure means another metric, that one is shown.
         """
@@ -51,18 +58,12 @@ class Printer:
             pair = figures.get(metric) if beside else None
             if pair is None and metric in outcome.job.metrics:
                 pair = compare(outcome, metric, {})
-            remarks = self.mark(*_about_the_run(outcome)) if index == 0 else ""
-            ours = format_number(pair.value if pair else None, DIGITS) or MISSING
+            remarks = self.mark(*about_the_run(outcome)) if index == len(metrics) - 1 else ""
+            ours = MISSING if pair is None or pair.value is None else short_number(pair.value)
             if stopped:
                 ours = "stops" if index == 0 else MISSING
-            cells.append(ours + (self._beside(outcome, pair) if pair else "") + remarks)
+            cells.append(ours + (_beside(outcome, pair) if pair else "") + remarks)
         return cells
-
-    def _beside(self, outcome: Outcome, pair: Pair) -> str:
-        if not pair.published:
-            return ""
-        differs = DIFFERS if pair.agrees is False and outcome.job.algorithm == "published" else ""
-        return f" ({pair.published}){differs}" + self.mark("" if pair.comparison == "stopped" else pair.note)
 
     def finish(
         self, rows: Rows, groups: Sequence[str] = (), jobs: Sequence[str] = (), title: str = ""
@@ -85,11 +86,17 @@ class Printer:
             for case, runs in self.cases().items()
         }
         labels = list(dict.fromkeys(label for runs in others.values() for label in runs))
-        one_model = len({model for model, _ in others}) == 1
+        models = {model for model, _ in others}
         rows = [["case", *(list(metrics.values()) * len(labels))]]
         for (model, case), runs in others.items():
             if runs:
-                name = case if one_model and case != "default" else case_name(model, case)
+                name = (
+                    model
+                    if len(models) == len(others)
+                    else case
+                    if len(models) == 1
+                    else case_name(model, case)
+                )
                 row = [name + self.mark(next(iter(runs.values())).job.note)]
                 for label in labels:
                     row += self.cells(runs.get(label), list(metrics), beside=False)
@@ -100,6 +107,14 @@ class Printer:
 
 # Turns a table's runs into the tables that a reader sees: the paper's own, and its companions.
 Printed = Callable[[Printer], list[TextTable]]
+
+
+def short_number(value: float) -> str:
+    """Three digits, since the papers print two or three, and an exponent as they write it."""
+    if abs(value) < 1e5 and (float(value).is_integer() or abs(value) >= 100):
+        return f"{value:.0f}"
+    digits = f"{value:#.3g}" if abs(value) >= 1e-3 else f"{value:.2e}"
+    return re.sub(r"e\+?(-?)0*(?=\d)", r"e\1", digits)
 
 
 def published_run(runs: Iterable[Outcome], tool: str) -> Outcome | None:
@@ -115,10 +130,15 @@ def companion_title(title: str) -> str:
     return f"Our other runs on the cases of {'the paper’s ' if colon else ''}{place}"
 
 
-def _about_the_run(outcome: Outcome) -> list[str]:
+def about_the_run(outcome: Outcome) -> list[str]:
     job, record = outcome.job, outcome.record
     notes = [job.own_settings and f"Own settings: {job.own_settings}."]
     if record.status == "stopped":  # the time and the advice are in the CSV file; without them, causes repeat
         cause = re.sub(r"^At t = \S+, ", "", record.reason or "unknown").partition(". ")[0]
         notes.append(f"Stops: {cause.removesuffix('.')}.")
     return [*notes, "" if record.audit["passed"] else "The audit failed."]
+
+
+def _beside(outcome: Outcome, pair: Pair) -> str:
+    differs = pair.agrees is False and outcome.job.algorithm == "published"
+    return f" ({pair.published}){DIFFERS * differs}" if pair.published else ""

@@ -12,7 +12,7 @@ from reachlib.suite.reporting.claims import Claim
 from reachlib.suite.reporting.comparison import read_published
 from reachlib.suite.reporting.outcomes import Outcome
 from reachlib.suite.reporting.page.scorecard import scorecard
-from reachlib.suite.reporting.printer import Printer
+from reachlib.suite.reporting.printer import Printer, short_number
 from reachlib.suite.reporting.tables import write_tables
 from reachlib.suite.running.records import Record
 
@@ -92,12 +92,20 @@ def test_an_inferred_figure_counts_once(paper):
 def test_cells_read_ours_then_published(paper):
     (differing, _), (stopped, _) = outcomes(paper, 0.2), outcomes(paper, None, **STOP)
     printer = Printer(paper.tables["1"], outcomes(paper, 0.2), read_published(paper))
-    assert printer.cells(differing, ["time_s", "final_width_x"]) == ["1 (4)", "0.2 (0.37)†"]
-    assert printer.cells(stopped, ["time_s", "final_width_x"]) == ["stops (4) [a]", "– (0.37)"]
+    assert printer.cells(differing, ["time_s", "final_width_x"]) == ["1 (4)", "0.200 (0.37)†"]
+    assert printer.cells(stopped, ["time_s", "final_width_x"]) == ["stops (4)", "– (0.37) [a]"]
     assert printer.quoted(differing, "Other*", ["time_s", "final_width_x"]) == ["–", "(0.50)"]
     assert printer.finish([]).notes == ["[a] Stops: the set grew.", "One note.", "Another."]
     companion = printer.companion({"final_width_x": "width"})
-    assert (companion.rows[1], companion.notes) == (["decay", "0.2 [a]"], ["[a] Own settings: a finer step."])
+    assert (companion.rows[1], companion.notes) == (
+        ["decay", "0.200 [a]"],
+        ["[a] Own settings: a finer step."],
+    )
+
+
+def test_numbers_have_three_digits_and_short_exponents():
+    values = (0.76, 12.0, 1834.65, 4.6e-4, 2.46e63, -1.5e-10, 0.0, 219000.0)
+    assert " ".join(map(short_number, values)) == "0.760 12 1835 4.60e-4 2.46e63 -1.50e-10 0 2.19e5"
 
 
 def test_without_a_layout_our_other_runs_follow_the_published_one(paper, tmp_path, monkeypatch):

@@ -89,7 +89,7 @@ def test_quoted_numbers_stay_out_of_measured_columns(tabulate):
 def test_a_row_says_why_it_has_no_comparison(tabulate, changes, verdict, note):
     row = tabulate(**changes)
     assert (row["verdict"], row["note"], row["published"]) == (verdict, note, "0.37")
-    assert note in Path("paper_tables/mine/table_1.md").read_text()
+    assert note in Path("paper_tables/mine/table_1.md").read_text().lower()
 
 
 def test_text_stays_text():

@@ -22,7 +22,7 @@ def _spacecraft(printer: Printer) -> list[TextTable]:
         for tool, about in _TOOLS.items()
     ]
     verdicts = "; ".join(f"{name}: {verdict}" for name, verdict in own.record.specs.items()) if own else ""
-    name = "the paper's approach" + printer.mark(verdicts)
+    name = "the paper's approach" + printer.mark(verdicts) + printer.remarks(own)
     rows.append([name, *printer.cells(own, ["time_s"]), "SPZs", "Python (MATLAB)"])
     others = {"time_s": "time [s]", "specs_verified": "all verified"}
     return [printer.finish(rows), printer.companion(others)]
@@ -36,7 +36,7 @@ def _regulator(printer: Printer) -> list[TextTable]:
         ["time [s], coordinate axes"],
     )
     for runs in printer.cases().values():
-        heading.append(f"n = {len(runs[0].record.problem['dynamics'])}")
+        heading.append(f"n = {len(runs[0].record.problem['dynamics'])}" + printer.remarks(*runs))
         published += printer.cells(published_run(runs, _OWN), ["time_s"])
         along_axes += printer.cells(next(iter(select(runs, variant="girard")), None), ["time_s"])
     others = {"time_s": "time [s]", "peak_memory_mb": "memory [MB]", "restructurings": "restructurings"}

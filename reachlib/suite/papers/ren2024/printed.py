@@ -14,7 +14,7 @@ def _inner_sets(sizes: dict[str, str], printer: Printer) -> list[TextTable]:
     rows = [["Dim", "benchmark", *sizes.values(), *[*_METRICS.values()] * 2]]
     for (model, case), runs in printer.cases().items():
         parts, own = dict(part.split("=") for part in case.split()), published_run(runs, _OWN)
-        row = [str(len(runs[0].record.problem["dynamics"])), model + printer.mark(runs[0].job.note)]
+        row = [str(len(runs[0].record.problem["dynamics"])), model + printer.remarks(own or runs[0])]
         row += [parts[name] for name in sizes]
         row += printer.cells(own, list(_METRICS)) if own else printer.quoted(runs[0], _OWN, _METRICS)
         rows.append(row + printer.quoted(runs[0], "CORA", _METRICS))

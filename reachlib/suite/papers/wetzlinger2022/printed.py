@@ -36,7 +36,7 @@ def _tools(measure: str, others: dict[str, str], printer: Printer) -> list[TextT
         if any(key[0] == runs[0].job.table and key[3] == tool for key in printer.published):
             cells = [cell for run in runs for cell in printer.quoted(run, tool, metrics)]
             rows.append([f"{tool} ({language})", *cells])
-    groups = ["", *(run.job.case for run in runs for _ in metrics)]
+    groups = ["", *(run.job.case + printer.remarks(run) for run in runs for _ in metrics)]
     return [printer.finish(rows, groups), printer.companion({"time_s": "time [s]"} | others)]
 
 
