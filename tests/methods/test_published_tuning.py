@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.linalg import expm
@@ -48,6 +50,22 @@ def test_a_linear_system_keeps_its_closed_form(method):
     result = reach(Problem({"x": "y", "y": "-x - 0.1*y"}, {"x": [0.9, 1.1], "y": 0}, 5), method)
     exact = 0.2 * np.abs(expm(5 * np.array([[0, 1], [-1, -0.1]]))[:, 0])
     assert result.final_box.width == pytest.approx(exact, rel=1e-6)
+
+
+@pytest.mark.parametrize("method", [LINEAR, POLYNOMIAL])
+def test_steps_do_not_swell_while_the_horizon_reaches_the_end(method):
+    """The time scale is 1, and x peaks at 1.1·√2 = 1.556."""
+    specs = [{"name": "low", "safe": ["x <= 1.6"]}]
+    problem = Problem({"x": "y", "y": "-x"}, {"x": [0.9, 1.1], "y": [0.9, 1.1]}, 15, specs=specs)
+    result = reach(problem, method)
+    assert max(s.t_end - s.t_start for s in result.segments) < 0.11
+    assert result.specs["low"] == "verified"
+
+
+def test_steps_that_are_always_a_share_of_the_rest_still_reach_the_end():
+    """Reductions cost nothing here, so Equation 59 wants the shortest step of every horizon."""
+    result = reach(Problem({"x": "-x^2"}, {"x": [0.9, 1.1]}, 0.01), replace(LINEAR, zeta_z=1e-300))
+    assert result.status == "complete" and len(result.segments) < 1500
 
 
 @pytest.mark.parametrize("method", [LINEAR, POLYNOMIAL])

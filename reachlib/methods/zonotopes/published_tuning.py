@@ -8,6 +8,7 @@ from reachlib.arrays import Matrix, Vector
 from reachlib.kernels.linearized_step import Abstraction
 from reachlib.methods.zonotopes.trial import Trials
 from reachlib.methods.zonotopes.tuning import (
+    MOST_SHORTENING,
     SHORTEST_HORIZON,
     AdaptiveTiming,
     OrderTuner,
@@ -62,6 +63,11 @@ class PublishedTiming(AdaptiveTiming):
         """A set that has just left a point keeps a point's low gain, so the horizon needs a floor."""
         change = (self.delta - wanted) / max(self.delta - self.gain, 1e-9)
         return min(max(self.horizon * change, SHORTEST_HORIZON * scale), LONGEST_HORIZON * scale)
+
+    def _near_the_end(self, count: int, left: float, scale: float) -> int:
+        """A horizon may span most of the run, so Equation 59 decides until only one step is left."""
+        shortest_step = SHORTEST_HORIZON * scale / MOST_SHORTENING
+        return 0 if left <= max(self.last_step, shortest_step) else count
 
     def _pass(self, trials: Trials, length: float, guess: Vector) -> Abstraction:
         accuracy, n = self.orders.accuracy, trials.system.size

@@ -168,6 +168,10 @@ class AdaptiveTiming:
         change = min(max((limit - wanted) / max(limit - self.gain, 1e-9), 0.5), 1.5)
         return min(max(self.horizon * change, min(shortest, 1.5 * self.horizon)), scale)
 
+    def _near_the_end(self, count: int, left: float, scale: float) -> int:
+        """How often to shorten a horizon that is all the time `left`. Steps must not creep up on the end."""
+        return min(count, max(0, math.floor(math.log(self.last_step / left) / math.log(self.delta))))
+
     def _pass(self, trials: Trials, length: float, guess: Vector) -> Abstraction:
         return attempt(trials, length, guess, self.orders.accuracy)
 
@@ -213,8 +217,8 @@ class AdaptiveTiming:
             count = max(
                 count * (wobble > 0), math.ceil(math.log(0.1 * scale / horizon) / math.log(self.delta))
             )
-        if t_end == until and self.last_step:  # do not creep up on the end
-            count = min(count, max(0, math.floor(math.log(self.last_step / horizon) / math.log(self.delta))))
+        if t_end == until and self.last_step:
+            count = self._near_the_end(count, horizon, scale)
         if count == 0:
             if error:
                 self._measured_gain(trials, horizon, first)
