@@ -13,7 +13,7 @@ from scipy.spatial import ConvexHull
 
 from reachlib.arrays import Matrix
 from reachlib.model import Problem
-from reachlib.sets import Zonotope, facets, tiles
+from reachlib.sets import PolyZonotope, Set, Zonotope, facets, tiles
 from reachlib.sets.plotting import draw
 from reachlib.simulation.sampled.trajectories import simulate
 from reachlib.suite.papers.ren2024.example import OUTER, PIECE, contracted
@@ -22,6 +22,7 @@ from reachlib.suite.reporting.outcomes import Outcome, select
 
 _PLANE = [0, 1]
 _COLUMNS = 4
+_UNSEEN = 0.003  # of a set's extent: about half the width of its outline
 # The paper draws its own sets in blue and outer ones in green. Its red is for CORA, which is not run here.
 _PUBLISHED = {"color": BLUE, "linewidth": 2.0, "linestyle": "solid", "zorder": 4}
 _OUTER = {"color": GREEN, "linewidth": 1.6, "linestyle": "solid", "zorder": 2}
@@ -146,7 +147,7 @@ def _case(ax: Axes, outcomes: list[Outcome], styles: dict[str, Style]) -> None:
             continue
         style = dict(styles[label])
         style["edgecolor"] = style.pop("color")
-        draw(outcome.result().final.project(_PLANE), ax, facecolor="none", **style)
+        draw(_simplified(outcome.result().final.project(_PLANE)), ax, facecolor="none", **style)
         if record.guarantee == "inner":
             remarks.append(f"{label}: γ_min = {record.metrics['gamma_min']:.3f}")
         if not record.audit["passed"]:
@@ -156,6 +157,16 @@ def _case(ax: Axes, outcomes: list[Outcome], styles: dict[str, Style]) -> None:
     ax.locator_params(nbins=5)
     ax.set(title="\n".join([f"{job.model}, {job.case}", *remarks]))
     ax.set(xlabel=problem.states[_PLANE[0]], ylabel=problem.states[_PLANE[1]])
+
+
+def _simplified(shape: Set) -> Set:
+    """Outer: without the monomials that are too small to see. Drawing would split on each of them."""
+    if not isinstance(shape, PolyZonotope):
+        return shape
+    merged = shape.compact()
+    widths = merged.bounding_box("interval").width
+    units = np.where(widths > 0, widths, 1)
+    return merged.linear_map(np.diag(1 / units)).reduce_within(_UNSEEN).linear_map(np.diag(units))
 
 
 def _polygon(facet: Zonotope) -> Matrix:
