@@ -116,3 +116,11 @@ def test_limits_and_options_of_the_other_rule():
         Boundary(time_step=0.1)
     with pytest.raises(InputError, match="'evenness' of 'boundary' needs rule=adaptive"):
         Boundary(rule="paper", evenness=2)
+
+
+def test_a_stop_that_the_units_cause_says_so_and_its_advice_works():
+    problem = Problem({"x": "-x^2/1e6", "y": "x*y/1e6"}, {"x": [9e5, 11e5], "y": [9e-7, 11e-7]}, 1)
+    reason = solve(problem, Boundary(rule="paper")).reason
+    assert "units" in reason and "rule=adaptive" in reason
+    final = solve(problem, Boundary(max_pieces=20)).final
+    assert 0.09 < np.abs(shear(vertices(final) / [1e6, 1e-6], -1) - 1).max() < 0.1

@@ -14,7 +14,7 @@ from reachlib.core.options import option
 from reachlib.core.run import Run, Segment
 from reachlib.errors import InputError
 from reachlib.methods.boundary.fixed_flow import Resolution
-from reachlib.methods.boundary.paper_step import PaperSettings, PaperStep
+from reachlib.methods.boundary.paper_step import TOO_COARSE, PaperSettings, PaperStep
 from reachlib.methods.boundary.pieces import BatchFlow, independent_first, whitening
 from reachlib.methods.boundary.step import InnerStep, StepSettings
 from reachlib.model import Problem, System
@@ -33,6 +33,10 @@ POOR = 0.2  # a step that keeps less of the set's size is halved
 GOOD = 0.9  # after a step that keeps more, the next is doubled
 LITTLE = 0.1  # automatic steps end once they have kept less than this together,
 NOTHING = 1e-6  # and the last one's rate of loss would leave less than this at the horizon
+ADVICE = {  # when they end so
+    "adaptive": "The set is too thin and bent. Try a smaller initial set or horizon, or set `step` to go on.",
+    "paper": f"{TOO_COARSE} Or set `step` to go on.",
+}
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -127,7 +131,7 @@ class Boundary(InnerMethod):
                         return
                     kept *= stats["kept"]
                     if self.step is None:
-                        _check_prospects(kept, stats["kept"], (horizon - until) / (until - now))
+                        _check_prospects(kept, stats["kept"], (horizon - until) / (until - now), self.rule)
                     current, now = inner, until
                     length *= 2 if self.step is None and stats["kept"] > GOOD else 1
                     continue
@@ -163,13 +167,13 @@ class Boundary(InnerMethod):
         return InnerStep(start, white, forward, backward, settings)
 
 
-def _check_prospects(kept: float, last: float, steps_left: float) -> None:
+def _check_prospects(kept: float, last: float, steps_left: float, rule: str) -> None:
     """Stop if the set is dwindling away. All steps so far kept the share `kept`, and the last one `last`."""
     if kept < LITTLE and kept * min(last, 1) ** steps_left < NOTHING:
         raise Stop(
             f"the steps have kept only {100 * kept:.2g} % of the set's size, "
             "and at this rate next to nothing would be left at the horizon",
-            "The set is too thin and bent. Try a smaller initial set or horizon, or set `step` to go on.",
+            ADVICE[rule],
         )
 
 

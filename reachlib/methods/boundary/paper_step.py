@@ -16,6 +16,11 @@ from reachlib.sets import Zonotope
 
 MOST_ENTRIES = 30_000_000  # of the generators of all pieces' images: 240 MB
 DEPENDENT = 1e-9  # a generator at a smaller sine to the span of longer ones adds no direction
+# This rule refines nothing and measures in the states' units, so the set need not be why it fails.
+TOO_COARSE = (
+    "The enclosures may be too coarse for a set this thin or bent, or the states' units too unlike. "
+    "Try a smaller piece_size, shorter time steps, higher orders, or rule=adaptive."
+)
 
 
 class PaperSettings(NamedTuple):
@@ -40,7 +45,8 @@ class PaperStep:
         self.flow = FixedFlow(forward, settings.pieces, start.center)
         if len(parts) * start.dim * self.flow.most > MOST_ENTRIES:
             cause = f"{len(parts)} pieces of order {settings.pieces.order} would take too much memory"
-            raise Stop(cause, "Choose a larger piece_size, or a lower piece_order.", final=True)
+            fewer = "a larger piece_size, " if settings.piece_size else ""
+            raise Stop(cause, f"Try {fewer}a lower piece_order or `flowmap-inner`.", final=True)
         # That the whole image exists makes the boundary's image the image's boundary.
         outer = FixedFlow(forward, settings.whole, start.center).image(start)
         if (rounding := whitening(outer.generators)) is None:
@@ -59,10 +65,7 @@ class PaperStep:
             contractor.improve(self.outer, count)
             candidate = contractor.scale(self.outer)
         if candidate is None or (scaled and not self.verified(candidate)):
-            raise Stop(
-                "no set could be verified between the enclosures of the boundary",
-                "The set may be too thin or bent. Try a smaller piece_size, or shorter steps.",
-            )
+            raise Stop("no set could be verified between the enclosures of the boundary", TOO_COARSE)
         return Zonotope(*candidate), {
             "pieces": count,
             "rounds": 1,
