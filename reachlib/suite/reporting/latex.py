@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from reachlib.suite.reporting.formats import TextTable
 from reachlib.suite.reporting.latex_text import escape_latex, printed_width
 
-# In points. The width is that of A4 with margins of 2.5 cm. The height is that of the plain article class, less
-# a caption of three lines. Notes are as wide as that class's text at least, and as WIDTH under a wider table.
+# In points. The width is that of A4 with margins of 2.5 cm. The height is that of the plain article class,
+# less a caption of three lines, and the narrow width is that class's too.
 WIDTH, HEIGHT, NARROW_WIDTH = 450.0, 495.0, 345.0
 LINE, GAP, WIDEST_GAP = 9.6, 4.0, 10.0  # between lines; between columns, at least and at most
 WIDEST_WORD = 100.0  # a longer one is broken
