@@ -1,5 +1,6 @@
 """Case lists: one YAML file per paper, checked against a schema and expanded into jobs."""
 
+import math
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -114,6 +115,7 @@ def load_paper(path: Path, *, validate: bool = True) -> Paper:
         for job in _expand(case, document, path, place):
             if jobs.setdefault(job.name, job) is not job:
                 raise InputError(f"{place}: a second run named {job.name}; give it a variant or another case")
+    _check_tolerances(document, path, {metric for job in jobs.values() for metric in job.metrics})
     tables = {
         name: Table(title=table["title"], notes=_paragraphs(table), sources=tuple(table.get("from", ())))
         for name, table in document["tables"].items()
@@ -133,6 +135,15 @@ def load_paper(path: Path, *, validate: bool = True) -> Paper:
         figures=tuple(document.get("figures", ())),
         jobs=tuple(jobs.values()),
     )
+
+
+def _check_tolerances(document: dict[str, Any], path: Path, metrics: set[str]) -> None:
+    for metric, rules in document.get("tolerances", {}).items():
+        place = f"{path}: tolerances.{metric}"
+        if metric not in metrics:
+            raise InputError(f"{place}: no table has this metric. {suggestion(metric, sorted(metrics))}")
+        if not all(map(math.isfinite, rules.values())):
+            raise InputError(f"{place}: a tolerance must be a finite number")
 
 
 def _paragraphs(table: dict[str, Any]) -> tuple[str, ...]:

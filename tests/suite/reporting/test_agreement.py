@@ -117,9 +117,15 @@ def test_without_a_layout_our_other_runs_follow_the_published_one(paper, tmp_pat
 
 
 @pytest.mark.parametrize(
-    "rule", ["{factor: 0.5}", "{absolute: -1}", "{about: 1}", "{factor: 2, absolute: 1}", "3"]
+    "rule",
+    ["{factor: 0.5}", "{factor: .nan}", "{absolute: -1}", "{about: 1}", "{factor: 2, absolute: 1}", "3"],
 )
 def test_a_bad_tolerance_is_named(write_list, rule):
     text = (SAMPLES / "cases_2.yaml").read_text().replace("{relative: 0.25}", rule, 1)
     with pytest.raises(InputError, match=r"tolerances\.final_width_x"):
         load_paper(write_list(text))
+
+
+def test_a_tolerance_for_a_misspelt_metric_is_refused(write_list):
+    with pytest.raises(InputError, match=r"tolerances\.dmax: no table has this metric.*d_max"):
+        load_paper(write_list((SAMPLES / "cases_2.yaml").read_text().replace("  d_max:", "  dmax:")))
