@@ -62,9 +62,9 @@ tables:
         A 0 under returns means not proved. The test needs two whole steps above the line, and those of flowmap are
         too long for that.
       - >-
-        In Fig. 7 the set is a third wider in y than the exact one, which flowmap's is to within 1 %. The cause is the
+        In Fig. 7 the set is a third wider in y than the exact one, which flowmap's is to within 2 %. The cause is the
         third-order remainder, which Algorithm 1 boxes. A step ten times as long hardly changes the excess, and halving
-        the initial box divides it by about eight.
+        the initial box divides it by about nine, as befits a cubic term.
     runs: [*flowmap]
   IV-B:
     title: "Sec. IV-B: the drivetrain with three set representations"
@@ -79,6 +79,10 @@ tables:
         The paper's ranking does not appear: here sparse polynomial zonotopes need a split too. The initial set is a
         short segment, so the crossings bend it little, and the quadratic terms that only they keep decide nothing.
         What decides is the crossing's own error: with our time scaling, which has less, no representation needs a split.
+      - >-
+        The run at order 20 holds only because rounding errors add no generators. If they did, each step of a linear mode
+        would box the last step's box again, and the set would grow exponentially until it met guards that no
+        trajectory does.
     runs: [*flowmap]
   "2":
     title: "Table 2: the spacecraft rendezvous"

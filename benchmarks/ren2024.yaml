@@ -16,7 +16,7 @@ anchors:
   borrowed: &borrowed {<<: *published, own_settings: "those of Table 4, scaled to r and T"}
   # Our rule takes its defaults, but for a finer tolerance in two dimensions, and evenness in two rows of
   # biological_2, where the set of largest volume is narrow along an axis.
-  boundary: &boundary {method: boundary, save: final, time_limit: 300}
+  boundary: &boundary {method: boundary, algorithm: improved, save: final, time_limit: 300}
   fine: &fine {<<: *boundary, options: {tolerance: 0.002}, own_settings: "tolerance 0.002"}
   even: &even {<<: *boundary, options: {evenness: 2}, own_settings: "evenness 2, chosen for this row"}
   # Not the paper's method. It has its default options, and stands beside the paper's BdryReach.
@@ -56,14 +56,14 @@ tables:
     note:
       - The paper gives no settings. The published rows take those of the authors' example programs.
       - >-
-        The rerun is the authors' program (commit 72f0bc3, -O2, the faster of two runs), timed once outside this
+        The CSV file also quotes a rerun of the authors' program (commit 72f0bc3, -O2, the faster of two), outside this
         workflow on a shared AMD EPYC. It is far faster than the paper says, and is the fairer comparison of times.
   "4":
     title: "Table 4: longer horizons"
     metrics: *metrics
     runs: [*flowmap, *outer]
     note:
-      - &fails Where CORA fails, the paper reports that it finds no inner set.
+      - &fails Where CORA has a dash, the paper reports that it finds no inner set.
       - >-
         On tank12 the authors' program is erratic. Run outside this workflow with their settings, it gives 0.22.
         From the same enclosures, a step of its contraction leaves widths up to 44 % below those of Section 3.4

@@ -52,6 +52,8 @@ def _joined(row: Row, run: Outcome | None, printer: Printer) -> Row:
         cells[column] = f"{text} ({quoted}){DIFFERS * (column in differing)}".strip() if quoted else text
     if "run" in cells:
         cells["run"] = cells["run"].removesuffix(QUOTED)
+    if run and run.job.algorithm == "published":  # it can only stand beside its own
+        cells.pop("beside", None)
     if "note" in cells:
         marks = (
             printer.remarks(run) + printer.mark(*about_the_run(run)) if run else printer.mark(cells["note"])
@@ -72,4 +74,4 @@ def _without_empty_columns(heading: Sequence[str], rows: list[Row]) -> Rows:
         return any(row.get(column, "") not in ("", _SAYS_NOTHING.get(column)) for row in rows)
 
     columns = list(filter(says_something, heading)) or heading[:1]
-    return [columns, *([row[column] for column in columns] for row in rows)]
+    return [columns, *([row.get(column, "") for column in columns] for row in rows)]

@@ -115,8 +115,9 @@ def figure_8(outcomes: list[Outcome]) -> Figure:
         boxes = [Interval([s.t_start, box.lo[0]], [s.t_end, box.hi[0]]) for s, box in torques]
         handles = [fill(ax, boxes, BLUE, "tube"), fill(ax, [Interval([1.5, -60], [2, 59])], RED, "forbidden")]
         verdict, parts = outcome.record.specs["engine_torque"], outcome.record.metrics["initial_parts"] or 1
+        name = outcome.job.label.removesuffix(" (published)")
         ax.set(
-            title=_title(outcome, f"{outcome.job.label}\n{verdict}; pieces: {parts:g}"),
+            title=_title(outcome, f"{name}\n{verdict}; pieces: {parts:g}"),
             xlabel="t [s]",
             ylabel="engine torque x2 [Nm]",
             xlim=(0, 2),
@@ -141,7 +142,11 @@ def figure_spacecraft(outcomes: list[Outcome]) -> Figure:
             handles.append(fill(ax, tube, color, mode))
         ax.fill([-edge, edge, edge, -edge], [-edge, -edge, edge, edge], color=RED, zorder=4)
         (marker,) = ax.plot(0, 0, "o", color=RED, fillstyle="none", markersize=9, label="target (circled)")
-        ax.set(title=_title(outcome, f"{title}\n{outcome.job.label}"), xlabel="x [m]", ylabel="y [m]")
+        ax.set(
+            title=_title(outcome, f"{title}\n{outcome.job.label.removesuffix(' (published)')}"),
+            xlabel="x [m]",
+            ylabel="y [m]",
+        )
         if ax is not axes[0]:
             ax.set(xlim=(-120, 40), ylim=(-70, 70))
     axes[0].legend(handles=[*handles, marker], loc="upper left")

@@ -55,12 +55,12 @@ def figure_6(outcomes: list[Outcome]) -> Figure:
 
 def figure_7(outcomes: list[Outcome]) -> Figure:
     """LALO20: the step size and the order for each width."""
-    figure, axes = panels(2, width=3.8, height=3.7)
+    figure, axes = panels(2, width=3.8, height=3.9)
     curves = (("W=0.01", LINEAR, BLUE), ("W=0.05", LINEAR, "black"), ("W=0.1", POLYNOMIAL, _DARK_YELLOW))
     for case, method, color in curves:
         (outcome,) = select(outcomes, model="lalo20", case=case, method=method, algorithm="published")
         _tuning(axes, outcome, color)
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center")
     return figure
 
 
