@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from reachlib.suite.reporting.comparison import compare
 from reachlib.suite.reporting.formats import Rows, TextTable
 from reachlib.suite.reporting.outcomes import Outcome
-from reachlib.suite.reporting.printer import DIFFERS, Printer, companion_title
+from reachlib.suite.reporting.printer import DIFFERS, Printer, about_the_run, companion_title
 from reachlib.suite.running.metrics import find_metric
 
 QUOTED = " (quoted)"
@@ -52,8 +52,13 @@ def _joined(row: Row, run: Outcome | None, printer: Printer) -> Row:
         cells[column] = f"{text} ({quoted}){DIFFERS * (column in differing)}".strip() if quoted else text
     if "run" in cells:
         cells["run"] = cells["run"].removesuffix(QUOTED)
+    if run and run.job.algorithm == "published":  # it can only stand beside its own
+        cells.pop("beside", None)
     if "note" in cells:
-        cells["note"] = printer.mark(cells["note"]).strip()
+        marks = (
+            printer.remarks(run) + printer.mark(*about_the_run(run)) if run else printer.mark(cells["note"])
+        )
+        cells["note"] = marks.strip()
     return cells
 
 
@@ -69,4 +74,4 @@ def _without_empty_columns(heading: Sequence[str], rows: list[Row]) -> Rows:
         return any(row.get(column, "") not in ("", _SAYS_NOTHING.get(column)) for row in rows)
 
     columns = list(filter(says_something, heading)) or heading[:1]
-    return [columns, *([row[column] for column in columns] for row in rows)]
+    return [columns, *([row.get(column, "") for column in columns] for row in rows)]
