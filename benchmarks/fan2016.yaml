@@ -67,8 +67,8 @@ tables:
         Our runs bloat by less than line 4, so they may pass the limit. The authors' program may have used a smaller
         error term than Lemma 4.2, as their Example 3 does.
       - >-
-        The diode's rate cannot exceed its steepest negative slope, 2.1, in the identity metric. Once the region holds
-        that slope, the ellipsoid grows at this rate up to the horizon.
+        On the diode, changes of metric begin the growth. Once the region holds the diode's steepest negative slope,
+        the rate stays near that slope, 2.1, up to the horizon.
   claims:
     title: "The paper's statements in prose, tested on our runs"
     from: ["1"]

@@ -72,7 +72,7 @@ def test_the_line_search_on_too_many_coordinates_for_a_program():
 def test_the_published_rule_gets_through_the_robot_arm_unless_it_takes_the_least_rate():
     problem, options = (
         load("robot_arm").replace(horizon=2),
-        {"rule": "paper", "bound": "norm", "hessians": False, "max_pieces": 1},
+        {"rule": "paper", "bound": "norm", "hessians": False, "max_pieces": 1, "step": 0.1},
     )
     result = reach(problem, Discrepancy(**options))
     assert result.status == "complete" and audit(result, count=20).passed

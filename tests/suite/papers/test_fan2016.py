@@ -26,6 +26,7 @@ def test_simulated_widths_far_below_the_rounding_of_the_states():
     ("method", "ratio"),
     [
         (Discrepancy(rule="paper"), 1),  # the ellipse x² + 3y² is invariant
+        (Discrepancy(rule="paper", min_pieces=2), 1),
         (Discrepancy(bound="euclidean", block=math.pi), 3),  # the transformation costs √3 in radius
         (FlowMap(), 1),  # after half a turn the box is its own mirror image
     ],

@@ -17,7 +17,7 @@ from reachlib.suite.reporting.outcomes import Outcome, select
 
 _COLUMNS = 4
 _MARGIN = 1.15  # of the axes around what they must show
-_WIDEST = 12  # times the simulations' spread; a stopped tube is cut there, or it would hide all else
+_WIDEST = 24  # times the simulations' spread; a tube is cut there, or it would hide all else
 # By variant, in the order of drawing: the widest sets first.
 _TUBES = {"published": BLUE, "carried": ORANGE}
 _CURVES = {"published": BLUE, "published_atva": RED, "": "grey", "carried": ORANGE}
@@ -47,7 +47,7 @@ def tubes(outcomes: list[Outcome]) -> Figure:
                 result = outcome.result()
                 reach = _draw_band(ax, result, color)
                 legend[outcome.job.label] = Patch(facecolor=color)
-                widest = max(widest, reach if result.status == "complete" else min(reach, _WIDEST * spread))
+                widest = max(widest, min(reach, _WIDEST * spread))
                 if result.status != "complete":
                     legend["stopped"] = ax.axvline(result.reached_time, color=RED, linestyle="--")
         ax.plot(times, offsets.T, color="black", linewidth=0.3)

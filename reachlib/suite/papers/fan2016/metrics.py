@@ -72,19 +72,26 @@ def _over_first(run: Run) -> Vector:
 
     For ATVA it is the ball before any transformation, and for a method without ellipsoids the box itself.
     """
-    first, box = run.segments[0], run.problem.initial_set.bounding_box()
-    if not isinstance(first.end, Ellipsoid):
+    box, start = run.problem.initial_set.bounding_box(), run.problem.start_time
+    firsts = [segment for segment in run.segments if segment.t_start == start]  # one for each piece
+    if not isinstance(firsts[0].end, Ellipsoid):
         return log_ratios(run)
-    if isinstance(run.final, SetUnion):
-        return np.full(1, math.nan)
-    if run.options.get("bound") == "euclidean":
-        ball = Ellipsoid(box.center, np.linalg.norm(box.width) / 2 * np.eye(box.dim))
-        return log_ratios(run) + _log_box(box) - ball.log_volume()
-    if "rate" in first.stats:
-        growth = first.end.dim * first.stats["rate"] * (first.t_end - first.t_start)
+    if run.options.get("bound") != "euclidean":
+        first = float(np.logaddexp.reduce([_log_volume_before(segment) for segment in firsts]))
+    elif len(firsts) == 1:
+        first = Ellipsoid(box.center, np.linalg.norm(box.width) / 2 * np.eye(box.dim)).log_volume()
     else:
-        growth = first.stats.get("log_growth", math.nan)
-    return log_ratios(run) + _log_box(box) - first.end.log_volume() + growth
+        first = math.nan  # the pieces' balls are not recorded
+    return log_ratios(run) + _log_box(box) - first
+
+
+def _log_volume_before(step: Segment) -> float:
+    """Of the ellipsoid with which a step began."""
+    if "rate" in step.stats:
+        growth = step.end.dim * step.stats["rate"] * (step.t_end - step.t_start)
+    else:
+        growth = step.stats.get("log_growth", math.nan)
+    return _log_volume([step.end], boxed=False) - growth
 
 
 def _pair(name: str, heading: str, logs: Callable[[Run], Vector]) -> dict[str, Metric]:

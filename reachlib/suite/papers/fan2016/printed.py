@@ -19,7 +19,9 @@ def _table_1(printer: Printer) -> list[TextTable]:
             row += printer.cells(run, list(_METRICS)) if run else printer.quoted(runs[0], tool, _METRICS)
         rows.append(row)
     groups = [""] * 4 + [tool for tool in _TOOLS for _ in _METRICS]
-    return [printer.finish(rows, groups), printer.companion(_COMPARED)]
+    # Our run of the paper's rule on the helicopter repeats the published one, and would add three columns.
+    table = printer.finish(rows, groups)
+    return [table, printer.companion(_COMPARED, lambda run: run.job.options.get("rule") != "paper")]
 
 
 PRINTED: dict[str, Printed] = {"1": _table_1}
