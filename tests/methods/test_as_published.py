@@ -73,3 +73,45 @@ def test_a_full_set_does_not_wrap_in_a_linear_system(seed, unit):
 def test_the_drivetrain_is_verified_at_order_20():
     result = reach(load("drivetrain"), Polynomialization(step=0.005, max_order=20, max_volume_ratio=1))
     assert result.specs == {"engine_torque": "verified"} and 3.412 < result.final_box.width[1] < 7
+
+
+@pytest.mark.parametrize("start", [-10, -3.5, 0])
+def test_slowing_down_reaches_the_horizon_at_any_time(start):
+    """z decays from the crossing on, which comes 1 to 1.2 after the start."""
+    problem = Problem(
+        start_time=start,
+        horizon=start + 3,
+        initial={"x": [1, 1.2], "z": 1},
+        initial_mode="fall",
+        modes={
+            "fall": {"dynamics": {"x": -1, "z": 0}, "invariant": ["x >= 0"]},
+            "decay": {"dynamics": {"x": 0, "z": "-z"}},
+        },
+        transitions=[{"from": "fall", "to": "decay", "guard": "x == 0"}],
+    )
+    box = reach(problem, Linearization(step=0.05, crossing="slowing")).final_box
+    assert 0.13 < box.lo[1] <= np.exp(-2) and np.exp(-1.8) <= box.hi[1] < 0.17
+
+
+@pytest.mark.parametrize("method", ["linearization", "adaptive-linearization"])
+@pytest.mark.parametrize(
+    ("dynamics", "timing"), [({"x": "0", "y": "x - y"}, {}), ({"x": "y", "y": "x"}, {"sample_time": 0.25})]
+)
+def test_a_coordinate_without_rounding_stays_exact(method, dynamics, timing):
+    specs = [{"name": "within", "safe": ["x >= 0", "x <= 1"]}]
+    result = reach(Problem(dynamics, {"x": [0, 1], "y": [0, 1]}, 1, specs=specs, **timing), method)
+    assert result.specs == {"within": "verified"}
+
+
+def test_a_large_set_goes_on_with_few_tries_where_the_decomposition_fails(monkeypatch):
+    tries = []
+
+    def failing(*arguments):
+        tries.append(arguments)
+        raise np.linalg.LinAlgError
+
+    monkeypatch.setattr(np.linalg, "lstsq", failing)
+    names = [f"x{k}" for k in range(21)]
+    problem = Problem({x: f"-{x}" for x in names}, {x: [1, 2] for x in names}, 1)
+    result = reach(problem, Linearization(step=0.01, max_order=2))
+    assert result.final_box.width == pytest.approx(np.exp(-1)) and 0 < len(tries) < 15

@@ -1,11 +1,11 @@
 """Crossing a guard by running each trajectory at a speed of its own. See docs/methods/crossing.md."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from reachlib.arrays import Vector
 from reachlib.core.budget import Budget, Stop
 from reachlib.core.method import Split, Step, Stepper, next_time
 from reachlib.driver.hybrid.guards import gates_met
@@ -71,8 +71,10 @@ class TimeScaling:
     def slow_down(self, piece: Piece, gate: Gate, ahead: Set) -> Passage | None:
         """Scale the flow by the distance to the surface, then cross the last sliver in one ordinary step.
 
-        This is the method of [Bak, Bogomolov, Althoff 2017].
+        This is the method of [Bak, Bogomolov, Althoff 2017], for guards on the states.
         """
+        if gate.time is not None:  # its `level` is the time itself, which is not 0 on the surface
+            return None
         system, approach = piece.system, self._approach(piece, gate, ahead)
         if not approach or not approach.distance:
             return None
@@ -82,10 +84,11 @@ class TimeScaling:
         if not (steps := self._follow(piece, gate, slowed, start, duration, count)):
             return None
         near = first_coordinates(system.size, steps[-1].end)
-        sliver = max((approach.side * _levels(system, near, approach.surface)).max(), 0.0)
+        if not math.isfinite(sliver := _distance_left(system, near, approach)):
+            return None
         length = max(SLIVER_ROOM * sliver / approach.least_rate, self.shortest)
         last = self._follow(piece, gate, system, near, length, 1)
-        if len(last) != 1 or not (approach.side * _levels(system, last[0].end, approach.surface) < 0).all():
+        if len(last) != 1 or not _distance_left(system, last[0].end, approach) < 0:
             return None
         return Passage(steps + last, onto(system, last[0].enclosure, approach.surface, along_flow=True))
 
@@ -129,6 +132,10 @@ class TimeScaling:
         return steps
 
 
-def _levels(system: System, shape: Set, surface: Function) -> Vector:
-    """Bounds on g over a set."""
-    return np.array(Slice.of(with_inputs(system, shape)).range_of(surface))[:, 0]
+def _distance_left(system: System, shape: Set, approach: _Approach) -> float:
+    """An upper bound on how far g has still to go. It is negative if the whole set is beyond the surface."""
+    try:
+        levels = np.array(Slice.of(with_inputs(system, shape)).range_of(approach.surface))[:, 0]
+    except DomainError:  # on this detour, which the run need not take
+        return math.inf
+    return float((approach.side * levels).max())

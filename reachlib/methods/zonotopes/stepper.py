@@ -7,7 +7,7 @@ import numpy as np
 
 from reachlib.core.method import Step, Stepper
 from reachlib.kernels.linearized_step import Abstraction
-from reachlib.methods.zonotopes.dust import without_dust
+from reachlib.methods.zonotopes.dust import DustAbsorber
 from reachlib.methods.zonotopes.trial import Trials
 from reachlib.model import System
 from reachlib.sets import Interval, PolyZonotope, SetUnion, Zonotope
@@ -43,12 +43,13 @@ class AbstractionStepper(Stepper, Generic[Shape]):
         self.tidy: Callable[[Shape], Shape] = tidy
         self.thin: Callable[[Shape], Shape] | None = thin
         self.algebraic: Interval | None = None
+        self.absorber = DustAbsorber()
 
     def advance(self, now: float, until: float) -> Step:
         system, start = self.system, self.current
         trials = Trials(system, start, self.algebraic)
         t_end, step, stats = self.timing.choose(trials, now, until)
-        step = without_dust(step, trials.dependent)
+        step = self.absorber.without_dust(step, trials.dependent)
         self.current = self.tidy(_thinned_after(start, step, self.thin) if self.thin else _after(start, step))
         enclosure = SetUnion([start, self.current]) if system.discrete else _during(start, step, system.size)
         algebraic = None
