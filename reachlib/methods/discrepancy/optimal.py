@@ -1,12 +1,16 @@
 """Metrics of the least rate: problems (10) and (12). These only propose; rates are computed elsewhere."""
 
 import warnings
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from reachlib.arrays import Matrix
 from reachlib.methods.discrepancy.rates import Frame, frame_of, measure, round_frame
 from reachlib.sets.interval_matrix import IntervalMatrix
+
+if TYPE_CHECKING:
+    import cvxpy
 
 _PRECISION = 2e-3  # of the bisection, as a share of the center's norm
 
@@ -64,19 +68,21 @@ class VertexOptimum:
         return best
 
 
-class _Program:
-    """The M ⪰ 0 of trace 1 for which all AᵀM + MA are the most negative."""
+class MetricProgram:
+    """A semidefinite program for M, built once for any `count` matrices A. A subclass sets `problem`."""
 
-    def __init__(self, count: int, size: int) -> None:
+    problem: "cvxpy.Problem"
+
+    def __init__(self, count: int, size: int, *, semidefinite: bool) -> None:
         import cvxpy as cp
 
-        self.metric, margin = cp.Variable((size, size), PSD=True), cp.Variable()
+        shape = (size, size)
+        self.metric = cp.Variable(shape, PSD=True) if semidefinite else cp.Variable(shape, symmetric=True)
         self.matrices = cp.Parameter((count * size, size))
         products = (self.metric @ self.matrices[k * size : (k + 1) * size] for k in range(count))
-        decays = [product + product.T << margin * np.eye(size) for product in products]
-        self.problem = cp.Problem(cp.Minimize(margin), [cp.trace(self.metric) == 1, *decays])
+        self.decays = [product + product.T for product in products]  # AᵀM + MA
 
-    def solve(self, matrices: Matrix) -> Frame | None:
+    def metric_for(self, matrices: Matrix) -> Matrix | None:
         import cvxpy as cp
 
         self.matrices.value = np.vstack(list(matrices))
@@ -85,4 +91,21 @@ class _Program:
                 self.problem.solve(solver=cp.CLARABEL)
         except cp.SolverError:
             return None
-        return None if self.metric.value is None else frame_of(self.metric.value)
+        metric: Matrix | None = self.metric.value
+        return metric
+
+
+class _Program(MetricProgram):
+    """The M ⪰ 0 of trace 1 for which all AᵀM + MA are the most negative."""
+
+    def __init__(self, count: int, size: int) -> None:
+        import cvxpy as cp
+
+        super().__init__(count, size, semidefinite=True)
+        margin = cp.Variable()
+        below = [decay << margin * np.eye(size) for decay in self.decays]
+        self.problem = cp.Problem(cp.Minimize(margin), [cp.trace(self.metric) == 1, *below])
+
+    def solve(self, matrices: Matrix) -> Frame | None:
+        metric = self.metric_for(matrices)
+        return None if metric is None else frame_of(metric)

@@ -6,13 +6,12 @@ ellipsoid. It only proposes: rates are computed elsewhere.
 """
 
 import math
-import warnings
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from reachlib.arrays import Matrix
-from reachlib.methods.discrepancy.optimal import abscissa, lyapunov
+from reachlib.methods.discrepancy.optimal import MetricProgram, abscissa, lyapunov
 from reachlib.methods.discrepancy.rates import RATES, Frame, frame_of, measure, round_frame
 from reachlib.model.formulas.effort import checkpoint
 from reachlib.sets.interval_matrix import IntervalMatrix
@@ -87,30 +86,16 @@ class LineSearch:
             return lyapunov(matrices[0], 0.0, np.eye(size))
         if matrices.shape not in self._programs:
             self._programs[matrices.shape] = _Roundest(count, size)
-        return self._programs[matrices.shape].solve(matrices / (np.abs(matrices).max() or 1.0))
+        return self._programs[matrices.shape].metric_for(matrices / (np.abs(matrices).max() or 1.0))
 
 
-class _Roundest:
+class _Roundest(MetricProgram):
     """The M of least condition number with AᵀM + MA ⪯ 0 for all A."""
 
     def __init__(self, count: int, size: int) -> None:
         import cvxpy as cp
 
-        self.metric, condition = cp.Variable((size, size), symmetric=True), cp.Variable()
-        self.matrices = cp.Parameter((count * size, size))
-        products = (self.metric @ self.matrices[k * size : (k + 1) * size] for k in range(count))
-        decays = [product + product.T << 0 for product in products]
+        super().__init__(count, size, semidefinite=False)
+        condition = cp.Variable()
         between = [self.metric >> np.eye(size), self.metric << condition * np.eye(size)]
-        self.problem = cp.Problem(cp.Minimize(condition), [*between, *decays])
-
-    def solve(self, matrices: Matrix) -> Matrix | None:
-        import cvxpy as cp
-
-        self.matrices.value = np.vstack(list(matrices))
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                self.problem.solve(solver=cp.CLARABEL)
-        except cp.SolverError:
-            return None
-        metric: Matrix | None = self.metric.value
-        return metric
+        self.problem = cp.Problem(cp.Minimize(condition), [*between, *(decay << 0 for decay in self.decays)])

@@ -72,7 +72,7 @@ def report_sources(paper: Paper) -> list[Path]:
 def _sources(paper: str | None) -> list[Path]:
     """A paper's own part of a job's code, or for None the part that all papers share."""
     if paper is not None:
-        return list(paper_folder(paper).glob("metrics.py"))
+        return _modules(paper_folder(paper).glob("metric*.py"))
     folders = tuple(f"{folder}/" for folder in _NOT_COMPUTING)
     return [
         path

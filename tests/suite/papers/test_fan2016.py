@@ -11,7 +11,7 @@ from reachlib.files import data_root
 from reachlib.suite.cases.lists import load_paper
 from reachlib.suite.papers.fan2016.claims import claims
 from reachlib.suite.papers.fan2016.divergence import growth_parts, latest_divergence
-from reachlib.suite.papers.fan2016.floors import simulated_widths
+from reachlib.suite.papers.fan2016.metric_floors import simulated_widths
 from reachlib.suite.papers.fan2016.metrics import METRICS
 
 

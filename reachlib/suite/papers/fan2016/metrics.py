@@ -9,7 +9,7 @@ import numpy as np
 from reachlib.arrays import Vector
 from reachlib.core.run import Run, Segment
 from reachlib.sets import Ellipsoid, Interval, Set, SetUnion
-from reachlib.suite.papers.fan2016.floors import simulated_widths
+from reachlib.suite.papers.fan2016.metric_floors import simulated_widths
 from reachlib.suite.running.metrics import Metric
 
 SAMPLES = 101

@@ -13,7 +13,7 @@ def _table_1(printer: Printer) -> list[TextTable]:
     rows = [["system", "Dim", "ID", "TH", *[*_METRICS.values()] * len(_TOOLS)]]
     for (model, case), runs in printer.cases().items():
         sizes = [part.partition("=")[2] for part in case.split()]  # dim=2 diameter=0.20 horizon=10
-        row = [model.removesuffix("_fan").replace("_", " ") + printer.mark(runs[0].job.note), *sizes]
+        row = [model.removesuffix("_fan").replace("_", " ") + printer.remarks(*runs), *sizes]
         for tool in _TOOLS:
             run = published_run(runs, tool)
             row += printer.cells(run, list(_METRICS)) if run else printer.quoted(runs[0], tool, _METRICS)
