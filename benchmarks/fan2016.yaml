@@ -36,10 +36,10 @@ tables:
     runs: [{method: flowmap, tool: Flow*, save: tube, time_limit: 120}]
     note:
       - >-
-        The paper's ratios are compared with ours over the method's first set: the first ellipsoid for Algorithm 1, the
+        We infer that the paper's ratios are over the method's first set, and show those: the first ellipsoid for Algorithm 1, the
         ball around the initial box for ATVA, and that box for flowmap. Averages are over 101 equally spaced times: for
-        flowmap the set at that time, for ellipsoids the nearest end of a step. Pieces are summed. The simulated box is a
-        floor for any sound box.
+        flowmap the set at that time, for ellipsoids the nearest end of a step. Pieces are summed. The CSV file also has
+        the simulated box, a floor for any sound box.
       - >-
         Algorithm 1 and ATVA run as published: one ellipsoid, and rates from an interval Jacobian. Algorithm 1's line
         search ends where a lower rate no longer pays for the larger ellipsoid. ATVA transforms the coordinates once.

@@ -41,8 +41,8 @@ tables:
     runs: [*flowmap]
     note:
       - >-
-        The volume is over (x1, x2, x3); the 4-D volume is that times the width of the parameter a. A floor is the
-        same measure of 1000 simulations, made in this run: no sound result is smaller. The quoted volumes mix both
+        The volume is over (x1, x2, x3); the 4-D volume is that times the width of the parameter a. The CSV file has floors, the
+        same measures of 1000 simulations, made in this run: no sound result is smaller. The quoted volumes mix both
         measures. For I&P, the programs of Ariadne and JuliaReach start from the larger set of I&P (ARCH).
       - >-
         The published volumes of P and I&P are out of reach with the constants of Table 1, which do give case I and
@@ -55,7 +55,7 @@ tables:
     metrics: [time_s, final_width_x4, floor_width_x4, specs_verified]
     runs: [*flowmap]
     note: >-
-      The floor is the width of 1000 simulations, made in this run: no sound result is smaller. The specification
+      The floor in the CSV file is the width of 1000 simulations, made in this run: no sound result is smaller. The specification
       is x4 < 4.5, and x4 < 5 for W = 0.1. JuliaReach's program has 1.6 in place of 1.5 in the equation of x7.
   "4":
     title: "Table 4: the twelve further systems, and their variants"
