@@ -61,7 +61,7 @@ class Printer:
             remarks = self.mark(*about_the_run(outcome)) if index == len(metrics) - 1 else ""
             ours = MISSING if pair is None or pair.value is None else short_number(pair.value)
             if stopped:
-                ours = "stops" if index == 0 else MISSING
+                ours, remarks = ("stops" if index == 0 else MISSING) + remarks, ""
             cells.append(ours + (_beside(outcome, pair) if pair else "") + remarks)
         return cells
 

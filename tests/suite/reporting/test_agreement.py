@@ -93,7 +93,7 @@ def test_cells_read_ours_then_published(paper):
     (differing, _), (stopped, _) = outcomes(paper, 0.2), outcomes(paper, None, **STOP)
     printer = Printer(paper.tables["1"], outcomes(paper, 0.2), read_published(paper))
     assert printer.cells(differing, ["time_s", "final_width_x"]) == ["1 (4)", "0.200 (0.37)†"]
-    assert printer.cells(stopped, ["time_s", "final_width_x"]) == ["stops (4)", "– (0.37) [a]"]
+    assert printer.cells(stopped, ["time_s", "final_width_x"]) == ["stops (4)", "– [a] (0.37)"]
     assert printer.quoted(differing, "Other*", ["time_s", "final_width_x"]) == ["–", "(0.50)"]
     assert printer.finish([]).notes == ["[a] Stops: the set grew.", "One note.", "Another."]
     companion = printer.companion({"final_width_x": "width"})
