@@ -38,7 +38,15 @@ for _characters, _names in _SYMBOLS.items():
 _LATEX |= dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧ", "ABEZHIKMNOPTX", strict=True))
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0307\u0308\u030a\u030c\u0327", "`'^~.\"rvc", strict=True))
 # Points at 8 pt in Computer Modern, rounded up within each class. Times is narrower.
-_CLASSES = {".,:;'`![]|il": 2.4, " -fj": 2.9, "()rst": 3.4, "cez†": 3.8, "ago": 4.3, "mwMW%@&#+=<>": 7.8}
+_CLASSES = {
+    ".,:;'`![]|il": 2.4,
+    " -fj": 2.9,
+    "()rst": 3.4,
+    "cez†": 3.8,
+    "ago": 4.3,
+    "mwM%@&#+=<>": 7.8,
+    "W": 8.8,
+}
 _WIDTHS = {character: width for characters, width in _CLASSES.items() for character in characters}
 _DIGIT, _SMALL, _CAPITAL, _OTHER = 4.3, 4.8, 6.5, 7.0
 
