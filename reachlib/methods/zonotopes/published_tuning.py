@@ -49,11 +49,11 @@ def error_terms(a: Matrix, length: float, error: Vector, tolerance: float, most:
 class PublishedOrders(OrderTuner):
     """Compares the abstraction orders by the norms of their errors, as the authors' toolbox does."""
 
-    def _error_size(self, step: Abstraction) -> float:
+    def error_size(self, step: Abstraction) -> float:
         return math.hypot(*step.error_widths)
 
     def _suffices(self, rough: Abstraction, fine: Abstraction, share: float) -> bool:
-        return self._error_size(fine) >= share * self._error_size(rough)
+        return self.error_size(fine) >= share * self.error_size(rough)
 
 
 class PublishedTiming(AdaptiveTiming):
@@ -79,9 +79,6 @@ class PublishedTiming(AdaptiveTiming):
             error_tolerance=0.0,
         )
         return attempt(trials, length, guess, accuracy)
-
-    def _error_size(self, step: Abstraction) -> float:
-        return math.hypot(*step.error_widths)
 
     def _gain(self, trials: Trials, length: float, longer: Abstraction, shorter: Abstraction) -> float:
         erring = longer.error_widths > length * equation_noise(trials)

@@ -68,7 +68,7 @@ class OrderTuner:
 
     def update(self, trials: Trials, length: float, step: Abstraction) -> None:
         """Compare both orders, if the error per unit of time has changed since they were last compared."""
-        rate = self._error_size(step) / length
+        rate = self.error_size(step) / length
         if self.zeta_k is None or abs(rate - self.compared_at) <= (1 - self.zeta_k) * self.compared_at:
             return
         self.compared_at = rate
@@ -82,7 +82,7 @@ class OrderTuner:
             remainder_order=2 if self._suffices(rough, fine, self.zeta_k) else 3
         )
 
-    def _error_size(self, step: Abstraction) -> float:
+    def error_size(self, step: Abstraction) -> float:
         return error_radius(step)
 
     def _suffices(self, rough: Abstraction, fine: Abstraction, share: float) -> bool:
@@ -175,9 +175,6 @@ class AdaptiveTiming:
     def _pass(self, trials: Trials, length: float, guess: Vector) -> Abstraction:
         return attempt(trials, length, guess, self.orders.accuracy)
 
-    def _error_size(self, step: Abstraction) -> float:
-        return error_radius(step)
-
     def _gain(self, trials: Trials, length: float, longer: Abstraction, shorter: Abstraction) -> float:
         """The ratio of the errors' norms. Unlike Definition 5, no negligible coordinate can decide it."""
         return error_radius(shorter) / error_radius(longer) if longer.errors.any() else self.delta
@@ -203,7 +200,7 @@ class AdaptiveTiming:
         horizon = abs(t_end - now)
         first = self._pass(trials, horizon, self.guesses[0])
         self.guesses[0] = first.error
-        error, size = self._error_size(first), math.hypot(*radius(trials.generators))
+        error, size = self.orders.error_size(first), math.hypot(*radius(trials.generators))
         n, inputs = first.driven.shape[0], trials.system.input_radius.size
         # A set that is still nearly a point has nothing that reduction could spoil; it gets a nominal size.
         size = max(size, 1e-4 * scale * math.hypot(*trials.at_center.offset[:n]))
@@ -228,6 +225,8 @@ class AdaptiveTiming:
         self.guesses[1] = second.error
         limit = self.delta ** (self.gain_order + 1)
         self.gain = (
-            fit_gain(self._error_size(second) / error, count, limit, self.delta) if error else self.delta
+            fit_gain(self.orders.error_size(second) / error, count, limit, self.delta)
+            if error
+            else self.delta
         )
         return t_end, second

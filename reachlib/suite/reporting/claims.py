@@ -43,12 +43,20 @@ def near(about: str, statement: str, value: float, quoted: float) -> Claim:
     )
 
 
-def for_most(about: str, statement: str, test: str, passed: Mapping[str, bool]) -> Claim:
+def tally(passed: Mapping[str, bool]) -> str:
+    """How many passed, and which did not."""
     others = [model for model, holds in passed.items() if not holds]
-    measured = f"{len(passed) - len(others)} of {len(passed)}" + (
-        f"; not {', '.join(others)}" if others else ""
-    )
-    return Claim(about, statement, f"{test} on more than half", measured, 2 * len(others) < len(passed))
+    return f"{len(passed) - len(others)} of {len(passed)}" + (f"; not {', '.join(others)}" if others else "")
+
+
+def for_most(about: str, statement: str, test: str, passed: Mapping[str, bool]) -> Claim:
+    holds = 2 * sum(map(bool, passed.values())) > len(passed)
+    return Claim(about, statement, f"{test} on more than half", tally(passed), holds)
+
+
+def for_all(about: str, statement: str, test: str, passed: Mapping[str, bool]) -> Claim:
+    """Undecided, if there is nothing to test."""
+    return Claim(about, statement, test, tally(passed), all(passed.values()) if passed else None)
 
 
 def usable(outcome: Outcome) -> bool:

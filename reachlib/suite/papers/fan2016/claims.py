@@ -1,11 +1,11 @@
 """What the paper says in words about Table 1, each statement as a test on the published algorithms' rows."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 
 from reachlib.files import data_root
 from reachlib.suite.cases.lists import load_paper
-from reachlib.suite.reporting.claims import Claim, column, tested, usable, value_of
+from reachlib.suite.reporting.claims import Claim, column, for_all, tally, tested, usable, value_of
 from reachlib.suite.reporting.comparison import read_published
 from reachlib.suite.reporting.outcomes import Outcome, select
 
@@ -22,22 +22,13 @@ def claims(outcomes: list[Outcome]) -> list[Claim]:
         {outcome.job.model: outcome for outcome in select(published, tool=tool)}
         for tool in ("Algorithm 1", "ATVA")
     )
-    stopped = [model for model, outcome in optimal.items() if not usable(outcome)]
+    completed = {model: usable(outcome) for model, outcome in optimal.items()}
     return [
-        _for_all("Table 1", "Algorithm 1 reaches every horizon", "in all rows", optimal, stopped),
+        for_all("Table 1", "Algorithm 1 reaches every horizon", "in all rows", completed),
         *_against_baseline(optimal, baseline),
         *_against_flowstar(optimal),
         _linear(optimal["helicopter"]),
     ]
-
-
-def _for_all(about: str, statement: str, test: str, models: Iterable[str], failing: list[str]) -> Claim:
-    count = len(list(models))
-    return Claim(about, statement, test, _count(count, failing), not failing if count else None)
-
-
-def _count(count: int, failing: list[str]) -> str:
-    return f"{count - len(failing)} of {count}" + (f"; not {', '.join(failing)}" if failing else "")
 
 
 def _volumes(rows: Rows, metric: str) -> dict[str, float]:
@@ -49,12 +40,11 @@ def _against_baseline(optimal: Rows, baseline: Rows) -> Iterator[Claim]:
     about = "Sec. 6, against ATVA"
     own, other = (_volumes(rows, "avg_volume_ratio") for rows in (optimal, baseline))
     decided = [model for model in own if min(own[model], other[model]) < math.inf]
-    yield _for_all(
+    yield for_all(
         about,
         "ATVA is more conservative in every case",
         "it stops or has the larger average volume, in each row that either completes",
-        decided,
-        [model for model in decided if other[model] <= own[model]],
+        {model: other[model] > own[model] for model in decided},
     )
     factors = [other[model] / own[model] for model in own if own[model] < math.inf]
     yield tested(
@@ -81,18 +71,17 @@ def _against_flowstar(optimal: Rows) -> Iterator[Claim]:
             for o in named
             if o.record.problem.get("provenance") != "reconstructed"
         }
-        failing = [model for model, ratio in quoted.items() if not own[model] < factor * ratio]
+        passed = {model: own[model] < factor * ratio for model, ratio in quoted.items()}
+        holds = all(passed.values())
         untested = len(named) - len(quoted)
-        counts = [_count(len(quoted), failing)] * bool(quoted) + [f"{untested} reconstructed"] * bool(
-            untested
-        )
+        counts = [tally(passed)] * bool(quoted) + [f"{untested} reconstructed"] * bool(untested)
         limit = "the" if factor == 1 else f"{factor} times the"
         yield Claim(
             f"Sec. 6, rows {', '.join(map(str, rows))}",
             statement,
             f"Algorithm 1's average over its first set is below {limit} quoted average of Flow*",
             "; ".join(counts),
-            None if untested and not failing else not failing,
+            None if untested and holds else holds,
         )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from reachlib.files import data_root
 from reachlib.suite.cases.lists import load_paper
 from reachlib.suite.papers.ren2024.example import contracted
-from reachlib.suite.reporting.claims import Claim, for_most, tested, usable, value_of
+from reachlib.suite.reporting.claims import Claim, for_all, for_most, tested, usable, value_of
 from reachlib.suite.reporting.comparison import read_published
 from reachlib.suite.reporting.outcomes import Outcome, select
 
@@ -63,19 +63,14 @@ def _precision(runs: list[Outcome], cora: Mapping[tuple[str, str, str], float]) 
 
 def _completes(about: str, statement: str, runs: list[Outcome]) -> Claim:
     passed = {f"{o.job.model} {o.job.case}": usable(o) for o in runs}
-    return _for_all(about, statement, "the run completes and passes its audit", passed)
+    return for_all(about, statement, "the run completes and passes its audit on all", passed)
 
 
 def _beats(
     about: str, statement: str, runs: list[Outcome], cora: Mapping[tuple[str, str, str], float]
 ) -> Claim:
     passed = {o.job.model: value_of(o, "gamma_min") > cora[_place(o)] for o in runs}
-    return _for_all(about, statement, "gamma_min is above CORA's", passed)
-
-
-def _for_all(about: str, statement: str, test: str, passed: Mapping[str, bool]) -> Claim:
-    measured = for_most(about, statement, test, passed).measured
-    return Claim(about, statement, f"{test} on all", measured, all(passed.values()) if passed else None)
+    return for_all(about, statement, "gamma_min is above CORA's on all", passed)
 
 
 def _order_reduction(runs: list[Outcome]) -> Claim:
