@@ -72,7 +72,7 @@ def _add_suite_commands(commands: _Commands) -> None:
         "reproduce", help="regenerate the papers' tables and figures", allow_abbrev=False
     )
     reproduce.add_argument(
-        "targets", nargs="*", metavar="TARGET", help="a paper, or smoke (default: everything)"
+        "targets", nargs="*", metavar="TARGET", help="a case list, ablations or regression (default: all)"
     )
     reproduce.add_argument(
         "--cores", type=int, default=os.cpu_count() or 1, metavar="N", help="jobs at a time"
@@ -93,7 +93,7 @@ def _add_suite_commands(commands: _Commands) -> None:
             "history": "draw accuracy and time over the baseline's git history",
         }.items()
     )
-    for parser in (rerun, check, accept, compare):
+    for parser in (reproduce, rerun, check, accept, compare):
         parser.add_argument("--cases", metavar="FOLDER", help="case lists of your own")
     for parser in (check, accept, history):
         parser.add_argument(

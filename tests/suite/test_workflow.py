@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 import tomllib
+from unittest.mock import Mock
 
 import pytest
 
@@ -58,6 +59,25 @@ def test_reproduce_refuses_bad_arguments(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(InputError, match="cannot write"):
         reproduce(["smoke"], 1, tmp_path / "file")
+
+
+@pytest.mark.parametrize("name", ["my cases", "a=b", "a: b", "[1] #2", "{x}", "it's \"ζ\" 😀'"])
+def test_the_name_of_a_users_folder_reaches_the_workflow(name, tmp_path, monkeypatch):
+    from snakemake.cli import parse_config
+
+    commands = []
+    monkeypatch.setattr(subprocess, "run", lambda command, **_: commands.append(command) or Mock())
+    folder = tmp_path / name
+    with pytest.raises(InputError, match="no such folder"):
+        reproduce([], 1, tmp_path, folder)
+    folder.mkdir()
+    with pytest.raises(InputError, match="no case lists"):
+        reproduce([], 1, tmp_path, folder)
+    (folder / "mine.yaml").touch()
+    with pytest.raises(InputError, match=r"choose from all, mine, regression$"):
+        reproduce(["smoke"], 1, tmp_path, folder)
+    reproduce(["mine", "regression"], 1, tmp_path, folder)
+    assert parse_config(commands[0][-1:]) == {"cases": str(folder)}
 
 
 def test_reproduce_names_the_missing_extra(tmp_path, monkeypatch):
