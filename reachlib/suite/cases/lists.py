@@ -39,6 +39,7 @@ class Job:
     memory_limit: float | None = None
     initial_scale: float = 1.0  # stretches the initial set about its center
     trajectories: int | None = None  # for the audit, in place of its own choice
+    repeats: int = 1  # how often the method is timed; the audit and the metrics see its first run
     algorithm: Literal["published", "improved", "ours"] = "ours"
     own_settings: str = ""  # those that are neither the paper's nor the method's defaults, in words
     tolerances: dict[str, Tolerance] = field(default_factory=dict)  # by metric
@@ -64,7 +65,7 @@ class Job:
     def settings(self) -> dict[str, Any]:
         """All that decides the job's outcome, apart from the model file and the code."""
         keys = ("problem", "method", "options", "time_limit", "metrics", "save")
-        usual = {"memory_limit": None, "initial_scale": 1.0, "trajectories": None}
+        usual = {"memory_limit": None, "initial_scale": 1.0, "trajectories": None, "repeats": 1}
         unusual = [key for key, value in usual.items() if getattr(self, key) != value]
         return {key: getattr(self, key) for key in (*keys, *unusual)}
 

@@ -4,6 +4,7 @@ import dataclasses
 import math
 
 from reachlib.audit.outer import Audit, audit
+from reachlib.core.method import Method
 from reachlib.core.run import Run
 from reachlib.errors import InputError
 from reachlib.methods import make_method
@@ -14,6 +15,10 @@ from reachlib.suite.cases.lists import Job
 from reachlib.suite.running import machine
 from reachlib.suite.running.metrics import Metric, find_metric
 from reachlib.suite.running.records import Record
+from reachlib.suite.running.stopwatch import Stopwatch, Timing
+
+_COLD_SECONDS = 0.2  # a process's first run loses 0.02 s to page faults, so a shorter one is only a warm-up
+_REPEAT_SECONDS = 30.0  # no repeat starts after this, so that all fit in the time that a job is granted
 
 
 def run_job(job: Job, yardstick_seconds: float, *, audited: bool = True) -> tuple[Record, Result | None]:
@@ -21,12 +26,29 @@ def run_job(job: Job, yardstick_seconds: float, *, audited: bool = True) -> tupl
     metrics = {name: find_metric(job.paper, name) for name in job.metrics}
     problem, method = job_problem(job), make_method(job.method, job.options)
     try:
-        result = reach(problem, method, time_limit=job.allowed_seconds)
+        result, first = timed_run(job, problem, method)
     except InputError as error:
         return failed_job(job, yardstick_seconds, f"Refused: {error}", memory_mb=machine.peak_memory_mb())
+    timings = _repeated(job, method, first) if result.status == "complete" else []
     checked = audit(result, count=job.trajectories) if audited else _untested("the audit was left out")
     values = {name: _measure(metric, result) for name, metric in metrics.items()}
-    return _outcome(job, result, values, checked, yardstick_seconds, machine.peak_memory_mb())
+    record, saved = _outcome(job, result, values, checked, yardstick_seconds, machine.peak_memory_mb())
+    return dataclasses.replace(record, timings=[timing._asdict() for timing in timings]), saved
+
+
+def timed_run(job: Job, problem: Problem, method: Method) -> tuple[Result, Timing]:
+    with Stopwatch() as stopwatch:
+        result = reach(problem, method, time_limit=job.allowed_seconds)
+    timing = stopwatch.timing(result.seconds)
+    return dataclasses.replace(result, seconds=timing.seconds), timing
+
+
+def _repeated(job: Job, method: Method, first: Timing) -> list[Timing]:
+    """Each repeat loads the problem anew, or it would find the derivatives ready."""
+    timings = [first] if job.repeats == 1 or first.seconds > _COLD_SECONDS else []
+    while len(timings) < job.repeats and sum(t.seconds for t in timings) < _REPEAT_SECONDS:
+        timings.append(timed_run(job, job_problem(job), method)[1])
+    return timings
 
 
 def failed_job(

@@ -36,6 +36,7 @@ class Record:
     machine: dict[str, Any]
     history: dict[str, list[float | None]]
     final_widths: dict[str, float | None] = field(default_factory=dict)
+    timings: list[dict[str, float]] = field(default_factory=list)
 
     @property
     def audit_word(self) -> str:
