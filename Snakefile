@@ -10,7 +10,6 @@ include: "workflow/rules/compute.smk"
 include: "workflow/rules/selection.smk"
 include: "workflow/rules/ablations.smk"
 include: "workflow/rules/report.smk"
-include: "workflow/rules/live.smk"
 include: "workflow/rules/page.smk"
 include: "workflow/rules/regression.smk"
 
@@ -19,7 +18,6 @@ rule all:
     default_target: True
     input:
         goal("all"),
-        live_products("all"),
         page_of("all"),
         [paths.DOCUMENT] if page_of("all") else [],
 
@@ -31,5 +29,4 @@ for name in JOBS:
             name
         input:
             goal(name),
-            live_products(name),
             page_of(name),

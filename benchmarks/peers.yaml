@@ -8,6 +8,8 @@ anchors:
   pybdr: &pybdr {max_order: 50, taylor_terms: 4}
   beside_flowstar: &beside_flowstar [{method: flowmap, tool: Flow* tight, time_limit: 60}]
   beside_arch: &beside_arch [{method: flowmap, tool: JuliaReach, time_limit: 60}]
+  live: &live
+    {method: flowstar, label: Flow* (measured), optional: true, tool: null, time_limit: 180, metrics: [own_time_s]}
   w_005: &w_005
     {x1: [1.15, 1.25], x2: [1.0, 1.1], x3: [1.45, 1.55], x4: [2.35, 2.45],
      x5: [0.95, 1.05], x6: [0.05, 0.15], x7: [0.4, 0.5]}
@@ -26,6 +28,9 @@ tables:
       Flow* was timed once outside this workflow, on a shared AMD EPYC where the yardstick took about 0.6 s. Its
       gamma_min is that of its polynomial bounded by branch and bound, which is higher than that of its own box and is
       not in its times. A case's note gives the two settings as order / step / cutoff.
+  Flowstar_live:
+    title: Our default method beside Flow*
+    from: [Flowstar]
   CVDP23:
     title: The coupled Van der Pol oscillators beside ARCH-COMP 2026
     metrics: [time_s, specs_verified, gamma_min]
@@ -89,14 +94,19 @@ cases:
       # No other list runs these two from this initial set, and the headline figure shows them.
       - {method: adaptive-linearization, tool: Flow* fast, time_limit: 60}
       - {method: adaptive-polynomialization, tool: Flow* fast, time_limit: 60}
+      - {<<: *live, options: {order: 5, step: 0.02, cutoff: 1e-10, queue: 200}}
   - table: Flowstar
     model: jet_engine
     note: fast 4 / adaptive / 1e-10, tight 8 / 0.02 / 1e-12
-    runs: *beside_flowstar
+    runs:
+      - {method: flowmap, tool: Flow* tight, time_limit: 60}
+      - {<<: *live, options: {order: 5, step: 0.03, cutoff: 1e-10, queue: 200}}
   - table: Flowstar
     model: brusselator
     note: fast 4 / adaptive / 1e-10, tight 6 / 0.02 / 1e-10
-    runs: *beside_flowstar
+    runs:
+      - {method: flowmap, tool: Flow* tight, time_limit: 60}
+      - {<<: *live, options: {order: 4, min_step: 0.002, step: 0.1, cutoff: 1e-10}}
   - table: Flowstar
     model: roessler
     note: fast 5 / adaptive / 1e-7, tight 8 / 0.01 / 1e-10

@@ -15,10 +15,16 @@ from typing import TYPE_CHECKING, Any
 from reachlib import moved
 
 if TYPE_CHECKING:
+    from reachlib.core.budget import Stop as Stop
     from reachlib.core.method import Method as Method
+    from reachlib.core.method import Step as Step
+    from reachlib.core.method import Stepper as Stepper
+    from reachlib.core.method import next_time as next_time
+    from reachlib.core.options import option as option
     from reachlib.core.run import Failure as Failure
     from reachlib.core.run import Segment as Segment
     from reachlib.core.run import Witness as Witness
+    from reachlib.driver.loop import OuterMethod as OuterMethod
     from reachlib.errors import InputError as InputError
     from reachlib.errors import InputNote as InputNote
     from reachlib.methods.auto import Auto as Auto
@@ -31,6 +37,7 @@ if TYPE_CHECKING:
     from reachlib.methods.zonotopes.fixed import Linearization as Linearization
     from reachlib.methods.zonotopes.fixed import Polynomialization as Polynomialization
     from reachlib.model import Problem as Problem
+    from reachlib.model import System as System
     from reachlib.model import load as load
     from reachlib.results.ivp import solve_ivp_validated as solve_ivp_validated
     from reachlib.results.reach import reach as reach
@@ -47,7 +54,10 @@ __version__ = "0.1.0"
 moved.install()
 
 _HOMES = {
-    "core.method": ("Method",),
+    "core.budget": ("Stop",),
+    "core.method": ("Method", "Step", "Stepper", "next_time"),
+    "core.options": ("option",),
+    "driver.loop": ("OuterMethod",),
     "core.run": ("Failure", "Segment", "Witness"),
     "errors": ("InputError", "InputNote"),
     "methods.zonotopes.adaptive": ("AdaptiveLinearization", "AdaptivePolynomialization"),
@@ -56,7 +66,7 @@ _HOMES = {
     "methods.discrepancy": ("Discrepancy",),
     "methods.zonotopes.fixed": ("Linearization", "Polynomialization"),
     "methods.flowmap": ("FlowMap", "FlowMapInner"),
-    "model": ("Problem", "load"),
+    "model": ("Problem", "System", "load"),
     "results.ivp": ("solve_ivp_validated",),
     "results.reach": ("reach",),
     "results.result": ("Result",),

@@ -50,12 +50,18 @@ class Budget:
         self.interrupted = False
         self.hopeless = False  # a run has stopped for a reason that no other attempt would remove
         self._kept = 0.0  # the share of the time limit that is set aside for later
+        self._charged = 0.0
         _reserve_blas_buffers()
         self._started = time.thread_time() - compile_seconds()
 
     @property
     def seconds(self) -> float:
-        """This thread's CPU time so far, without the compilation and loading of kernels."""
+        """The CPU time so far: this thread's and what was charged."""
+        return self._own_seconds + self._charged
+
+    @property
+    def _own_seconds(self) -> float:
+        """Without the compilation and loading of kernels."""
         return time.thread_time() - compile_seconds() - self._started
 
     @property
@@ -105,11 +111,15 @@ class Budget:
     @contextmanager
     def uncounted(self) -> Iterator[None]:
         """Leave what is done inside, such as importing a large library, out of `seconds`."""
-        before = self.seconds
+        before = self._own_seconds
         try:
             yield
         finally:
-            self._started += self.seconds - before
+            self._started += self._own_seconds - before
+
+    def charge(self, seconds: float) -> None:
+        """Count the CPU time of another process."""
+        self._charged += seconds
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:

@@ -45,7 +45,12 @@ class Method(ABC):
     name: ClassVar[str]
     guarantee: ClassVar[Guarantee] = "outer"
     rounding: ClassVar[Rounding] = "nearest"
-    takes: ClassVar[frozenset[str]]  # the KINDS that it can analyse
+    takes: ClassVar[frozenset[str]] = frozenset()  # the KINDS that it can analyse
+
+    def __init_subclass__(cls) -> None:
+        """A user's subclass never passes for the method that it extends."""
+        if "name" not in vars(cls) and not cls.__module__.startswith("reachlib."):
+            cls.name = cls.__name__
 
     def __post_init__(self) -> None:
         check_options(self)
@@ -61,7 +66,7 @@ class Method(ABC):
             )
         if problem.sample_time is not None and "algebraic" in kinds_of(problem):
             raise InputError(f"the method '{self.name}' takes algebraic equations in continuous time only.")
-        missing = [KINDS[kind] for kind in KINDS if kind in kinds_of(problem) - self.takes]
+        missing = [KINDS[kind] for kind in KINDS if kind in kinds_of(problem) - set(self.takes)]
         if missing:
             raise InputError(
                 f"the method '{self.name}' cannot take a model with {' or '.join(missing)}. "

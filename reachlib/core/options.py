@@ -1,12 +1,14 @@
 """Methods' options: declared with their limits, checked once, read from text, and described."""
 
 import dataclasses
+import functools
 import inspect
 import math
 import numbers
 import re
 import types
-from typing import Any, Literal, Union, get_args, get_origin
+from abc import ABC
+from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
 from reachlib.errors import InputError
 from reachlib.text import typed
@@ -46,8 +48,35 @@ def _convert(value: Any, choice: Any) -> Any:
     return choice
 
 
-def _checked(field: dataclasses.Field[Any], value: Any) -> Any:
-    choices = _choices(field.type)
+@functools.cache
+def _annotations(method: type[Any]) -> dict[str, Any]:
+    """Those of the options, also where `from __future__ import annotations` has made them text."""
+    fields, found = {field.name: field for field in dataclasses.fields(method)}, {}
+    for owner in reversed(method.__mro__):
+        for name, annotation in inspect.get_annotations(owner).items():
+            if "ClassVar" in str(annotation) or name in ("name", "takes", "guarantee", "rounding"):
+                continue
+            if "__dataclass_fields__" not in vars(owner) and issubclass(owner, ABC):
+                decorator = "@dataclass(frozen=True, kw_only=True)"
+                raise InputError(f"the class {owner.__name__} needs {decorator}, to make '{name}' an option.")
+            found[name] = owner
+    return {
+        name: _resolved(field.type, found[name]) if isinstance(field.type, str) else field.type
+        for name, field in fields.items()
+        if name in found
+    }
+
+
+def _resolved(annotation: str, owner: type[Any]) -> Any:
+    holder = type("Holder", (), {"__annotations__": {"it": annotation}, "__module__": owner.__module__})
+    return get_type_hints(holder)["it"]
+
+
+def _checked(field: dataclasses.Field[Any], annotation: Any, value: Any) -> Any:
+    choices = _choices(annotation)
+    for choice in choices:
+        if not (choice in (int, float, bool, str, None) or isinstance(choice, str | int)):
+            raise InputError(f"has the type {choice}. Use int, float, bool, str, None or a Literal.")
     for choice in choices:
         try:
             converted = _convert(value, choice)
@@ -67,7 +96,7 @@ def _checked(field: dataclasses.Field[Any], value: Any) -> Any:
             f"must be {' or '.join(words.get(c, repr(c)) for c in choices)}, got {value!r}.{hint}"
         )
     limits = field.metadata
-    if limits and converted is not None:
+    if "most" in limits and isinstance(converted, int | float):
         if limits["above"] is not None and not converted > limits["above"]:
             raise InputError(f"must be greater than {limits['above']:g}, got {converted:g}.")
         if limits["least"] is not None and converted < limits["least"]:
@@ -79,9 +108,13 @@ def _checked(field: dataclasses.Field[Any], value: Any) -> Any:
 
 def check_options(method: Any) -> None:
     """Check each field of a frozen dataclass, and replace text by the value that it spells."""
+    annotations = _annotations(method.__class__)
     for field in dataclasses.fields(method):
         try:
-            object.__setattr__(method, field.name, _checked(field, getattr(method, field.name)))
+            if field.name not in annotations:
+                raise InputError("belongs to the class: write it without a type, or as a ClassVar.")
+            value = _checked(field, annotations[field.name], getattr(method, field.name))
+            object.__setattr__(method, field.name, value)
         except InputError as error:
             raise InputError(f"the option '{field.name}' of '{method.name}' {error}") from None
 

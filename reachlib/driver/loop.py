@@ -7,6 +7,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -32,7 +33,10 @@ _ZENO = "Jumps may pile up here (Zeno behaviour), or the set graze a guard. End 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class OuterMethod(Method):
-    """A method that encloses the tube step by step."""
+    """A method that encloses the tube step by step. Subclass it, and write `stepper`."""
+
+    # A stepper meets these as plain ODEs: parameters are coordinates, and the driver changes the modes.
+    takes: ClassVar[frozenset[str]] = frozenset({"parameters", "timed"})
 
     @abstractmethod
     def stepper(self, system: System, start: Set) -> Stepper:
@@ -212,13 +216,25 @@ class Driver:
     def next_step(self, piece: Piece, stepper: Stepper, until: float) -> Step:
         """In discrete time a step goes to the next sample, and the state is held after the last one."""
         if not piece.system.discrete:
-            return stepper.advance(piece.now, until)
+            return self.checked(stepper.advance(piece.now, until), piece, until)
         sample = self.problem.next_sample(piece.now)
-        return (
-            stepper.advance(piece.now, sample)
-            if sample <= until
-            else Step(until, piece.current, piece.current)
-        )
+        if sample > until:
+            return Step(until, piece.current, piece.current)
+        return self.checked(stepper.advance(piece.now, sample), piece, sample)
+
+    def checked(self, step: Step, piece: Piece, until: float) -> Step:
+        """A step that breaks its contract would stall the loop, or leave a time unchecked."""
+        if not isinstance(step, Step):
+            fault = f"returned {type(step).__name__}, and not a Step"
+        elif not (min(piece.now, until) <= step.t_end <= max(piece.now, until) and step.t_end != piece.now):
+            fault = f"stepped from t = {piece.now!r} to {step.t_end!r}, when it was to go toward {until!r}"
+        elif piece.system.discrete and step.t_end != until:
+            fault = f"stepped to t = {step.t_end!r}, and not to the next sample"
+        elif any(getattr(part, "dim", None) != piece.system.size for part in (step.enclosure, step.end)):
+            fault = f"returned something else than sets of the system's {piece.system.size} coordinates"
+        else:
+            return step
+        raise Stop(f"the stepper of '{self.method.name}' {fault}", "That is a fault of its code.", final=True)
 
     def divide(self, piece: Piece, split: Split) -> list[Piece]:
         """The halves of a piece, and what has met a gate so far."""

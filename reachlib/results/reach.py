@@ -8,6 +8,7 @@ from reachlib.core.method import Method
 from reachlib.core.run import Run
 from reachlib.errors import InputError
 from reachlib.methods import as_method
+from reachlib.methods.outside.method import OutsideTool
 from reachlib.model import Problem, Start
 from reachlib.results.result import Result
 from reachlib.specs.decide import decide, search_share
@@ -24,7 +25,7 @@ def reach(
 
     Args:
         problem: From `reachlib.load` or `reachlib.Problem`.
-        method: A method with its options, or the name of one.
+        method: A method with its options, or the name of one, which may be FILE.py:CLASS.
         time_limit: CPU seconds after which the run stops, and keeps its tube so far.
         progress: Called with the share of the horizon that is done.
     """
@@ -44,7 +45,10 @@ def solve(
     method.check(problem)
     budget = Budget(time_limit, progress)
     with budget.catching_interrupts():
-        with budget.keeping(search_share(problem, method)):
+        if isinstance(method, OutsideTool):  # neither the time nor the witnesses of our search are its own
             run = method.run(problem, Start.of(problem), budget)
-        run = decide(run, budget, getattr(method, "max_splits", 0))
+        else:
+            with budget.keeping(search_share(problem, method)):
+                run = method.run(problem, Start.of(problem), budget)
+            run = decide(run, budget, getattr(method, "max_splits", 0))
     return dataclasses.replace(run, seconds=budget.seconds)

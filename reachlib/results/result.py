@@ -15,7 +15,7 @@ from reachlib.core.combining import set_at
 from reachlib.core.method import Method
 from reachlib.core.run import Run
 from reachlib.errors import InputError
-from reachlib.methods import as_method, make_method
+from reachlib.methods import METHODS, as_method, make_method
 from reachlib.results.resume import resume
 from reachlib.results.storage import read_run, write_run
 from reachlib.sets import Interval, Set
@@ -93,6 +93,8 @@ class Result(Run):
 
         The result covers the whole time. Inner, hybrid and algebraic runs cannot go on.
         """
+        if not (method or self.made_by or self.method in METHODS):  # a saved file never names code
+            raise InputError(f"this result was made by '{self.method}'. Pass the method to go on with.")
         chosen = method or self.made_by or make_method(self.method, self.options)
         return self._of(resume(self, horizon, as_method(chosen, "resume"), time_limit=time_limit))
 

@@ -2,7 +2,6 @@
 
 import dataclasses
 import itertools
-import math
 from collections import defaultdict
 
 from reachlib.core.budget import Budget
@@ -11,9 +10,9 @@ from reachlib.core.method import Method
 from reachlib.core.run import Run, Segment
 from reachlib.errors import InputError
 from reachlib.model import Problem, Start
-from reachlib.sets import Set, SetUnion
+from reachlib.sets import SetUnion
 from reachlib.specs.decide import decide, search_share
-from reachlib.specs.monitor import Monitor
+from reachlib.specs.stored import checked_anew
 
 
 def resume(run: Run, horizon: float | str, method: Method, *, time_limit: float | None = None) -> Run:
@@ -29,7 +28,7 @@ def resume(run: Run, horizon: float | str, method: Method, *, time_limit: float 
                 method.run(unchecked, _start_after(run, last, len(lasts) == 1), budget) for last in lasts
             ]
         whole = _appended(run, lasts, laters)
-        whole = decide(_checked(dataclasses.replace(whole, problem=problem)), budget, 0)
+        whole = decide(checked_anew(dataclasses.replace(whole, problem=problem)), budget, 0)
     return dataclasses.replace(whole, seconds=run.seconds + budget.seconds)
 
 
@@ -73,29 +72,3 @@ def _appended(run: Run, lasts: list[Segment], laters: list[Run]) -> Run:
         segments += [dataclasses.replace(s, piece=numbers[s.piece]) for s in part.segments]
     rounding = later.rounding if run.rounding == "rigorous" else run.rounding
     return dataclasses.replace(later, rounding=rounding, segments=tuple(segments))
-
-
-def _checked(run: Run) -> Run:
-    """The run with its specifications checked anew, on the stored sets."""
-    problem, monitor = run.problem, Monitor(run.problem)
-
-    def with_parameters(states: Set, segment: Segment) -> Set:
-        if not problem.uncertain:
-            return states
-        return Start.later(problem, segment.t_end, segment.mode, states, segment.domain).enclosure
-
-    from_start = run.segments[0].t_start == problem.start_time  # the suite saves some tubes in part
-    if from_start:
-        start = Start.of(problem).enclosure
-        monitor.observe(Segment(problem.start_time, problem.start_time, start, start, problem.initial_mode))
-    for s in run.segments if problem.specs else ():
-        enclosure, end = with_parameters(s.enclosure, s), with_parameters(s.end, s)
-        monitor.observe(dataclasses.replace(s, enclosure=enclosure, end=end))
-    specs = monitor.verdicts(_whole_until(run), everything=run.ended and from_start)
-    return dataclasses.replace(run, specs=specs, margins=monitor.failures, witnesses={})
-
-
-def _whole_until(run: Run) -> float:
-    """A run that stopped at a change of mode has not shown the new mode at that instant."""
-    changes = any(move.time == run.reached_time for move in run.problem.transitions)
-    return math.nextafter(run.reached_time, -math.inf) if changes and run.reason else run.reached_time

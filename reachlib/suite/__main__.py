@@ -39,9 +39,9 @@ def check_lists(cases: str) -> None:
     for path, jobs in lists.items():
         for job in jobs:
             try:
-                make_method(job.method, job.options)
+                make_method(job.method, job.options, job.folder)
                 for metric in job.metrics:
-                    find_metric(job.paper, metric)
+                    find_metric(job.home, metric)
             except InputError as error:
                 raise InputError(f"{path}: {job.model}, case {job.case}: {error}") from None
 
@@ -124,29 +124,9 @@ def document(output: str, *tables: str) -> None:
     write_text(Path(output), as_document(Path(table).relative_to(folder).as_posix() for table in tables))
 
 
-def flowstar(case_list: str, job: str, program: str, output: str) -> None:
-    library_fingerprint()  # as in `solve`
-    from reachlib.suite.flowstar.cases import load_cases
-    from reachlib.suite.flowstar.running import write_record
-
-    cases = {case.job.name: case for case in load_cases(load_paper(Path(case_list)))}
-    if job not in cases:
-        raise InputError(f"{case_list}: Flow* has no case {job}")
-    write_record(cases[job], Path(program), Path(output))
-
-
-def flowstar_table(case_list: str, *records: str) -> None:
-    from reachlib.suite.flowstar.cases import STEM
-    from reachlib.suite.flowstar.table import printed, read_table
-    from reachlib.suite.reporting.table_files import write_table
-
-    table = read_table(load_paper(Path(case_list)), list(map(Path, records)))
-    write_table(STEM, table.rows, [printed(table)])
-
-
 def check(*files: str) -> None:
     records = (Record.read(Path(path)) for path in files)
-    failures = [f"audit failed: {r.job}: {r.audit['message']}" for r in records if not r.audit["passed"]]
+    failures = [f"audit failed: {r.job}: {r.audit['message']}" for r in records if r.is_our_failure]
     if failures:
         sys.exit("\n".join(failures))
 
@@ -165,8 +145,6 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "headline": headline,
     "page": page,
     "document": document,
-    "flowstar": flowstar,
-    "flowstar-table": flowstar_table,
     "check": check,
 }
 

@@ -9,6 +9,7 @@ from reachlib.errors import InputError
 from reachlib.suite import paths
 from reachlib.suite.cases.ablations import load_ablations
 from reachlib.suite.cases.lists import load_papers
+from reachlib.suite.cases.live_flowstar import choose_flowstar
 from reachlib.suite.cases.selection import SELECTION, check_config, chosen, select_jobs
 from reachlib.suite.running.fingerprint import PACKAGE, library_fingerprint, report_sources, reporting_sources
 from reachlib.suite.running.pool import client
@@ -19,6 +20,7 @@ share_package()
 IS_PARTIAL = "models" in config or "methods" in config
 try:
     check_config(config)
+    choose_flowstar(config.get("flowstar"))
     CASES = Path(config.get("cases", Path(workflow.basedir) / "benchmarks")).resolve()
     PAPERS = load_papers(CASES)
     ABLATIONS = load_ablations(CASES)

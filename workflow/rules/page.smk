@@ -11,7 +11,7 @@ def page_of(target):
 
 
 def shown_on_page(target):
-    files = products(target) + live_products(target) + (products("ablations") if target == "all" else [])
+    files = products(target) + (products("ablations") if target == "all" else [])
     return [path for path in files if path != paths.SUMMARY]
 
 

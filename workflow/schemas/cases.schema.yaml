@@ -88,11 +88,13 @@ $defs:
       additionalProperties: false
       required: [method]
       properties:
-        method: {$ref: "#/$defs/name"}
+        method: {$ref: "#/$defs/text"}
+        metrics: {$ref: "#/$defs/metrics"}
+        optional: {type: boolean}
         options: {type: object}
         variant: {$ref: "#/$defs/text"}
         label: {$ref: "#/$defs/text"}
-        algorithm: {enum: [published, improved, ours]}
+        algorithm: {enum: [published, improved, ours, outside]}
         own_settings: {$ref: "#/$defs/text"}
         tool: {type: [string, "null"]}
         save: {enum: [tube, final]}

@@ -131,6 +131,7 @@ def _job(
 ) -> Job:
     return Job(
         paper=ABLATIONS,
+        list_file=path,
         table=path.stem,
         case=case.get("case", "default"),
         model_file=find_model(case["model"], path.parent, f"{path}: cases"),

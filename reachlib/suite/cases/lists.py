@@ -8,6 +8,9 @@ from typing import Any, Literal
 
 from reachlib.errors import InputError, suggestion
 from reachlib.files import data_root
+from reachlib.plugins.naming import is_tool, referent
+from reachlib.plugins.tool_files import ToolFile
+from reachlib.suite.cases.live_flowstar import with_live_flowstar
 from reachlib.suite.cases.loading import read_yaml, validate_document
 from reachlib.suite.cases.tolerances import Tolerance
 
@@ -21,6 +24,7 @@ class Job:
     """One method, with its options, on one case."""
 
     paper: str
+    list_file: Path
     table: str
     case: str
     model_file: Path
@@ -40,9 +44,24 @@ class Job:
     initial_scale: float = 1.0  # stretches the initial set about its center
     trajectories: int | None = None  # for the audit, in place of its own choice
     repeats: int = 1  # how often the method is timed; the audit and the metrics see its first run
-    algorithm: Literal["published", "improved", "ours"] = "ours"
+    algorithm: Literal["published", "improved", "ours", "outside"] = "ours"
     own_settings: str = ""  # those that are neither the paper's nor the method's defaults, in words
     tolerances: dict[str, Tolerance] = field(default_factory=dict)  # by metric
+    optional: bool = False  # an outside tool's run that is left out where the tool is not installed
+
+    @property
+    def folder(self) -> Path:
+        """Where the paths of its model and its method start."""
+        return self.list_file.parent
+
+    @property
+    def home(self) -> Path:
+        """Where its list's own code lies. The ablations share their folder."""
+        return self.folder if self.paper == "ablations" else self.folder / self.paper
+
+    @property
+    def is_outside(self) -> bool:
+        return is_tool(self.method)
 
     @property
     def allowed_seconds(self) -> float:
@@ -87,10 +106,15 @@ class Paper:
     tables: dict[str, Table]
     figures: tuple[str, ...]
     jobs: tuple[Job, ...]
+    left_out: dict[str, tuple[Job, ...]] = field(default_factory=dict)  # optional runs, by what is missing
 
     @property
     def name(self) -> str:
         return self.path.stem
+
+    @property
+    def home(self) -> Path:
+        return self.path.with_suffix("")
 
 
 def load_papers(folder: Path) -> dict[str, Paper]:
@@ -110,12 +134,16 @@ def load_paper(path: Path, *, validate: bool = True) -> Paper:
     document = read_yaml(path)
     if validate:
         validate_document(document, path, "cases")
+    document = with_live_flowstar(document, path)
     jobs: dict[str, Job] = {}
+    left_out: dict[str, tuple[Job, ...]] = {}
     for index, case in enumerate(document["cases"]):
         place = f"{path}: cases[{index}]"
         for job in _expand(case, document, path, place):
             if jobs.setdefault(job.name, job) is not job:
                 raise InputError(f"{place}: a second run named {job.name}; give it a variant or another case")
+            if missing := _missing_tool(job, place):
+                left_out[missing] = (*left_out.get(missing, ()), job)
     _check_tolerances(document, path, {metric for job in jobs.values() for metric in job.metrics})
     tables = {
         name: Table(title=table["title"], notes=_paragraphs(table), sources=tuple(table.get("from", ())))
@@ -125,6 +153,11 @@ def load_paper(path: Path, *, validate: bool = True) -> Paper:
         for source in table.sources or (name,):
             if not any(job.table == source for job in jobs.values()):
                 raise InputError(f"{path}: tables.{name}: no case belongs to table {source!r}")
+    for missing, absent in left_out.items():
+        for job in absent:
+            del jobs[job.name]
+            if not any(other.table == job.table for other in jobs.values()):
+                raise InputError(f"{path}: tables.{job.table}: all its runs are optional, and {missing}")
     published = path.parent / "published" / f"{document.get('published', path.stem)}.csv"
     if "published" in document and not published.is_file():
         raise InputError(f"{path}: published: there is no file {published}")
@@ -135,7 +168,19 @@ def load_paper(path: Path, *, validate: bool = True) -> Paper:
         tables=tables,
         figures=tuple(document.get("figures", ())),
         jobs=tuple(jobs.values()),
+        left_out=left_out,
     )
+
+
+def _missing_tool(job: Job, place: str) -> str | None:
+    """Why an optional run is left out. A method whose file is not there is an error."""
+    try:
+        found = referent(job.method, job.folder) if job.is_outside or ":" in job.method else None
+    except InputError as error:
+        raise InputError(f"{place}: method: {error}") from None
+    if job.optional and not isinstance(found, ToolFile):
+        raise InputError(f"{place}: optional: only an outside tool may be absent, and {job.method} is none")
+    return found.missing(job.options) if job.optional and isinstance(found, ToolFile) else None
 
 
 def _check_tolerances(document: dict[str, Any], path: Path, metrics: set[str]) -> None:
@@ -181,6 +226,7 @@ def _expand(case: dict[str, Any], document: dict[str, Any], path: Path, place: s
     return [
         Job(
             paper=path.stem,
+            list_file=path,
             table=case["table"],
             case=case.get("case", "default"),
             model_file=model_file,
@@ -189,7 +235,8 @@ def _expand(case: dict[str, Any], document: dict[str, Any], path: Path, place: s
             options=run.get("options", {}),
             time_limit=run.get("time_limit"),
             memory_limit=run.get("memory_limit"),
-            metrics=metrics,
+            metrics=(*metrics, *(name for name in run.get("metrics", ()) if name not in metrics)),
+            optional=run.get("optional", False),
             save=run.get("save"),
             variant=run.get("variant", ""),
             label=run.get("label", run["method"] + (f" ({run['variant']})" if "variant" in run else "")),
@@ -197,7 +244,7 @@ def _expand(case: dict[str, Any], document: dict[str, Any], path: Path, place: s
             note=case.get("note", ""),
             not_comparable=case.get("not_comparable", {}),
             inferred=inferred,
-            algorithm=run.get("algorithm", "ours"),
+            algorithm=run.get("algorithm", "outside" if is_tool(run["method"]) else "ours"),
             own_settings=run.get("own_settings", ""),
             tolerances=tolerances,
         )

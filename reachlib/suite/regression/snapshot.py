@@ -54,7 +54,7 @@ def row_of(outcome: Outcome, published: Published) -> Row:
         if name in record.metrics and not is_cost(name):
             pair = compare(outcome, name, published)
             if pair.value is not None:
-                measures[find_metric(job.paper, name).better][name] = _rounded(pair.value, 5)
+                measures[find_metric(job.home, name).better][name] = _rounded(pair.value, 5)
             if pair.published:
                 comparisons[name] = pair.comparison
     complete = record.status == "complete"

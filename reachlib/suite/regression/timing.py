@@ -49,7 +49,9 @@ def _time_job(job: Job, repeats: int) -> float:
     while len(ratios) < repeats and sum(seconds) < _BUDGET:
         problem = job_problem(job)
         seconds.append(
-            reach(problem, make_method(job.method, job.options), time_limit=job.allowed_seconds).seconds
+            reach(
+                problem, make_method(job.method, job.options, job.folder), time_limit=job.allowed_seconds
+            ).seconds
         )
         after = calibrate()
         ratios.append(2 * seconds[-1] / (before + after))

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from reachlib.methods import make_method
-from reachlib.suite.cases.ablations import ABLATIONS, SCALE, Ablation, Sweep, spell
+from reachlib.suite.cases.ablations import SCALE, Ablation, Sweep, spell
 from reachlib.suite.cases.lists import Job
 from reachlib.suite.running.metrics import find_metric
 from reachlib.suite.running.records import Record
@@ -39,7 +39,7 @@ def points(ablation: Ablation, sweep: Sweep, records: Mapping[str, Record]) -> l
     """Case by case, and in the order of the values. A value that repeats the default is left out."""
     found: dict[tuple[str, str], Point] = {}
     for job in sweep.jobs:
-        method, record = make_method(job.method, job.options), records[job.name]
+        method, record = make_method(job.method, job.options, job.folder), records[job.name]
         setting = {key: job.initial_scale if key == SCALE else getattr(method, key) for key in sweep.varied}
         valid = record.status == "complete" and record.audit["passed"]
         point = Point(job, record, setting, record.metrics[ablation.metrics[0]] if valid else None)
@@ -102,7 +102,7 @@ def _effects(ablation: Ablation, records: Mapping[str, Record]) -> list[str]:
 
 def _best_of_each(ablation: Ablation, records: Mapping[str, Record]) -> list[str]:
     metric = ablation.metrics[0]
-    better = find_metric(ABLATIONS, metric).better
+    better = find_metric(ablation.path.parent, metric).better
     best = min if better == "lower" else max
     runs = [point for sweep in ablation.sweeps for point in points(ablation, sweep, records)]
     clauses = []

@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from reachlib.suite.cases.ablations import ABLATIONS, Ablation, spell
+from reachlib.suite.cases.ablations import Ablation, spell
 from reachlib.suite.cases.lists import Table
 from reachlib.suite.reporting.ablation_findings import Point, compares_methods, points, sentence, sweep_name
 from reachlib.suite.reporting.condensed import condensed
@@ -46,7 +46,7 @@ def table(ablation: Ablation, records: Mapping[str, Record]) -> TextTable:
 
 def _rows(ablation: Ablation, records: Mapping[str, Record]) -> Rows:
     """A row per sweep, case and setting. The last column says why a run stopped."""
-    headings = [find_metric(ABLATIONS, metric).heading for metric in ablation.metrics]
+    headings = [find_metric(ablation.path.parent, metric).heading for metric in ablation.metrics]
     rows = [["case", "method", "setting", *headings, "audit", "note"]]
     for sweep in ablation.sweeps:
         for point in points(ablation, sweep, records):
@@ -67,7 +67,7 @@ def _curves(ablation: Ablation, records: Mapping[str, Record]) -> Figure:
     columns = math.ceil(count / bands)
     figure = Figure(figsize=(max(2.6 * columns, 6.5), 4.2 * bands + 0.6), layout="constrained")
     axes = figure.subplots(2 * bands, columns, squeeze=False)
-    heading = find_metric(ABLATIONS, ablation.metrics[0]).heading
+    heading = find_metric(ablation.path.parent, ablation.metrics[0]).heading
     runs = [points(ablation, sweep, records) for sweep in ablation.sweeps]
     frames = [_frame(own) for own in runs]
     whole, legend = pd.concat(frames), dict[str, Artist]()
@@ -118,7 +118,7 @@ def _tradeoff(ablation: Ablation, records: Mapping[str, Record]) -> Figure:
         _scale(ax, whole["time"], "x", logarithmic=True)
         _scale(ax, whole["value"], "y")
         lost = int(frame["value"].isna().sum())
-        ax.set(xlabel=_TIME, ylabel=find_metric(ABLATIONS, ablation.metrics[0]).heading)
+        ax.set(xlabel=_TIME, ylabel=find_metric(ablation.path.parent, ablation.metrics[0]).heading)
         ax.set_title(case + (f" ({lost} without a value)" if lost else ""))
     _finish(figure, legend, "")
     return figure

@@ -3,9 +3,11 @@
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
+from reachlib.plugins.code import blaming_users_code
 from reachlib.suite.papers import paper_names
 from reachlib.suite.reporting.outcomes import Outcome
 
@@ -21,9 +23,10 @@ class Claim:
     holds: bool | None  # None if a run that it needs has no value
 
 
-def paper_claims(paper: str, outcomes: list[Outcome]) -> list[Claim]:
+@blaming_users_code()
+def paper_claims(home: Path, outcomes: list[Outcome]) -> list[Claim]:
     """None, for a paper without such a module."""
-    claims = paper_names(paper, "claims").get("claims")
+    claims = paper_names(home, "claims").get("claims")
     return list(claims(outcomes)) if claims else []
 
 

@@ -6,7 +6,7 @@ from decimal import Decimal, InvalidOperation
 from typing import Literal
 
 from reachlib.errors import InputError
-from reachlib.suite.cases.lists import Paper
+from reachlib.suite.cases.lists import Paper, load_paper
 from reachlib.suite.reporting.outcomes import Outcome
 from reachlib.suite.running.metrics import find_metric
 
@@ -42,6 +42,11 @@ def read_published(paper: Paper) -> Published:
         if not {*_KEY, "value"} <= set(reader.fieldnames or ()):
             raise InputError(f"{paper.published_file}: the columns must be {','.join(_KEY)},value")
         return {tuple(row[key] for key in _KEY): row["value"] for row in reader}
+
+
+def published_beside(outcomes: list[Outcome]) -> Published:
+    """The numbers of the list that these runs belong to."""
+    return read_published(load_paper(outcomes[0].job.list_file, validate=False))
 
 
 def comparison(
@@ -99,7 +104,7 @@ def compare(outcome: Outcome, metric: str, published: Published) -> Pair:
         obstacle = "reconstructed model"
     else:
         obstacle = job.not_comparable.get(metric, "")
-    better = find_metric(job.paper, metric).better
+    better = find_metric(job.home, metric).better
     word, note = comparison(value, quoted, better, stopped=stopped, obstacle=obstacle)
     inference = f"an inference: {reading['reason']}" if reading and quoted else ""
     remarks = tuple(filter(None, ["" if stopped else note, inference]))
@@ -126,5 +131,5 @@ def tolerances(outcomes: list[Outcome]) -> list[str]:
     for job in (outcome.job for outcome in outcomes if outcome.job.algorithm == "published"):
         for metric, tolerance in job.tolerances.items():
             if metric in job.metrics:
-                metrics.setdefault(str(tolerance), {})[find_metric(job.paper, metric).heading] = None
+                metrics.setdefault(str(tolerance), {})[find_metric(job.home, metric).heading] = None
     return [f"{', '.join(headings)}: {rule}" for rule, headings in metrics.items()]

@@ -66,7 +66,7 @@ def _differing(run: Outcome, printer: Printer) -> list[str]:
     """The headings of the published algorithm's figures that do not agree."""
     metrics = run.job.metrics if run.job.algorithm == "published" else ()
     differing = [metric for metric in metrics if compare(run, metric, printer.published).agrees is False]
-    return [find_metric(run.job.paper, metric).heading for metric in differing]
+    return [find_metric(run.job.home, metric).heading for metric in differing]
 
 
 def _without_empty_columns(heading: Sequence[str], rows: list[Row]) -> Rows:

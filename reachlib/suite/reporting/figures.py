@@ -14,12 +14,13 @@ from matplotlib.patches import Patch
 
 from reachlib.errors import InputError
 from reachlib.files import atomic_write
+from reachlib.plugins.code import blaming_users_code
 from reachlib.results.result import Result
 from reachlib.sets import Set
 from reachlib.sets.plotting import draw
 from reachlib.suite import paths
 from reachlib.suite.cases.lists import Paper
-from reachlib.suite.papers import paper_folder, paper_names
+from reachlib.suite.papers import paper_names
 from reachlib.suite.reporting.outcomes import Outcome
 
 BLUE, ORANGE, GREEN, RED = sns.color_palette("colorblind", 4)
@@ -29,14 +30,16 @@ _MOST_VERTICES = 5000  # of a tube or a cloud in a PDF; beyond that, pixels are 
 
 def write_figures(paper: Paper, outcomes: list[Outcome]) -> None:
     """Call, for each figure in the case list, the function of that name in the paper's figures.py."""
-    functions = paper_names(paper.name, "figures")
+    functions = paper_names(paper.home, "figures")
     use_theme()
     for name in paper.figures:
         if name not in functions:
-            raise InputError(
-                f"{paper.path}: figures: no function {name} in {paper_folder(paper.name)}/figures.py"
-            )
-        save_for_print(functions[name](outcomes), Path(paths.figure(paper, name)))
+            raise InputError(f"{paper.path}: figures: no function {name} in {paper.home}/figures.py")
+        with blaming_users_code():
+            figure = functions[name](outcomes)
+        if not isinstance(figure, Figure):
+            raise InputError(f"{paper.home / 'figures.py'}: {name}() must return a Matplotlib figure")
+        save_for_print(figure, Path(paths.figure(paper, name)))
 
 
 def use_theme() -> None:

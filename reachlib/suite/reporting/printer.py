@@ -136,7 +136,7 @@ def about_the_run(outcome: Outcome) -> list[str]:
     if record.status == "stopped":  # the time and the advice are in the CSV file; without them, causes repeat
         cause = re.sub(r"^At t = \S+, ", "", record.reason or "unknown").partition(". ")[0]
         notes.append(f"Stops: {cause.removesuffix('.')}.")
-    return [*notes, "" if record.audit["passed"] else "The audit failed."]
+    return [*notes, "" if record.audit["passed"] else f"The audit failed: {record.audit['message']}."]
 
 
 def _beside(outcome: Outcome, pair: Pair) -> str:

@@ -19,8 +19,9 @@ _OF_THE_JOB = ("paper", "table", "model", "case", "method", "variant", "algorith
 
 
 def write_summary(paper: Paper, outcomes: list[Outcome]) -> None:
-    published = read_published(paper)
-    rows = [row for outcome in outcomes for row in _rows(outcome, published, COLUMNS, digits=8)]
+    """Without the optional runs, so that its rows do not depend on what is installed."""
+    published, counted = read_published(paper), [o for o in outcomes if not o.job.optional]
+    rows = [row for outcome in counted for row in _rows(outcome, published, COLUMNS, digits=8)]
     write_text(Path(paths.summary(paper)), as_csv([COLUMNS, *rows]))
 
 

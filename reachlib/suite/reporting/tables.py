@@ -1,20 +1,23 @@
 """A paper's tables: measured numbers beside quoted ones, with how each pair compares."""
 
+import math
 import statistics
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from reachlib.errors import InputError
+from reachlib.plugins.code import blaming_users_code
 from reachlib.suite import paths
 from reachlib.suite.cases.lists import Paper
-from reachlib.suite.papers import paper_folder, paper_names
+from reachlib.suite.papers import paper_names
 from reachlib.suite.reporting.claims import VERDICTS, paper_claims
 from reachlib.suite.reporting.comparison import Published, compare, read_published, tolerances
 from reachlib.suite.reporting.condensed import condensed
 from reachlib.suite.reporting.formats import Rows, TextTable, format_number
 from reachlib.suite.reporting.outcomes import Outcome, select
+from reachlib.suite.reporting.peer_records import write_peer_records
 from reachlib.suite.reporting.printer import DIFFERS, QUOTING, Printed, Printer
 from reachlib.suite.reporting.summary import write_summary
 from reachlib.suite.reporting.table_files import write_table
@@ -33,16 +36,18 @@ class PaperTable:
 
 def write_tables(paper: Paper, outcomes: list[Outcome]) -> None:
     write_summary(paper, outcomes)
+    write_peer_records(outcomes)
     for name, table in paper_tables(paper, outcomes).items():
         key = [] if paper.tables[name].sources else [_key(table.outcomes)]
         write_table(paths.table_stem(paper, name), table.data, table.shown, key)
 
 
+@blaming_users_code()
 def paper_tables(paper: Paper, outcomes: list[Outcome]) -> dict[str, PaperTable]:
     published, tables = read_published(paper), {}
-    layouts: dict[str, Layout] = paper_names(paper.name, "tables").get("LAYOUTS", {})
-    printed: dict[str, Printed] = paper_names(paper.name, "printed").get("PRINTED", {})
-    if paper_names(paper.name, "claims"):
+    layouts: dict[str, Layout] = paper_names(paper.home, "tables").get("LAYOUTS", {})
+    printed: dict[str, Printed] = paper_names(paper.home, "printed").get("PRINTED", {})
+    if paper_names(paper.home, "claims"):
         layouts = {"claims": _claims} | layouts
     for name, table in paper.tables.items():
         members = [o for source in table.sources or (name,) for o in select(outcomes, table=source)]
@@ -50,20 +55,36 @@ def paper_tables(paper: Paper, outcomes: list[Outcome]) -> dict[str, PaperTable]
         if name in layouts:
             frame = layouts[name](frame, members)
         elif table.sources:
-            raise InputError(
-                f"{paper.path}: tables.{name}.from: needs a layout in {paper_folder(paper.name)}/tables.py"
-            )
-        data, printer = [list(frame.columns), *frame.to_numpy().tolist()], Printer(table, members, published)
+            raise InputError(f"{paper.path}: tables.{name}.from: needs a layout in {paper.home}/tables.py")
+        if not isinstance(frame, pd.DataFrame):
+            raise InputError(f"{paper.home / 'tables.py'}: the layout of {name!r} must return a DataFrame")
+        data = [list(map(_text, row)) for row in (frame.columns, *frame.to_numpy(dtype=object))]
+        printer = Printer(replace(table, notes=(*table.notes, *_left_out(paper, name))), members, published)
         shown = printed[name](printer) if name in printed else condensed(data, printer)
         tables[name] = PaperTable(data, [shown[0], *(t for t in shown[1:] if len(t.rows) > 1)], members)
     return tables
+
+
+def _text(cell: object) -> str:
+    """A layout may leave numbers, and gaps."""
+    if cell is None or (isinstance(cell, float) and math.isnan(cell)):
+        return ""
+    return format_number(cell) if isinstance(cell, float) else str(cell)
+
+
+def _left_out(paper: Paper, table: str) -> list[str]:
+    return [
+        f"The runs of {label} are left out, because {missing}."
+        for missing, jobs in paper.left_out.items()
+        for label in dict.fromkeys(job.label for job in jobs if job.table == table)
+    ]
 
 
 def standard_table(outcomes: list[Outcome], published: Published) -> pd.DataFrame:
     """For each case, a row per run, then a row of quoted numbers for each tool that no run stands beside."""
     first = outcomes[0].job
     names = dict.fromkeys(name for outcome in outcomes for name in outcome.job.metrics)
-    headings = {name: find_metric(first.paper, name).heading for name in names}
+    headings = {name: find_metric(first.home, name).heading for name in names}
     rows = []
     for model, case in dict.fromkeys((o.job.model, o.job.case) for o in outcomes):
         runs = select(outcomes, model=model, case=case)
@@ -84,6 +105,7 @@ def _measured_row(outcome: Outcome, headings: dict[str, str], published: Publish
     job = outcome.job
     row = {"model": job.model, "case": job.case, "run": job.label, "audit": outcome.record.audit_word}
     notes = [job.note, job.own_settings and f"own settings: {job.own_settings}"]
+    notes += [] if outcome.record.audit["passed"] else [outcome.record.audit["message"]]
     for metric in job.metrics:
         pair, heading = compare(outcome, metric, published), headings[metric]
         row[heading] = format_number(pair.value) or ("stopped" if pair.comparison == "stopped" else "")
@@ -97,7 +119,7 @@ def _measured_row(outcome: Outcome, headings: dict[str, str], published: Publish
 
 
 def _claims(_: pd.DataFrame, outcomes: list[Outcome]) -> pd.DataFrame:
-    claims = paper_claims(outcomes[0].job.paper, outcomes)
+    claims = paper_claims(outcomes[0].job.home, outcomes)
     rows = [[c.about, c.statement, c.test, c.measured, VERDICTS[c.holds]] for c in claims]
     return pd.DataFrame(rows, columns=["about", "statement", "test", "measured", "verdict"])
 

@@ -3,25 +3,28 @@
 import functools
 import hashlib
 import json
+import os
 from collections.abc import Iterable
 from pathlib import Path
 
 from reachlib.errors import InputError
+from reachlib.plugins.naming import referent
+from reachlib.plugins.tool_files import ToolFile
 from reachlib.suite.cases.lists import Job, Paper
-from reachlib.suite.papers import paper_folder
+from reachlib.suite.papers import all_code, measuring_code
 
 PACKAGE = Path(__file__).resolve().parents[2]
 # Folders that take no part in a job. Of a paper's own code, only its metrics do.
 _NOT_COMPUTING = (
     *("cli", "_bundled"),
-    *("suite/reporting", "suite/regression", "suite/flowstar", "suite/papers"),
+    *("suite/reporting", "suite/regression", "suite/papers"),
 )
 _PLOTS = "plot*.py"  # nor do these modules, in any folder
 
 
 def fingerprint(job: Job) -> str:
-    """A hash of the job's model file, its settings, and the code as this process first found it."""
-    digest = hashlib.sha256(_first_digest(None) + _first_digest(job.paper))
+    """A hash of the job's model file, settings and method, and our code as this process first found it."""
+    digest = hashlib.sha256(_first_digest(None) + _first_digest(job.home) + _method_digest(job))
     digest.update(json.dumps(job.settings(), sort_keys=True, default=str).encode())
     beside = [job.model_file.with_suffix(suffix) for suffix in (".cfg", ".CFG")]  # of a SpaceEx model
     named = [Path(str(job.problem["config"]))] if "config" in job.problem else []
@@ -41,21 +44,21 @@ def confirm_fingerprint(job: Job, expected: str) -> None:
     Modules are imported at any time, so the files must be both as they were then and as they are now.
     """
     try:
-        unedited = all(_digest(_sources(part)) == _first_digest(part) for part in (None, job.paper))
+        unedited = all(_digest(_sources(part)) == _first_digest(part) for part in (None, job.home))
         if unedited and fingerprint(job) == expected:
             return
-    except OSError:  # a file was deleted
+    except (OSError, InputError):  # a file was deleted
         pass
     raise InputError(
-        f"the code in {PACKAGE}, the model or the case list is not what the workflow found when it started, "
-        "so no record was written. After an edit, run the workflow again. On a cluster, every node must "
-        "import the same copy of reachlib."
+        f"the code in {PACKAGE}, the model, the method or the case list is not what the workflow found when "
+        "it started, so no record was written. After an edit, run the workflow again. On a cluster, "
+        "every node must import the same copy of reachlib."
     )
 
 
-def job_sources(paper: str) -> list[Path]:
-    """The code that can change a record."""
-    return _sources(None) + _sources(paper)
+def job_sources(home: Path) -> list[Path]:
+    """The code that can change a record of one of our methods."""
+    return _sources(None) + _sources(home)
 
 
 def reporting_sources() -> list[Path]:
@@ -65,14 +68,23 @@ def reporting_sources() -> list[Path]:
 
 def report_sources(paper: Paper) -> list[Path]:
     """The files, other than records, that can change a paper's tables and figures."""
-    code = reporting_sources() + _modules(paper_folder(paper.name).glob("*.py"))
+    code = reporting_sources() + all_code(paper.home)
     return [paper.path, *([paper.published_file] if paper.published_file else []), *code]
 
 
-def _sources(paper: str | None) -> list[Path]:
-    """A paper's own part of a job's code, or for None the part that all papers share."""
-    if paper is not None:
-        return _modules(paper_folder(paper).glob("metric*.py"))
+def _method_digest(job: Job) -> bytes:
+    """For a tool, what is installed counts too: a row that could not run must do so once it can."""
+    found = referent(job.method, job.folder)
+    if isinstance(found, ToolFile):
+        installed = [found.missing(job.options), found.versions()]
+        return _digest(found.sources(job.options)) + json.dumps(installed).encode()
+    return _digest(found.sources()) if found else b""
+
+
+def _sources(home: Path | None) -> list[Path]:
+    """A list's own part of a job's code, or for None the part that all lists share."""
+    if home is not None:
+        return measuring_code(home)
     folders = tuple(f"{folder}/" for folder in _NOT_COMPUTING)
     return [
         path
@@ -88,13 +100,16 @@ def _modules(paths: Iterable[Path]) -> list[Path]:
 
 
 @functools.cache
-def _first_digest(paper: str | None) -> bytes:
-    return _digest(_sources(paper))
+def _first_digest(home: Path | None) -> bytes:
+    return _digest(_sources(home))
 
 
 def _digest(sources: Iterable[Path]) -> bytes:
     digest = hashlib.sha256()
     for path in sources:
-        digest.update(path.relative_to(PACKAGE).as_posix().encode())
-        digest.update(hashlib.sha256(path.read_bytes()).digest())
+        # A user's folder may be moved, so only the names of its files count.
+        name = path.relative_to(PACKAGE).as_posix() if path.is_relative_to(PACKAGE) else path.name
+        digest.update(os.fsencode(name))
+        with path.open("rb") as file:
+            digest.update(hashlib.file_digest(file, "sha256").digest())
     return digest.digest()

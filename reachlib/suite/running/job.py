@@ -9,6 +9,7 @@ from reachlib.core.run import Run
 from reachlib.errors import InputError
 from reachlib.methods import make_method
 from reachlib.model import Problem, load
+from reachlib.plugins.code import blaming_users_code, users_fault
 from reachlib.results.reach import reach
 from reachlib.results.result import Result
 from reachlib.suite.cases.lists import Job
@@ -23,15 +24,21 @@ _REPEAT_SECONDS = 30.0  # no repeat starts after this, so that all fit in the ti
 
 def run_job(job: Job, yardstick_seconds: float, *, audited: bool = True) -> tuple[Record, Result | None]:
     """The job's record, and the part of its result that the job asks to save."""
-    metrics = {name: find_metric(job.paper, name) for name in job.metrics}
-    problem, method = job_problem(job), make_method(job.method, job.options)
+    metrics = {name: find_metric(job.home, name) for name in job.metrics}
+    problem, method = job_problem(job), job_method(job)
     try:
         result, first = timed_run(job, problem, method)
     except InputError as error:
         return failed_job(job, yardstick_seconds, f"Refused: {error}", memory_mb=machine.peak_memory_mb())
+    except Exception as error:
+        if not (fault := users_fault(error)):
+            raise
+        return failed_job(
+            job, yardstick_seconds, f"The method crashed: {fault}", memory_mb=machine.peak_memory_mb()
+        )
     timings = _repeated(job, method, first) if result.status == "complete" else []
     checked = audit(result, count=job.trajectories) if audited else _untested("the audit was left out")
-    values = {name: _measure(metric, result) for name, metric in metrics.items()}
+    values = {name: _measure(name, metric, result) for name, metric in metrics.items()}
     record, saved = _outcome(job, result, values, checked, yardstick_seconds, machine.peak_memory_mb())
     return dataclasses.replace(record, timings=[timing._asdict() for timing in timings]), saved
 
@@ -40,6 +47,8 @@ def timed_run(job: Job, problem: Problem, method: Method) -> tuple[Result, Timin
     with Stopwatch() as stopwatch:
         result = reach(problem, method, time_limit=job.allowed_seconds)
     timing = stopwatch.timing(result.seconds)
+    if job.is_outside:  # the samples interrupted this process, and not the tool's
+        return result, Timing(result.seconds, timing.yardsticks * result.seconds / (timing.seconds or 1))
     return dataclasses.replace(result, seconds=timing.seconds), timing
 
 
@@ -55,7 +64,7 @@ def failed_job(
     job: Job, yardstick_seconds: float, reason: str, *, seconds: float = 0.0, memory_mb: float
 ) -> tuple[Record, Result | None]:
     """Likewise for a job that left no sets: a run that stopped at its start."""
-    problem, method = job_problem(job), make_method(job.method, job.options)
+    problem, method = job_problem(job), job_method(job)
     result = Result(
         problem=problem,
         method=method.name,
@@ -74,6 +83,10 @@ def failed_job(
     values = {name: known.get(name) for name in job.metrics}
     checked = _untested("there are no sets to audit")
     return _outcome(job, result, values, checked, yardstick_seconds, memory_mb)
+
+
+def job_method(job: Job) -> Method:
+    return make_method(job.method, job.options, job.folder)
 
 
 def job_problem(job: Job) -> Problem:
@@ -100,6 +113,7 @@ def _outcome(
     record = Record(
         job=job.name,
         settings=job.settings(),
+        outside=job.is_outside,
         problem=result.problem.document(),
         method=result.method,
         options=dict(result.options),
@@ -125,10 +139,15 @@ def _outcome(
     return record, result if job.save else None
 
 
-def _measure(metric: Metric, run: Run) -> float | None:
+def _measure(name: str, metric: Metric, run: Run) -> float | None:
     if metric.needs_completion and run.status != "complete":
         return None
-    return _finite(metric.measure(run))
+    with blaming_users_code():
+        value = metric.measure(run)
+    try:
+        return _finite(value)
+    except TypeError:
+        raise InputError(f"the metric {name} must give one number or None, not {value!r:.60}") from None
 
 
 def _final_widths(run: Run) -> dict[str, float | None]:

@@ -1,12 +1,14 @@
-"""The metrics that a case list can name. A paper adds its own in papers/<paper>/metrics.py."""
+"""The metrics that a case list can name. A list adds its own in its metrics.py."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
 from reachlib.audit.metrics import box_volume, d_max, gamma_min, reference_count
 from reachlib.core.run import Run
 from reachlib.errors import InputError
+from reachlib.methods.outside.method import MEMORY, OWN_SECONDS, OutsideTool
 from reachlib.suite.papers import paper_names
 from reachlib.suite.running.machine import peak_memory_mb
 from reachlib.suite.running.references import REFERENCES
@@ -28,6 +30,10 @@ class Metric:
     better: Literal["lower", "higher"] | None
     needs_completion: bool = True
 
+    def __post_init__(self) -> None:
+        if self.better not in ("lower", "higher", None):
+            raise ValueError(f'better must be "lower", "higher" or None, got {self.better!r}')
+
 
 def _verified(run: Run) -> bool | None:
     return all(answer == "verified" for answer in run.specs.values()) if run.specs else None
@@ -38,6 +44,10 @@ def largest(run: Run, statistic: str) -> float | None:
     return max((s.stats[statistic] for s in run.segments if statistic in s.stats), default=None)
 
 
+def _memory(run: Run) -> float | None:
+    return largest(run, MEMORY) if isinstance(run.made_by, OutsideTool) else peak_memory_mb()
+
+
 def _pieces(run: Run) -> int:
     """Those that cover the last time reached."""
     covering = (s for s in run.segments if (s.t_start - run.reached_time) * (s.t_end - run.reached_time) <= 0)
@@ -46,7 +56,8 @@ def _pieces(run: Run) -> int:
 
 _SHARED = {
     "time_s": Metric("time [s]", lambda run: run.seconds, "lower", needs_completion=False),
-    "peak_memory_mb": Metric("memory [MB]", lambda _: peak_memory_mb(), "lower", needs_completion=False),
+    "own_time_s": Metric("own count of time [s]", lambda run: largest(run, OWN_SECONDS), "lower", False),
+    "peak_memory_mb": Metric("memory [MB]", _memory, "lower", needs_completion=False),
     "steps": Metric("steps", lambda run: len(run.segments), None, needs_completion=False),
     "degree": Metric("degree", lambda run: largest(run, "degree"), None, needs_completion=False),
     "pieces": Metric("pieces", _pieces, None, needs_completion=False),
@@ -61,9 +72,12 @@ _SHARED = {
 _WIDTH, _FLOOR = "final_width_", "floor_width_"
 
 
-def find_metric(paper: str, name: str) -> Metric:
-    """A paper's own metric of that name, else the shared one."""
-    known: dict[str, Metric] = _SHARED | paper_names(paper, "metrics").get("METRICS", {})
+def find_metric(home: Path, name: str) -> Metric:
+    """A list's own metric of that name, else the shared one."""
+    own = paper_names(home, "metrics").get("METRICS", {})
+    if not (isinstance(own, dict) and all(isinstance(metric, Metric) for metric in own.values())):
+        raise InputError(f"{home / 'metrics.py'}: METRICS must be a dict from names to reachlib.suite.Metric")
+    known: dict[str, Metric] = _SHARED | own
     if name in known:
         return known[name]
     if name.startswith(_WIDTH):

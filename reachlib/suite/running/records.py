@@ -37,6 +37,12 @@ class Record:
     history: dict[str, list[float | None]]
     final_widths: dict[str, float | None] = field(default_factory=dict)
     timings: list[dict[str, float]] = field(default_factory=list)
+    outside: bool = False
+
+    @property
+    def is_our_failure(self) -> bool:
+        """A failed audit of an outside tool is a finding, and no fault of the workflow."""
+        return not (self.audit["passed"] or self.outside)
 
     @property
     def audit_word(self) -> str:

@@ -21,9 +21,9 @@ def test_bundled_lists_name_only_things_that_exist(paper):
     for job in paper.jobs:
         make_method(job.method, job.options)
         load(job.model_file).replace(**job.problem)
-        assert all(find_metric(paper.name, name) for name in job.metrics)
+        assert all(find_metric(paper.home, name) for name in job.metrics)
         assert job.tool is None or job.tool in tools
-    assert set(paper.figures) <= set(paper_names(paper.name, "figures"))
+    assert set(paper.figures) <= set(paper_names(paper.home, "figures"))
 
 
 def test_a_tables_runs_follow_each_cases_own(document, write_list):

@@ -40,7 +40,7 @@ def test_a_table_has_the_papers_shape_and_fits_one_tabular(name, table, rows, co
         if job.table == table
     ]
     printer = Printer(paper.tables[table], outcomes, read_published(paper))
-    own = paper_names(name, "printed")["PRINTED"][table](printer)[0]
+    own = paper_names(paper.home, "printed")["PRINTED"][table](printer)[0]
     assert [len(row) for row in own.rows] == [columns] * (rows + 1)
     assert any(cell in text for row in own.rows for text in row)
     assert as_latex(own, "label").count(r"\begin{tabular}") == 1

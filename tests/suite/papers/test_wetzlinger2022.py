@@ -53,7 +53,7 @@ def test_metrics_match_a_closed_form():
     assert measured["final_box_volume_4d"] == pytest.approx(0.5 * width, rel=1e-2)
     first = run.segments[0].t_end
     assert (measured["dt_min"], measured["dt_max"]) == pytest.approx((first, first))
-    assert find_metric("wetzlinger2022", "specs_verified").measure(run) is None
+    assert find_metric(data_root() / "benchmarks" / "wetzlinger2022", "specs_verified").measure(run) is None
 
 
 def test_the_mean_radius_bound_matches_the_mean_length_in_a_square():

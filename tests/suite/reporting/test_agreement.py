@@ -57,7 +57,7 @@ def test_a_tolerance_includes_its_limits_and_no_more(kind, size, least, most):
         (0.4, {}, "agree", "yes"),
         (0.2, {}, "differ", "no"),
         (None, STOP, "stop", ""),
-        (0.4, {"audit": {"passed": False}}, "not comparable", ""),
+        (0.4, {"audit": {"passed": False, "checked": 1, "message": "a point escapes"}}, "not comparable", ""),
     ],
 )
 def test_the_scorecard_and_the_summary_say_the_same(

@@ -45,7 +45,7 @@ def test_a_job_measures_the_closed_form(document, write_list, tmp_path):
     assert saved is None
     record.write(tmp_path / "record.json")
     written = json.loads((tmp_path / "record.json").read_text())
-    assert list(written) == list(json.loads((SAMPLES / "record_1.json").read_text()))
+    assert set(written) >= set(json.loads((SAMPLES / "record_1.json").read_text()))
 
 
 @pytest.mark.parametrize(("text", "message"), [('{"format": 2}', "format 2"), ("{", "not a run record")])
@@ -78,7 +78,11 @@ def test_quoted_numbers_stay_out_of_measured_columns(tabulate):
     ("changes", "verdict", "note"),
     [
         ({"problem": {"provenance": "reconstructed"}}, "not comparable", "reconstructed model"),
-        ({"audit": {"passed": False}}, "not comparable", "the audit failed"),
+        (
+            {"audit": {"passed": False, "checked": 1, "message": "a point escapes"}},
+            "not comparable",
+            "the audit failed",
+        ),
         (
             {"status": "stopped", "reason": "too big"},
             "stopped",

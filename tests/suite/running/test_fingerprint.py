@@ -44,7 +44,7 @@ def test_a_configuration_file_that_the_case_names_counts(job, tmp_path):
 
 
 def test_jobs_depend_on_methods_and_metrics_but_not_on_reports():
-    sources = {path.relative_to(PACKAGE).as_posix() for path in job_sources("kochdumper2020")}
+    sources = {path.relative_to(PACKAGE).as_posix() for path in job_sources(PACKAGE / "kochdumper2020")}
     assert {"core/run.py", "audit/outer.py", "suite/papers/kochdumper2020/metrics.py"} <= sources
     assert not [n for n in sources if n.endswith(("tables.py", "figures.py", "plotting.py", "plots.py"))]
     assert not {"suite/papers/peers/metrics.py", "cli/run.py"} & sources
@@ -58,7 +58,7 @@ def test_all_that_a_job_imports_is_in_its_fingerprint():
     listed = subprocess.run(
         [sys.executable, "-c", program], capture_output=True, text=True, check=True
     ).stdout
-    covered = {str(path) for paper in papers for path in job_sources(paper)}
+    covered = {str(path) for paper in papers for path in job_sources(PACKAGE / paper)}
     missed = [name for name in listed.splitlines() if name not in covered]
     assert [name for name in missed if not ("/papers/" in name and name.endswith("__init__.py"))] == []
 

@@ -14,13 +14,10 @@ set-resources:
   warm_up: {mem_mb: 4000, runtime: 30}
   solve: {mem_mb: 5000, runtime: 15}
   solve_and_save: {mem_mb: 5000, runtime: 15}
-  flowstar: {mem_mb: 5000, runtime: 15}
 
 # Most runs take seconds, which is less than a scheduler needs to start them.
 groups:
   solve: runs
   solve_and_save: runs
-  flowstar: peer
 group-components:
   runs: 16
-  peer: 4

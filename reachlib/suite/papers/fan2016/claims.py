@@ -3,10 +3,8 @@
 import math
 from collections.abc import Iterator, Mapping
 
-from reachlib.files import data_root
-from reachlib.suite.cases.lists import load_paper
 from reachlib.suite.reporting.claims import Claim, column, for_all, tally, tested, usable, value_of
-from reachlib.suite.reporting.comparison import read_published
+from reachlib.suite.reporting.comparison import published_beside
 from reachlib.suite.reporting.outcomes import Outcome, select
 
 Rows = Mapping[str, Outcome]
@@ -58,7 +56,7 @@ def _against_baseline(optimal: Rows, baseline: Rows) -> Iterator[Claim]:
 
 def _against_flowstar(optimal: Rows) -> Iterator[Claim]:
     """A reconstructed model cannot be held against a quoted figure, so it leaves a statement open."""
-    published = read_published(load_paper(data_root() / "benchmarks" / "fan2016.yaml", validate=False))
+    published = published_beside(list(optimal.values()))
     own, runs = _volumes(optimal, "avg_first_ratio"), list(optimal.values())  # in the paper's order
     for statement, rows, factor in (
         ("Flow* is comparable on the simple systems", (1, 2, 3), _ALIKE),

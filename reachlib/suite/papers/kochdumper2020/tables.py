@@ -25,7 +25,7 @@ def _scaling(table: pd.DataFrame, outcomes: list[Outcome]) -> pd.DataFrame:
 def _with_verdicts(table: pd.DataFrame, outcomes: list[Outcome]) -> pd.DataFrame:
     """Each specification's verdict, in place of the number that sums them up."""
     specs = {(o.job.case, o.job.label): o.record.specs for o in outcomes}
-    table = table.drop(columns=find_metric(outcomes[0].job.paper, "specs_verified").heading, errors="ignore")
+    table = table.drop(columns=find_metric(outcomes[0].job.home, "specs_verified").heading, errors="ignore")
     for name in outcomes[0].record.specs:
         cells = [specs.get(key, {}).get(name, "") for key in zip(table["case"], table["run"], strict=True)]
         table.insert(table.columns.get_loc("audit"), name, cells)

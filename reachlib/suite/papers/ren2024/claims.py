@@ -2,11 +2,9 @@
 
 from collections.abc import Iterator, Mapping
 
-from reachlib.files import data_root
-from reachlib.suite.cases.lists import load_paper
 from reachlib.suite.papers.ren2024.example import contracted
 from reachlib.suite.reporting.claims import Claim, for_all, for_most, tested, usable, value_of
-from reachlib.suite.reporting.comparison import read_published
+from reachlib.suite.reporting.comparison import published_beside
 from reachlib.suite.reporting.outcomes import Outcome, select
 
 _HIGH = 6  # dimensions from which a model counts as high-dimensional: the upper four of the seven
@@ -15,7 +13,7 @@ _GAIN, _GAIN_TOLERANCE = 0.38, 0.09  # the tolerance is that of gamma_min, 0.05,
 
 def claims(outcomes: list[Outcome]) -> list[Claim]:
     runs = select(outcomes, algorithm="published")
-    cora = _quoted_cora()
+    cora = _quoted_cora(outcomes)
     return [
         *_precision(select(runs, table="3"), cora),
         _completes("Section 4.2", "every longer horizon gets an inner set", select(runs, table="4")),
@@ -31,9 +29,9 @@ def claims(outcomes: list[Outcome]) -> list[Claim]:
     ]
 
 
-def _quoted_cora() -> dict[tuple[str, str, str], float]:
+def _quoted_cora(outcomes: list[Outcome]) -> dict[tuple[str, str, str], float]:
     """CORA's gamma_min, for the cases where it has one."""
-    published = read_published(load_paper(data_root() / "benchmarks" / "ren2024.yaml", validate=False))
+    published = published_beside(outcomes)
     return {
         (table, model, case): float(text)
         for (table, model, case, tool, metric), text in published.items()

@@ -17,8 +17,6 @@ from reachlib.files import data_root
 from reachlib.suite import paths
 from reachlib.suite.cases.ablations import ABLATIONS, Ablation, load_ablations
 from reachlib.suite.cases.lists import Job, Paper, load_papers
-from reachlib.suite.flowstar import cases as live
-from reachlib.suite.flowstar.table import printed, read_table
 from reachlib.suite.reporting import ablations as ablation_reports
 from reachlib.suite.reporting.ablation_findings import sentence
 from reachlib.suite.reporting.claims import paper_claims
@@ -80,16 +78,14 @@ def _paper(paper: Paper, outcomes: list[Outcome], files: Sequence[Path]) -> View
         _table(table.shown, select(outcomes, table=name), paper.path.parent)
         for name, table in paper_tables(paper, outcomes).items()
     ]
-    if paper.name == live.PAPER and Path(f"{live.STEM}.csv") in files:
-        records = [outcome.path for outcome in outcomes] + [file for file in files if file.suffix == ".peer"]
-        tables.append(_table([printed(read_table(paper, records))], [], paper.path.parent))
+    counted = [outcome for outcome in outcomes if not outcome.job.optional]
     return {
         "name": paper.name,
         "title": title,
-        "scores": scorecard(outcomes, read_published(paper), paper_claims(paper.name, outcomes)),
-        "runs": len(outcomes),
-        "stopped": sum(o.record.status != "complete" for o in outcomes),
-        "failed": sum(not o.record.audit["passed"] for o in outcomes),
+        "scores": scorecard(counted, read_published(paper), paper_claims(paper.home, outcomes)),
+        "runs": len(counted),
+        "stopped": sum(o.record.status != "complete" for o in counted),
+        "failed": sum(not o.record.audit["passed"] for o in counted),
         "tables": tables,
         "figures": [_embedded(own[f"{name}.png"]) for name in paper.figures if f"{name}.png" in own],
         "errata": errata,

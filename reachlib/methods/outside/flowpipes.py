@@ -8,6 +8,7 @@ import numpy as np
 from reachlib.arrays import IntMatrix, Matrix, Vector
 from reachlib.core.run import Segment
 from reachlib.errors import InputError
+from reachlib.methods.outside.boxes import CLOSE
 from reachlib.model import Problem
 from reachlib.sets import PolyZonotope
 
@@ -15,7 +16,6 @@ _BLOCK = re.compile(r"\{([^{}]*)\}")
 _TERM = re.compile(r"\[\s*([^\s,]+)\s*,\s*([^\s\]]+)\s*\]([^[+]*)")
 _FACTOR = re.compile(r"local_(?:t|var_(\d+))(?:\^(\d+))?")
 _STEP = re.compile(r"local_t in \[[^,]*,\s*([^\s\]]+)")
-_CLOSE = 1e-9  # of the run: Flow* ends within about 1e-12 of the horizon
 
 
 def read_segments(text: str, problem: Problem) -> tuple[Segment, ...]:
@@ -37,10 +37,10 @@ def read_segments(text: str, problem: Problem) -> tuple[Segment, ...]:
             coefficients, exponents, radius = _models(block, len(problem.states), factors)
         except (ValueError, KeyError) as error:
             raise InputError(f"step {len(segments) + 1} is not a Taylor model: {error}") from None
-        if end > problem.horizon - _CLOSE * (problem.horizon - problem.start_time):
+        if end > problem.horizon - CLOSE * (problem.horizon - problem.start_time):
             end = problem.horizon
         enclosure, final = _sets(coefficients, exponents, radius, end - now)
-        segments.append(Segment(now, end, enclosure, final))
+        segments.append(Segment(now, end, enclosure, final, problem.initial_mode))
         if (now := end) == problem.horizon:
             break
     return tuple(segments)
