@@ -15,6 +15,7 @@ from packaging.utils import canonicalize_name
 
 import reachlib
 from reachlib.files import data_root
+from reachlib.suite.requirements import MODULES
 
 ROOT = data_root()
 PYPROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
@@ -57,6 +58,12 @@ def test_the_library_works_without_the_suites_packages_and_reproduce_names_the_e
     assert "Traceback" not in done.stderr
 
 
+def test_the_suites_check_looks_for_every_dependency():
+    needed = {Requirement(item).name for item in [*PROJECT["dependencies"], *EXTRAS["suite"]]}
+    providers = metadata.packages_distributions()
+    assert {canonicalize_name(providers[module][0]) for module in MODULES} == needed
+
+
 def test_the_wheel_bundles_what_the_workflow_reads():
     bundled = PYPROJECT["tool"]["hatch"]["build"]["targets"]["wheel"]["force-include"]
     for name in ("Snakefile", "benchmarks", "workflow", "profiles"):
@@ -72,7 +79,7 @@ def test_the_citation_is_of_this_version_and_credits_four_papers():
 def test_the_slurm_profile_names_rules_that_exist():
     profile = yaml.safe_load((ROOT / "workflow/profiles/slurm/config.yaml").read_text())
     rules = "".join(path.read_text() for path in (ROOT / "workflow/rules").glob("*.smk"))
-    for name in [*profile["set-resources"], *profile["groups"]]:
+    for name in [*profile["set-resources"], *profile["set-threads"]]:
         assert re.search(rf"(rule|as) {name}( with)?:", rules), name
 
 

@@ -1,7 +1,6 @@
 """`reachlib reproduce`: runs the bundled workflow."""
 
 import argparse
-import importlib.util
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -9,6 +8,7 @@ from pathlib import Path
 
 from reachlib.errors import InputError
 from reachlib.files import data_root
+from reachlib.suite.requirements import check_installation
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -22,9 +22,7 @@ def reproduce(
 
     `cases` is a folder of case lists, to use in place of the bundled ones.
     """
-    for module in ("snakemake", "seaborn", "yaml", "jsonschema"):
-        if importlib.util.find_spec(module) is None:
-            raise InputError(f"the suite needs {module}: install reachlib with its extra, 'reachlib[suite]'")
+    check_installation()
     known = _targets(data_root() / "benchmarks" if cases is None else Path(cases))
     for target in targets:
         if target not in known:

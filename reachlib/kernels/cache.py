@@ -86,6 +86,10 @@ def _say_once(topic: str, message: str) -> None:
             print(f"reachlib: {message}", file=sys.stderr, flush=True)
 
 
+def announce_compiling() -> None:
+    _say_once("compiling", "compiling kernels; later runs will reuse them.")
+
+
 def _checksum(path: Path, body: bytes) -> bytes:
     """It covers the file's place too, so that one kernel's code cannot pass for another's."""
     return hashlib.sha256(f"{path.parent.name}/{path.name}".encode() + body).digest()
@@ -116,18 +120,18 @@ class KernelCache(NullCache):  # type: ignore[misc]
         self._name, self._module = function.__name__, function.__module__.rpartition(".")[2]
         self._source = source_key(self._module)  # now, since the file may be edited while this process runs
 
-    def _folder(self) -> Path:
+    def folder(self) -> Path:
         key = hashlib.sha256((self._source + _compiler_key()).encode()).hexdigest()
         return cache_root() / f"{self._module}-{key[:16]}"
 
     def _path(self, signature: Any) -> Path:
         key = hashlib.sha256(repr(signature).encode()).hexdigest()
-        return self._folder() / f"{self._name}-{key[:16]}.code"
+        return self.folder() / f"{self._name}-{key[:16]}.code"
 
     def signatures(self) -> list[Any]:
         """Those for which there is code."""
         with suppress(OSError):
-            paths = sorted(self._folder().glob(f"{self._name}-*.code"))
+            paths = sorted(self.folder().glob(f"{self._name}-*.code"))
             return [contents[0] for contents in map(_contents, paths) if contents]
         return []
 
@@ -136,7 +140,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
         contents = _contents(self._path(signature))
         if contents and contents[0] == signature:
             return CompileResult._rebuild(target_context, *contents[1])
-        _say_once("compiling", "compiling kernels; later runs will reuse them.")
+        announce_compiling()
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:

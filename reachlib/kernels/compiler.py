@@ -3,6 +3,7 @@
 import threading
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -33,6 +34,11 @@ def summing_kernel(function: Function) -> Function:
     Only for code whose rounding analysis, if it has one, holds for any order of summation.
     """
     return _compile(function, fastmath={"reassoc", "contract"})
+
+
+def cache_folder(compiled: Any) -> Path:
+    """Where a kernel's code is kept. The name changes with all that the code depends on."""
+    return cast(Path, compiled._cache.folder())
 
 
 def load_cached(compiled: Any) -> None:

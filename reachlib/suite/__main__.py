@@ -1,31 +1,38 @@
-"""The commands that the workflow's rules run. Each imports only what it needs, as there are hundreds."""
+"""The commands that the workflow's rules run. Each imports only what it needs."""
 
+import functools
 import gc
+import importlib
 import json
 import shutil
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from reachlib.errors import InputError
 from reachlib.suite import paths
 from reachlib.suite.cases.lists import load_paper, load_papers
 from reachlib.suite.reporting.formats import write_text
+from reachlib.suite.running.batches import Row
 from reachlib.suite.running.fingerprint import library_fingerprint
+from reachlib.suite.running.pool.workers import Task, run_all
 from reachlib.suite.running.records import Record
 
 
-def warm_up() -> None:
+def warm_up(cores: str) -> None:
     from reachlib.suite.running.pool.warming import compile_kernels
 
     shutil.rmtree(paths.REFERENCES, ignore_errors=True)
-    compile_kernels()
+    compile_kernels(int(cores))
 
 
-def time_yardstick(output: str) -> None:
+def prepare(cases: str, yardstick: str = "") -> None:
     from reachlib.suite.running.machine import yardstick_seconds
 
-    write_text(Path(output), json.dumps(yardstick_seconds()))
+    check_lists(cases)
+    if yardstick:
+        write_text(Path(yardstick), json.dumps(yardstick_seconds()))
 
 
 def check_lists(cases: str) -> None:
@@ -46,20 +53,56 @@ def check_lists(cases: str) -> None:
                 raise InputError(f"{path}: {job.model}, case {job.case}: {error}") from None
 
 
-def serve(descriptor: str) -> None:
+def serve(descriptor: str, cores: str) -> None:
     from reachlib.suite.running.pool import server
 
-    server.serve(int(descriptor))
+    library_fingerprint()  # before the imports, so that every job can tell if the code is edited later
+    with _lasting_objects():
+        importlib.import_module("reachlib.suite.running.pool.warming")
+    server.serve(int(descriptor), int(cores), _tasks)
 
 
-def solve(cases: str, name: str, yardstick: str, output: str) -> None:
-    library_fingerprint()  # before the imports, so that the job can tell if the code is edited later
-    gc.disable()  # imports make many objects and no garbage
-    from reachlib.suite.running import supervision
+def _tasks(words: list[str]) -> list[Task]:
+    command, *arguments = words
+    if command == "solve":
+        cases, yardstick, _, *rows = arguments
+        return _missing_rows(cases, yardstick, rows)
+    return [Task(command, functools.partial(COMMANDS[command], *arguments))]
 
-    gc.freeze()
-    gc.enable()
-    supervision.solve(cases, name, yardstick, output)
+
+def solve(cases: str, yardstick: str, cores: str, *rows: str) -> None:
+    """`rows` holds a job's name and its record's path in turn."""
+    library_fingerprint()  # as in `serve`
+    run_all(_missing_rows(cases, yardstick, rows), int(cores))
+
+
+def _missing_rows(cases: str, yardstick: str, rows: Sequence[str]) -> list[Task]:
+    """Do here, once, what every row would otherwise do for itself."""
+    from reachlib.suite.running import machine, supervision
+    from reachlib.suite.running.pool.warming import load_kernels
+
+    tasks = [
+        Task(name, functools.partial(supervision.solve, cases, name, yardstick, record))
+        for name, record in zip(rows[::2], rows[1::2], strict=True)
+        if not Row.of(supervision.find_job(cases, name), record).is_made()
+    ]
+    if tasks:
+        with _lasting_objects():
+            load_kernels()
+        for fact in (machine.commit, machine.versions, machine.describe_machine):
+            fact()
+    return tasks
+
+
+@contextmanager
+def _lasting_objects() -> Iterator[None]:
+    """Imports make many objects and no garbage, so the collector need never look at them."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def selection(cases: str, *records: str) -> None:
@@ -133,8 +176,7 @@ def check(*files: str) -> None:
 
 COMMANDS: dict[str, Callable[..., None]] = {
     "warm-up": warm_up,
-    "yardstick": time_yardstick,
-    "check-lists": check_lists,
+    "prepare": prepare,
     "serve": serve,
     "solve": solve,
     "selection": selection,
@@ -155,3 +197,5 @@ if __name__ == "__main__":
         COMMANDS[sys.argv[1]](*sys.argv[2:])
     except InputError as error:
         sys.exit(f"error: {error}")
+    except KeyboardInterrupt:
+        sys.exit(1)

@@ -8,6 +8,7 @@ HEADLINE = "paper_tables/tightness_against_time.png"
 DOCUMENT = "paper_tables/tables.tex"
 HEADLINE_PAPERS = ("kochdumper2020", "peers", "ren2024", "wetzlinger2022")
 REFERENCES = "results/simulated-boxes"  # no case list can have this name
+BATCHES = "results/finished-batches"  # nor this one
 TABLE_SUFFIXES = (".csv", ".md", ".tex")
 
 

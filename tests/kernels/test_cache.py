@@ -100,11 +100,11 @@ def test_a_cache_that_cannot_be_made_is_done_without(start, tmp_path):
     ],
 )
 def test_the_key_covers_the_compilers_settings(monkeypatch, owner, name):
-    before = intervals.up._cache._folder()
+    before = intervals.up._cache.folder()
     monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 77)
-    assert intervals.up._cache._folder() == before
+    assert intervals.up._cache.folder() == before
     monkeypatch.setattr(owner, name, "other")
-    assert intervals.up._cache._folder() != before
+    assert intervals.up._cache.folder() != before
 
 
 @pytest.mark.parametrize(

@@ -35,6 +35,9 @@ def test_a_stop_is_a_row_and_a_failed_audit_fails_after_the_tables(document, wri
     finished, rows = snakemake()
     assert finished.returncode == 0, finished.stderr
     assert rows == [("reproduced", "passed"), ("stopped", "passed")]
+    assert "2 rows run, 0 reused" in finished.stderr
+    assert "Stopped early: 1. Failed audits: 0." in finished.stderr
+    assert len(finished.stderr.splitlines()) < 12
 
     # The second case changes and must rerun. The first must not, or its planted failure would be lost.
     document["cases"][1]["problem"] = {"horizon": 0.5}
@@ -46,6 +49,8 @@ def test_a_stop_is_a_row_and_a_failed_audit_fails_after_the_tables(document, wri
     finished, rows = snakemake()
     assert finished.returncode != 0
     assert "a trajectory escapes" in finished.stderr
+    assert "1 row run, 1 reused" in finished.stderr
+    assert len(finished.stderr.splitlines()) < 12
     assert rows == [("not comparable", "failed"), ("not comparable", "passed")]
     assert "failed" in (out / "paper_tables/mine/table_1.md").read_text()
     assert len(list(out.glob("results/mine/*.json"))) == 2

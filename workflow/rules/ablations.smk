@@ -4,10 +4,12 @@ if ABLATIONS:
 
     rule ablation_reports:
         input:
-            [ablation.path for ablation in ABLATIONS.values()],
+            as_is([ablation.path for ablation in ABLATIONS.values()]),
             reporting_sources(),
-            records=records_of("ablations"),
+            once_made(records_of("ablations")),
         output:
             [path for ablation in ABLATIONS.values() for path in ablation.outputs],
+        params:
+            records=records_of("ablations"),
         shell:
-            "{SUITE} ablations {CASES:q} {input.records:q}"
+            "{SUITE} ablations {CASES:q} {params.records:q}"

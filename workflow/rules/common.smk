@@ -11,9 +11,11 @@ from reachlib.suite.cases.ablations import load_ablations
 from reachlib.suite.cases.lists import load_papers
 from reachlib.suite.cases.live_flowstar import choose_flowstar
 from reachlib.suite.cases.selection import SELECTION, check_config, chosen, select_jobs
+from reachlib.suite.running.batches import make_batches, reopen
 from reachlib.suite.running.fingerprint import PACKAGE, library_fingerprint, report_sources, reporting_sources
 from reachlib.suite.running.pool import client
-from reachlib.suite.running.pool.launch import launch, share_package
+from reachlib.suite.running.pool.launch import launch, lock_directory, share_package
+from reachlib.suite.terminal import Progress, Quiet
 
 share_package()
 
@@ -34,8 +36,12 @@ try:
             [job for name in CHOSEN or PAPERS if CHOSEN or PAPERS[name].in_summary for job in JOBS[name]],
             [job for jobs in JOBS.values() for job in jobs],
         )
+    BATCHES = make_batches(JOBS | ({"selection": SELECTED} if IS_PARTIAL else {}))
 except InputError as error:
     sys.exit(f"error: {error}")
+reopen(BATCHES)
+MARKERS = {file: marker for marker, rows in BATCHES.items() for row in rows for file in row.files}
+RECORDS = {row.name: row.record for rows in BATCHES.values() for row in rows}
 HAS_HEADLINE = set(paths.HEADLINE_PAPERS) <= set(PAPERS)
 
 # Matrices are small, so Snakemake supplies all the parallelism. Jobs are shell commands because a `run` or
@@ -44,8 +50,7 @@ PYTHON = (
     "OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 MKL_NUM_THREADS=1 MPLBACKEND=Agg "
     f"{shlex.quote(sys.executable)}"
 )
-SUITE = f"{PYTHON} -P -m reachlib.suite"
-SOLVE = f"{PYTHON} -I -S {shlex.quote(client.__file__)}"
+SUITE = f"{PYTHON} -I -S {shlex.quote(client.__file__)}"
 
 
 def one_of(names):
@@ -61,8 +66,18 @@ def papers_of(target):
 
 def records_of(target):
     if target == "ablations":
-        return [paths.record(job) for job in JOBS[target]]
-    return [paths.record(job) for paper in papers_of(target) for job in paper.jobs]
+        return [RECORDS[job.name] for job in JOBS.get(target, ())]
+    return [RECORDS[job.name] for paper in papers_of(target) for job in paper.jobs]
+
+
+def once_made(files):
+    """The inputs of a rule that reads these files: for a record, that is its batch's marker."""
+    return list(dict.fromkeys(MARKERS.get(file, file) for file in files))
+
+
+def as_is(value):
+    """An input or a parameter in which braces, as in a folder's name, are no wildcards."""
+    return lambda _: value
 
 
 def products(target):
@@ -85,7 +100,7 @@ def goal(target):
         names = [target]
     else:
         names = CHOSEN or ["all"] * bool(papers_of("all")) + ["ablations"] * bool(ABLATIONS)
-    return [path for name in names for path in (f"results/{name}.audited", *products(name))]
+    return once_made(path for name in names for path in (f"results/{name}.audited", *products(name)))
 
 
 def selection_for(target):

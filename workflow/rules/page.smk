@@ -23,9 +23,11 @@ for target in ["all", *PAPERS]:
                 f"{target}_page"
             input:
                 sorted(PACKAGE.glob("suite/reporting/page/*.*")),
-                sorted(CASES.glob("errata/*.yaml")),
-                shown=lambda _, target=target: shown_on_page(target),
+                as_is(sorted(CASES.glob("errata/*.yaml"))),
+                once_made(shown_on_page(target)),
             output:
                 page_of(target),
+            params:
+                shown=shown_on_page(target),
             shell:
-                "{SUITE} page {CASES:q} {output:q} {input.shown:q}"
+                "{SUITE} page {CASES:q} {output:q} {params.shown:q}"

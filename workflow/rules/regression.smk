@@ -13,11 +13,12 @@ def tracked_records(_):
 rule regression:
     """It has no output, so it always runs. It takes every core, so that no other job disturbs the timing."""
     input:
-        tracked_records,
+        lambda wildcards: once_made(tracked_records(wildcards)),
     threads: workflow.cores
     params:
+        records=tracked_records,
         partial="--partial" if IS_PARTIAL or CHOSEN else "",
     shell:
         "{PYTHON} -P -m reachlib regression history --baseline {BASELINE:q} && "
         "{PYTHON} -P -m reachlib regression check --baseline {BASELINE:q} --cases {CASES:q} "
-        "--cores {threads} {params.partial} --records {input:q}"
+        "--cores {threads} {params.partial} --records {params.records:q}"

@@ -6,14 +6,15 @@ for paper in PAPERS.values():
         name:
             f"{paper.name}_tables"
         input:
-            report_sources(paper),
-            records=records_of(paper.name),
+            as_is(report_sources(paper)),
+            once_made(records_of(paper.name)),
         output:
             paths.tables(paper),
         params:
-            cases=str(paper.path),
+            cases=as_is(str(paper.path)),
+            records=records_of(paper.name),
         shell:
-            "{SUITE} tables {params.cases:q} {input.records:q}"
+            "{SUITE} tables {params.cases:q} {params.records:q}"
 
     if paper.figures:
 
@@ -21,15 +22,15 @@ for paper in PAPERS.values():
             name:
                 f"{paper.name}_figures"
             input:
-                report_sources(paper),
-                [paths.sets(job) for job in paper.jobs if job.save],
-                records=records_of(paper.name),
+                as_is(report_sources(paper)),
+                once_made(records_of(paper.name)),
             output:
                 paths.figures(paper),
             params:
-                cases=str(paper.path),
+                cases=as_is(str(paper.path)),
+                records=records_of(paper.name),
             shell:
-                "{SUITE} figures {params.cases:q} {input.records:q}"
+                "{SUITE} figures {params.cases:q} {params.records:q}"
 
 
 rule summary:
@@ -45,7 +46,7 @@ if HAS_HEADLINE:
 
     rule headline_figure:
         input:
-            [report_sources(PAPERS[name]) for name in paths.HEADLINE_PAPERS],
+            as_is([path for name in paths.HEADLINE_PAPERS for path in report_sources(PAPERS[name])]),
             [paths.summary(PAPERS[name]) for name in paths.HEADLINE_PAPERS],
         output:
             paths.with_pdf(paths.HEADLINE),
@@ -75,10 +76,11 @@ rule latex_pdf:
 rule check_audits:
     """Bring summary.csv up to date with the target's rows, then fail if any of its audits did."""
     input:
-        lambda wildcards: products(wildcards.target),
+        lambda wildcards: once_made(products(wildcards.target)),
         lambda wildcards: page_of(wildcards.target),
-        records=lambda wildcards: records_of(wildcards.target),
     output:
         touch("results/{target}.audited"),
+    params:
+        records=lambda wildcards: records_of(wildcards.target),
     shell:
-        "{SUITE} summary {CASES:q} && {SUITE} check {input.records:q}"
+        "{SUITE} summary {CASES:q} && {SUITE} check {params.records:q}"

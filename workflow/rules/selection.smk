@@ -4,19 +4,20 @@ if IS_PARTIAL:
 
     rule selection_table:
         input:
-            records=[paths.record(job) for job in SELECTED],
+            once_made(RECORDS[job.name] for job in SELECTED),
         output:
             multiext(f"{SELECTION}/table", ".csv", ".md"),
         params:
-            names=[job.name for job in SELECTED],
+            records=[RECORDS[job.name] for job in SELECTED],
         shell:
-            "{SUITE} selection {CASES:q} {input.records:q}"
+            "{SUITE} selection {CASES:q} {params.records:q}"
 
     rule check_selection:
         input:
             rules.selection_table.output,
-            records=rules.selection_table.input.records,
         output:
             touch(f"{SELECTION}/audited"),
+        params:
+            records=rules.selection_table.params.records,
         shell:
-            "{SUITE} check {input.records:q}"
+            "{SUITE} check {params.records:q}"

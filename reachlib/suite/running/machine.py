@@ -1,5 +1,6 @@
 """Where a job ran: the machine, its speed, the versions and the commit."""
 
+import functools
 import os
 import platform
 import re
@@ -17,7 +18,7 @@ from reachlib.files import data_root
 
 
 def yardstick_seconds() -> float:
-    """CPU time of 100 SciPy integrations of one Van der Pol turn: the median of three repeats."""
+    """CPU time of 100 SciPy integrations of one Van der Pol turn: from the median of five lots of 20."""
     from scipy.integrate import solve_ivp
 
     def rate(_: float, state: Any) -> list[float]:
@@ -25,23 +26,25 @@ def yardstick_seconds() -> float:
         return [y, (1 - x * x) * y - x]
 
     repeats = []
-    for _ in range(3):
+    for _ in range(5):
         start = time.process_time()
-        for _ in range(100):
+        for _ in range(20):
             solve_ivp(rate, (0.0, 6.74), [1.4, 2.4], method="RK45", rtol=1e-8, atol=1e-10)
         repeats.append(time.process_time() - start)
-    return statistics.median(repeats)
+    return 5 * statistics.median(repeats)
 
 
 def peak_memory_mb() -> float:
-    """The most memory that this process has held so far."""
+    """The most memory that this process has held so far, or a child that it has waited for."""
+    unit = 1 if sys.platform == "darwin" else 1024
+    child = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * unit
     # On Linux ru_maxrss starts at the parent's peak, which here is Snakemake's.
     if kibibytes := _proc_field("self/status", "VmHWM"):
-        return int(kibibytes.split()[0]) * 1024 / 1e6
-    unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+        return max(int(kibibytes.split()[0]) * 1024, child) / 1e6
+    return max(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit, child) / 1e6
 
 
+@functools.cache
 def describe_machine() -> dict[str, Any]:
     return {
         "system": platform.system(),
@@ -51,11 +54,13 @@ def describe_machine() -> dict[str, Any]:
     }
 
 
+@functools.cache
 def versions() -> dict[str, str]:
     packages = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "highspy")}
     return {"reachlib": __version__, "python": platform.python_version(), **packages}
 
 
+@functools.cache
 def commit() -> str | None:
     """The commit, with "-dirty" if code or cases were edited. None outside a checkout."""
     if not (data_root() / ".git").exists():

@@ -2,17 +2,15 @@
 
 import functools
 import glob
+import itertools
 import json
 import multiprocessing
 import signal
 import time
-from collections.abc import Callable
 from contextlib import suppress
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from pathlib import Path
-
-import psutil
 
 from reachlib.errors import InputError
 from reachlib.results.result import Result
@@ -20,7 +18,8 @@ from reachlib.suite import paths
 from reachlib.suite.cases.ablations import ABLATIONS, load_ablations
 from reachlib.suite.cases.lists import Job, load_paper
 from reachlib.suite.running import machine
-from reachlib.suite.running.fingerprint import confirm_fingerprint, library_fingerprint
+from reachlib.suite.running.family import Family, found_family
+from reachlib.suite.running.fingerprint import confirm_fingerprint, fingerprint, library_fingerprint
 from reachlib.suite.running.job import failed_job, run_job
 from reachlib.suite.running.records import Record
 from reachlib.suite.running.references import REFERENCES
@@ -28,15 +27,14 @@ from reachlib.suite.running.references import REFERENCES
 GRACE = 120.0  # CPU seconds beyond the method's limit, for its last step, compilation and the audit
 _PATIENCE = 20  # a job that uses no CPU is ended after this many times its limit, by the clock
 _POLL = 0.1  # seconds
+_LOOKS_PER_SEARCH = 5  # a search for new child processes costs milliseconds
 
 
-def solve(
-    cases: str, name: str, yardstick: str, output: str, abandoned: Callable[[], bool] = lambda: False
-) -> None:
+def solve(cases: str, name: str, yardstick: str, output: str) -> None:
     """Write the record of the job of that name."""
     REFERENCES.folder = Path(paths.REFERENCES, library_fingerprint())
     try:
-        supervise(find_job(cases, name), json.loads(Path(yardstick).read_text()), Path(output), abandoned)
+        supervise(find_job(cases, name), json.loads(Path(yardstick).read_text()), Path(output))
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
 
@@ -55,65 +53,62 @@ def _jobs(cases: Path, target: str) -> dict[str, Job]:
     return {job.name: job for job in load_paper(cases / f"{target}.yaml", validate=False).jobs}
 
 
-def supervise(
-    job: Job, yardstick: float, output: Path, abandoned: Callable[[], bool] = lambda: False
-) -> None:
-    """A wrong input or an interruption raises InputError and writes nothing. `abandoned` interrupts.
+def supervise(job: Job, yardstick: float, output: Path) -> None:
+    """A wrong input or an interruption raises InputError and writes nothing.
 
     So does a job that is not, from its start to its end, the one whose fingerprint is in the output's name.
     """
-    confirm_fingerprint(job, output.stem.rpartition(".")[2])
+    expected = output.stem.rpartition(".")[2]
+    with suppress(OSError):  # a deleted model is reported by the job
+        if fingerprint(job) != expected:  # the full check reads all the code, so it waits for the end
+            confirm_fingerprint(job, expected)
     context = multiprocessing.get_context("fork")
     inbox, outbox = context.Pipe(duplex=False)
     process = context.Process(target=_work, args=(job, yardstick, output, outbox))
     process.start()
     outbox.close()
+    assert process.pid is not None
+    family = Family(process.pid)
     try:
-        reason, seconds, memory = _watch(job, process, inbox, abandoned)
+        reason = _watch(job, family, process, inbox)
     finally:
+        family.kill()
         process.kill()
         process.join()
         inbox.close()
     if reason:
-        _write(job, output, *failed_job(job, yardstick, reason, seconds=seconds, memory_mb=memory))
+        used = {"seconds": family.seconds, "memory_mb": family.memory_mb}
+        _write(job, output, *failed_job(job, yardstick, reason, **used))
 
 
-def _watch(
-    job: Job, process: BaseProcess, inbox: Connection, abandoned: Callable[[], bool]
-) -> tuple[str, float, float]:
-    """Why the job wrote no record, if it did not, and the CPU time and memory that it was seen to use."""
-    watched, started, seconds, memory = psutil.Process(process.pid), time.monotonic(), 0.0, 0.0
-    allowed = job.allowed_seconds + GRACE
-    while not inbox.poll(_POLL):
-        if abandoned():
-            raise InputError("the job was interrupted")
-        with suppress(psutil.Error):
-            seconds, memory = sum(watched.cpu_times()[:2]), max(memory, watched.memory_info().rss / 1e6)
-        if memory > job.allowed_mb:
-            return _out_of_memory(job), seconds, memory
-        if seconds > allowed or time.monotonic() - started > _PATIENCE * allowed:
-            return (
-                f"The job passed its time limit of {job.allowed_seconds:g} s and was ended.",
-                seconds,
-                memory,
-            )
-    try:
-        outcome = inbox.recv()
-    except EOFError:
-        process.join()
-        code = process.exitcode or 0
-        if -code in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            raise InputError("the job was interrupted") from None
-        cause = signal.strsignal(-code) if code < 0 else f"exit status {code}"
-        return f"The job crashed: {cause}.", seconds, memory
-    if isinstance(outcome, InputError):
-        raise outcome
-    return outcome, seconds, memory
+def _watch(job: Job, family: Family, process: BaseProcess, inbox: Connection) -> str:
+    """Why the job wrote no record, if it did not."""
+    started, allowed, looks = time.monotonic(), job.allowed_seconds + GRACE, itertools.count(1)
+    while not inbox.poll(_POLL) and process.is_alive():  # a child of a dead job may hold the pipe open
+        if next(looks) % _LOOKS_PER_SEARCH == 0:
+            family.find_members()
+        family.measure()
+        if family.memory_mb > job.allowed_mb:
+            return _out_of_memory(job)
+        if family.seconds > allowed or time.monotonic() - started > _PATIENCE * allowed:
+            return f"The job passed its time limit of {job.allowed_seconds:g} s and was ended."
+    with suppress(EOFError):
+        if inbox.poll():
+            outcome: str | InputError = inbox.recv()
+            if isinstance(outcome, InputError):
+                raise outcome
+            return outcome
+    process.join()
+    code = process.exitcode or 0
+    if -code in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        raise InputError("the job was interrupted")
+    return f"The job crashed: {signal.strsignal(-code) if code < 0 else f'exit status {code}'}."
 
 
 def _work(job: Job, yardstick: float, output: Path, outbox: Connection) -> None:
     # Otherwise Ctrl-C would end the method early, and its short tube would be kept as the job's result.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+    found_family()
     try:
         record, result = run_job(job, yardstick)
         if machine.peak_memory_mb() > job.allowed_mb:  # a peak that fell between two looks
@@ -133,10 +128,10 @@ def _out_of_memory(job: Job) -> str:
 
 def _write(job: Job, path: Path, record: Record, result: Result | None) -> None:
     """Delete what the same job wrote under other fingerprints. The record comes last, as it marks the end."""
-    name, _, fingerprint = path.stem.rpartition(".")
-    confirm_fingerprint(job, fingerprint)
+    name, _, expected = path.stem.rpartition(".")
+    confirm_fingerprint(job, expected)
     for suffix in (".json", ".npz"):
-        for old in path.parent.glob(f"{glob.escape(name)}.{'[0-9a-f]' * len(fingerprint)}{suffix}"):
+        for old in path.parent.glob(f"{glob.escape(name)}.{'[0-9a-f]' * len(expected)}{suffix}"):
             old.unlink()
     if result is not None:
         result.save(path.with_suffix(".npz"))

@@ -1,7 +1,7 @@
 # snakemake --profile workflow/profiles/slurm; see docs/suite/running.md. Run times are in minutes.
 executor: slurm
 jobs: 50
-cores: 4 # of one Slurm job, and so the most runs of a group that go at once
+cores: 4 # the most that one Slurm job gets
 latency-wait: 60
 rerun-incomplete: true
 
@@ -10,14 +10,9 @@ default-resources:
   disk_mb: 1000
   runtime: 10
 
+# A batch has up to 32 rows. Four run at once, each within 4000 MB and 12 minutes unless it states other limits.
+set-threads:
+  solve: 4
 set-resources:
-  warm_up: {mem_mb: 4000, runtime: 30}
-  solve: {mem_mb: 5000, runtime: 15}
-  solve_and_save: {mem_mb: 5000, runtime: 15}
-
-# Most runs take seconds, which is less than a scheduler needs to start them.
-groups:
-  solve: runs
-  solve_and_save: runs
-group-components:
-  runs: 16
+  warm_up: {mem_mb: 6000, runtime: 30}
+  solve: {mem_mb: 18000, runtime: 100}

@@ -16,6 +16,7 @@ from reachlib.suite.running.fingerprint import PACKAGE
 from reachlib.suite.running.pool.client import ADDRESS
 
 ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+_SETTINGS = ONE_THREAD | {"MPLBACKEND": "Agg"}
 _COMMAND = (sys.executable, "-P", "-m", "reachlib.suite")
 _HELD = ExitStack()  # until this process ends
 
@@ -31,29 +32,32 @@ def share_package() -> None:
     os.environ["PYTHONPATH"] = os.pathsep.join(dict.fromkeys([str(PACKAGE.parent), *others]))
 
 
-def launch(cases: Path, yardstick: str, *, local: bool) -> None:
-    """Lock the working directory, check the lists, time the yardstick, and start the warm process."""
+def lock_directory() -> None:
+    """Unlike Snakemake's own lock, this one ends with the process, however that ends."""
     try:
-        # Unlike Snakemake's own lock, this one ends with the process, however that ends.
         _HELD.enter_context(FileLock(".snakemake/suite.lock").acquire(timeout=0))
     except Timeout:
         raise InputError(f"another run is at work in {Path.cwd()}. Wait, or use --directory.") from None
-    for arguments in (("check-lists", str(cases)), ("yardstick", yardstick)):
-        done = subprocess.run(
-            [*_COMMAND, *arguments],
-            env=os.environ | ONE_THREAD,
-            stderr=subprocess.PIPE,
-            text=True,
-            check=False,
-        )
-        if done.returncode:
-            raise InputError(done.stderr.removeprefix("error: ").strip())
+
+
+def launch(cases: Path, yardstick: str | None, cores: int) -> None:
+    """Start the warm process if there are local cores, check the lists, and time the yardstick if named."""
     os.environ.pop(ADDRESS, None)
-    if local:
-        _start_server()
+    if cores:
+        _start_server(cores)
+    # Not in the warm process, because the check imports users' methods.
+    done = subprocess.run(
+        [*_COMMAND, "prepare", str(cases), *([yardstick] if yardstick else [])],
+        env=os.environ | _SETTINGS,
+        stderr=subprocess.PIPE,
+        text=True,
+        check=False,
+    )
+    if done.returncode:
+        raise InputError(done.stderr.removeprefix("error: ").strip())
 
 
-def _start_server() -> None:
+def _start_server(cores: int) -> None:
     folder = Path(tempfile.mkdtemp(prefix="reachlib-"))  # closed to other users
     with socket.socket(socket.AF_UNIX) as listener:
         try:
@@ -63,10 +67,10 @@ def _start_server() -> None:
             return
         listener.listen()
         server = subprocess.Popen(
-            [*_COMMAND, "serve", str(listener.fileno())],
+            [*_COMMAND, "serve", str(listener.fileno()), str(cores)],
             stdin=subprocess.PIPE,
             pass_fds=[listener.fileno()],
-            env=os.environ | ONE_THREAD,
+            env=os.environ | _SETTINGS,
         )
     _HELD.enter_context(server)
     os.environ[ADDRESS] = str(folder / "jobs")

@@ -1,75 +1,55 @@
-"""The warm process. It imports the library and loads the kernels once, and forks every job from that state.
+"""The warm process. It imports the library and loads the kernels once, and forks every task from that state.
 
-It runs no job itself, so no job can see what an earlier one did.
+All commands of a local workflow share its cores, so the last long row of a batch leaves none idle.
 """
 
-import gc
 import json
-import os
-import select
 import shutil
 import signal
 import socket
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
 from reachlib.errors import InputError
-from reachlib.suite.running.fingerprint import library_fingerprint
+from reachlib.suite.running.pool.workers import Order, Task, advance, say
+
+Planner = Callable[[list[str]], list[Task]]  # from a command's words
 
 
-def serve(descriptor: int) -> None:
+def serve(descriptor: int, cores: int, plan: Planner) -> None:
     """Answer clients on a listening socket until standard input closes, as it does when Snakemake ends."""
-    library_fingerprint()  # before the imports, so that every job can tell if the code is edited later
     listener = socket.socket(fileno=descriptor)
-    signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # no zombies
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    warm = False
+    orders: dict[socket.socket, Order] = {}
     try:
-        while sys.stdin not in select.select([sys.stdin, listener], [], [])[0]:
-            if not warm:  # only now have the kernels been compiled
-                _load()
-                warm = True
-            with listener.accept()[0] as connection:
-                _start(listener, connection)
+        while sys.stdin not in (ready := advance([*orders.values()], cores, [sys.stdin, listener, *orders])):
+            for source in ready:
+                if source is listener:
+                    client = listener.accept()[0]
+                    orders[client] = _take_order(client, plan)
+                else:  # a client says nothing after its command, so this one has ended
+                    orders[source].cancel()
+            for client in [client for client, order in orders.items() if order.finished]:
+                with client, suppress(OSError):
+                    client.sendall(b"failed\n" if orders.pop(client).failed else b"done\n")
     finally:
+        for order in orders.values():
+            order.cancel()
         shutil.rmtree(Path(listener.getsockname()).parent, ignore_errors=True)
 
 
-def _load() -> None:
-    from reachlib.suite.running.pool.warming import load_kernels
-
-    gc.disable()  # imports make many objects and no garbage
-    load_kernels()
-    gc.freeze()
-    gc.enable()
-
-
-def _start(listener: socket.socket, connection: socket.socket) -> None:
-    from reachlib.suite.running.supervision import find_job, solve
-
+def _take_order(client: socket.socket, plan: Planner) -> Order:
+    refused = Order([])
+    refused.failed = True
     try:
-        cases, name, yardstick, output = json.loads(connection.makefile().readline())
+        with client.makefile() as lines:
+            words = json.loads(lines.readline())
     except (OSError, ValueError):  # the client was killed
-        return
-    with suppress(InputError):  # reads each list once; the child reports any error
-        find_job(cases, name)
-    if os.fork():
-        return
+        return refused
     try:
-        listener.close()
-        signal.signal(signal.SIGCHLD, signal.SIG_DFL)
-        error = ""
-        try:
-            solve(
-                cases,
-                name,
-                yardstick,
-                output,
-                lambda: bool(select.select([connection.fileno(), 0], [], [], 0)[0]),
-            )
-        except Exception as problem:
-            error = str(problem) if isinstance(problem, InputError) else repr(problem)
-        connection.sendall(json.dumps(error).encode() + b"\n")
-    finally:
-        os._exit(0)
+        return Order(plan(words))
+    except InputError as error:
+        say(f"error: {error}")
+        return refused
