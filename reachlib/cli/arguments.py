@@ -84,16 +84,18 @@ def _add_suite_commands(commands: _Commands) -> None:
 
     regression = commands.add_parser("regression", help="track the suite's accuracy and time")
     actions = regression.add_subparsers(dest="action", required=True, metavar="ACTION")
-    check, accept, compare, history = (
+    check, accept, compare, history, run, bisect = (
         actions.add_parser(name, help=text, description=text, allow_abbrev=False)
         for name, text in {
             "check": "compare the current results with the baseline; exit status 1 on a regression",
             "accept": "make the current results the baseline",
             "compare": "compare two runs; exit status 1 if NEW regressed",
             "history": "draw accuracy and time over the baseline's git history",
+            "run": "run rows at other commits, and add them to the history that the report draws",
+            "bisect": "find the commit that made a row looser or slower; exit status 1 if there is none",
         }.items()
     )
-    for parser in (reproduce, rerun, check, accept, compare):
+    for parser in (reproduce, rerun, check, accept, compare, run, bisect):
         parser.add_argument("--cases", metavar="FOLDER", help="case lists of your own")
     for parser in (check, accept, history):
         parser.add_argument(
@@ -111,15 +113,15 @@ def _add_suite_commands(commands: _Commands) -> None:
             "--directory", type=Path, default=".", metavar="DIR", help="where the workflow ran"
         )
         parser.add_argument(
-            "--repeats", type=int, default=3, metavar="N", help="timings per row; 0 takes the recorded times"
+            "--repeats", type=int, default=3, metavar="N", help="timings of a row that needs more; 0: none"
         )
         parser.add_argument(
             "--cores", type=int, default=os.cpu_count() or 1, metavar="N", help="rows at a time"
         )
     # The workflow names the records, and says if it left some out on purpose.
-    check.add_argument("--records", type=Path, nargs="*", help=argparse.SUPPRESS)
+    for parser in (check, accept):
+        parser.add_argument("--records", type=Path, nargs="*", help=argparse.SUPPRESS)
     check.add_argument("--partial", action="store_true", help=argparse.SUPPRESS)
-    accept.set_defaults(records=None)
     for name in ("old", "new"):
         compare.add_argument(
             name, type=Path, metavar=name.upper(), help="a baseline, or a workflow's directory"
@@ -127,3 +129,35 @@ def _add_suite_commands(commands: _Commands) -> None:
     history.add_argument(
         "--out", type=Path, default="results/history.png", metavar="FILE.png", help="default: %(default)s"
     )
+    _add_commit_arguments(accept, run, bisect)
+
+
+def _add_commit_arguments(
+    accept: argparse.ArgumentParser, run: argparse.ArgumentParser, bisect: argparse.ArgumentParser
+) -> None:
+    run.add_argument("commits", nargs="+", metavar="COMMITS", help="a commit, or OLD..NEW with both ends")
+    run.add_argument(
+        "--rows",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="PATTERN",
+        help="parts of names, with * and ? (default: all)",
+    )
+    run.add_argument("--quick", action="store_true", help="the rows of the quick subset")
+    run.add_argument("--steps", type=int, metavar="N", help="only so many commits, evenly spaced")
+    bisect.add_argument("row", metavar="ROW", help="its name, or a part that only it has")
+    bisect.add_argument("good", metavar="GOOD", help="a commit before the loss")
+    bisect.add_argument("bad", nargs="?", default="HEAD", metavar="BAD", help="one after it (default: HEAD)")
+    bisect.add_argument("--only", choices=("looser", "slower"), help="default: looser, or else slower")
+    for parser in (run, bisect):
+        parser.add_argument("--repeats", type=int, default=3, metavar="N", help="timings per row and round")
+        parser.add_argument("--again", action="store_true", help="measure even what the history has")
+    for parser in (accept, run, bisect):
+        parser.add_argument(
+            "--history",
+            type=Path,
+            default="results/history.json",
+            metavar="FILE",
+            help="default: %(default)s",
+        )

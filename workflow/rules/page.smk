@@ -1,5 +1,7 @@
 # The HTML report. A list outside the default target, such as smoke, gets a page of its own.
 
+from reachlib.suite.regression.locations import history_file
+
 
 def page_of(target):
     """The target's page, as a list of one file or none."""
@@ -24,6 +26,7 @@ for target in ["all", *PAPERS]:
             input:
                 sorted(PACKAGE.glob("suite/reporting/page/*.*")),
                 as_is(sorted(CASES.glob("errata/*.yaml"))),
+                as_is(list(filter(Path.is_file, [history_file(CASES)]))),
                 once_made(shown_on_page(target)),
             output:
                 page_of(target),

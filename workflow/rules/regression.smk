@@ -1,13 +1,21 @@
 # Compares the results with the committed baseline; see docs/suite/regression.md.
 
-BASELINE = Path("results/baseline.json")
-if not BASELINE.exists() and (Path(workflow.basedir) / BASELINE).exists() and "cases" not in config:
-    BASELINE = Path(workflow.basedir) / BASELINE
+from reachlib.suite.regression.locations import baseline_file
+
+BASELINE = baseline_file(CASES)
 
 
 def tracked_records(_):
     jobs = SELECTED if IS_PARTIAL else [job for name in CHOSEN or PAPERS for job in JOBS[name]]
-    return [paths.record(job) for job in jobs if job.paper in PAPERS and PAPERS[job.paper].in_summary]
+    tracked = (job for job in jobs if job.paper in PAPERS and PAPERS[job.paper].in_summary)
+    return [paths.record(job) for job in tracked if not job.is_outside]
+
+
+def regression_action(_):
+    """The first run has nothing to compare with, so it becomes the baseline."""
+    if not BASELINE.exists():
+        return ["accept"]
+    return ["check", "--partial"] if IS_PARTIAL or CHOSEN else ["check"]
 
 
 rule regression:
@@ -17,8 +25,8 @@ rule regression:
     threads: workflow.cores
     params:
         records=tracked_records,
-        partial="--partial" if IS_PARTIAL or CHOSEN else "",
+        action=regression_action,
     shell:
-        "{PYTHON} -P -m reachlib regression history --baseline {BASELINE:q} && "
-        "{PYTHON} -P -m reachlib regression check --baseline {BASELINE:q} --cases {CASES:q} "
-        "--cores {threads} {params.partial} --records {params.records:q}"
+        "(test ! -f {BASELINE:q} || {PYTHON} -P -m reachlib regression history --baseline {BASELINE:q}) && "
+        "{PYTHON} -P -m reachlib regression {params.action} --baseline {BASELINE:q} --cases {CASES:q} "
+        "--cores {threads} --records {params.records:q}"

@@ -1,6 +1,7 @@
 """Ablations: one YAML file each, checked against a schema and expanded into jobs."""
 
 import itertools
+import json
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from reachlib.errors import InputError
+from reachlib.suite import paths
 from reachlib.suite.cases.lists import Job, find_model
 from reachlib.suite.cases.loading import read_yaml, validate_document
 
@@ -16,15 +18,17 @@ SCALE = "initial_scale"  # is varied like an option, but belongs to the problem
 _METRICS = ("gamma_min", "time_s", "steps")
 _TRAJECTORIES = 32
 _TIME_LIMIT = 60.0
+_REPEATS = 3  # the fewest whose median is safe from one outlier
 _MAX_RUNS = 2000  # in one sweep
 
 
 @dataclass(frozen=True, slots=True)
 class Sweep:
-    """Runs of one method that differ in the options `varied`, on every case."""
+    """Runs of one method that differ in the options `varied`, on each of its cases."""
 
     label: str
     varied: tuple[str, ...]
+    none_means: dict[str, str]  # for an option that is left at none, what the method takes
     jobs: tuple[Job, ...]
 
 
@@ -41,9 +45,19 @@ class Ablation:
         return self.path.stem
 
     @property
-    def jobs(self) -> tuple[Job, ...]:
-        """A run that several sweeps share is made once."""
+    def home(self) -> Path:
+        """Where its own metrics lie."""
+        return self.path.parent
+
+    @property
+    def runs(self) -> tuple[Job, ...]:
+        """All that it shows. A run that several sweeps share is made once."""
         return tuple({job.name: job for sweep in self.sweeps for job in sweep.jobs}.values())
+
+    @property
+    def jobs(self) -> tuple[Job, ...]:
+        """The runs that no earlier ablation makes."""
+        return tuple(job for job in self.runs if job.table == self.name)
 
     @property
     def table_stem(self) -> str:
@@ -59,44 +73,48 @@ class Ablation:
 
     @property
     def outputs(self) -> list[str]:
-        tables = [f"{self.table_stem}.{suffix}" for suffix in ("csv", "md", "tex")]
-        return [*tables, self.figure_file, self.figure_file.removesuffix(".png") + ".pdf", self.sentence_file]
+        tables = [self.table_stem + suffix for suffix in paths.TABLE_SUFFIXES]
+        return [*tables, *paths.with_pdf(self.figure_file), self.sentence_file]
 
 
 def load_ablations(cases: Path) -> dict[str, Ablation]:
     """Those in the `ablations` folder beside the case lists, by name."""
-    return {path.stem: load_ablation(path) for path in sorted((cases / ABLATIONS).glob("*.yaml"))}
+    made: dict[str, Job] = {}
+    return {path.stem: load_ablation(path, made) for path in sorted((cases / ABLATIONS).glob("*.yaml"))}
 
 
-def load_ablation(path: Path) -> Ablation:
+def load_ablation(path: Path, made: dict[str, Job] | None = None) -> Ablation:
+    """`made` gathers the jobs by what they compute, so that equal runs of several ablations are one job."""
     if not re.fullmatch(r"[a-z][a-z0-9_]*", path.stem):
         raise InputError(f"{path}: use only a-z, 0-9 and _ in an ablation's name")
     document = read_yaml(path)
     validate_document(document, path, "ablation")
-    metrics = tuple(document.get("metrics", _METRICS))
-    sweeps, seen = [], dict[str, Job]()
+    document = {"metrics": _METRICS, "time_limit": _TIME_LIMIT, "repeats": _REPEATS, **document}
+    made = {} if made is None else made
+    sweeps, named = [], dict[str, Job]()
     for index, entry in enumerate(document["sweeps"]):
-        place = f"{path}: sweeps[{index}]"
-        method = entry.get("method", document.get("method"))
-        if method is None:
-            raise InputError(f"{place}: name a method here or at the top of the file")
+        place, stated = f"{path}: sweeps[{index}]", document | entry
+        for key in ("method", "cases"):
+            if key not in stated:
+                raise InputError(f"{place}: give `{key}` here or at the top of the file")
         for varied, settings in _settings(entry, place):
-            jobs = [
-                _job(path, case, method, setting, metrics, document.get("time_limit", _TIME_LIMIT))
-                for case in document["cases"]
-                for setting in settings
-            ]
+            jobs = [_job(path, stated, case, setting) for case in stated["cases"] for setting in settings]
             for job in jobs:
-                if seen.setdefault(job.name, job) != job:
+                if named.setdefault(job.name, job) != job:
                     raise InputError(f"{place}: two runs are named {job.name}; give each case its own `case`")
-            sweeps.append(Sweep(entry.get("label", ""), varied, tuple(jobs)))
+            shared = tuple(made.setdefault(_computation(job), job) for job in jobs)
+            sweeps.append(Sweep(entry.get("label", ""), varied, entry.get("none_means", {}), shared))
     return Ablation(
         path=path,
         title=document["title"],
         note=document.get("note", ""),
-        metrics=metrics,
+        metrics=tuple(document["metrics"]),
         sweeps=tuple(sweeps),
     )
+
+
+def _computation(job: Job) -> str:
+    return json.dumps([job.model_file.resolve(), job.case, job.settings()], sort_keys=True, default=str)
 
 
 def spell(value: Any) -> str:
@@ -121,14 +139,8 @@ def _settings(entry: dict[str, Any], place: str) -> Iterator[tuple[tuple[str, ..
     yield tuple(grid), [base | dict(zip(grid, point, strict=True)) for point in points]
 
 
-def _job(
-    path: Path,
-    case: dict[str, Any],
-    method: str,
-    setting: dict[str, Any],
-    metrics: tuple[str, ...],
-    limit: float,
-) -> Job:
+def _job(path: Path, stated: dict[str, Any], case: dict[str, Any], setting: dict[str, Any]) -> Job:
+    """`stated` has the sweep's keys, and the file's where the sweep has none."""
     return Job(
         paper=ABLATIONS,
         list_file=path,
@@ -136,15 +148,16 @@ def _job(
         case=case.get("case", "default"),
         model_file=find_model(case["model"], path.parent, f"{path}: cases"),
         problem=case.get("problem", {}),
-        method=method,
+        method=stated["method"],
         options={key: value for key, value in setting.items() if key != SCALE},
         initial_scale=setting.get(SCALE, 1.0),
-        time_limit=limit,
+        time_limit=stated["time_limit"],
+        repeats=stated["repeats"],
         trajectories=_TRAJECTORIES,
-        metrics=metrics,
+        metrics=tuple(stated["metrics"]),
         save=None,
         variant=" ".join(f"{key}={spell(value)}" for key, value in sorted(setting.items())),
-        label=method,
+        label=stated["method"],
         tool=None,
         note="",
         not_comparable={},

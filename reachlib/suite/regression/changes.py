@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from reachlib.suite.regression.snapshot import Row, Snapshot
+from reachlib.suite.regression.snapshot import ANY_MACHINE, Row, Snapshot
 
 LOOSER = 1.02
 MOST_NOISE = 1.5  # a row whose reruns spread more is allowed no more, or noise could hide any loss
@@ -31,7 +31,7 @@ def changes(old: Snapshot, new: Snapshot, reruns: Mapping[str, Sequence[Row]] | 
     """
     found = [Change(job, "lost row", "it is no longer run") for job in old if job not in new]
     for job, row in new.items():
-        if not row.audit:
+        if row.audit is False:
             found.append(Change(job, "failed audit", "its sets disagree with simulations"))
         if job in old:
             found += _row_changes(job, old[job], row, (reruns or {}).get(job, ()))
@@ -46,8 +46,17 @@ def looseness(old: Row, new: Row) -> dict[str, float]:
     return lower | {n: _ratio(value, new.higher[n]) for n, value in old.higher.items() if n in new.higher}
 
 
+def paired_times(old: Row, new: Row) -> list[tuple[float, float]]:
+    """The old and the new time on each machine that has both."""
+    pairs = (
+        (old.time(machine) or old.time(ANY_MACHINE), new.time(machine) or new.time(ANY_MACHINE))
+        for machine in (old.times if ANY_MACHINE in new.times else new.times)
+    )
+    return [(before, after) for before, after in pairs if before and after]
+
+
 def is_slower(old: Row, new: Row) -> bool:
-    return bool(old.time and new.time and new.time > max(SLOWER * old.time, SHORTEST))
+    return any(_slowed(*pair) for pair in paired_times(old, new))
 
 
 def may_be_noise(old: Row, new: Row, reruns: Sequence[Row]) -> bool:
@@ -68,8 +77,15 @@ def _row_changes(job: str, old: Row, new: Row, reruns: Sequence[Row]) -> Iterato
     for name in sorted((old.lower | old.higher).keys() - looseness(old, new).keys()):
         yield Change(job, "lost metric", f"{name} no longer has a value")
     yield from _accuracy_changes(job, old, new, reruns)
-    if (slower := is_slower(old, new)) or is_slower(new, old):
-        yield Change(job, "slower" if slower else "faster", f"{old.time} -> {new.time} yardsticks", slower)
+    for before, after in paired_times(old, new):
+        if (slower := _slowed(before, after)) or _slowed(after, before):
+            yield Change(
+                job, "slower" if slower else "faster", f"{before:.3g} -> {after:.3g} yardsticks", slower
+            )
+
+
+def _slowed(before: float, after: float) -> bool:
+    return after > max(SLOWER * before, SHORTEST)
 
 
 def _accuracy_changes(job: str, old: Row, new: Row, reruns: Sequence[Row]) -> Iterator[Change]:

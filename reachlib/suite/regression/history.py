@@ -1,72 +1,124 @@
-"""Accuracy and time over the baseline's git history."""
+"""The history: what rows achieved at commits, kept in one file so that nothing is measured twice."""
 
-import math
-import statistics
-from collections import defaultdict
+import json
+from dataclasses import asdict, dataclass, field
+from datetime import UTC, datetime
 from pathlib import Path
-
-from matplotlib.figure import Figure
+from typing import Any
 
 from reachlib.errors import InputError
-from reachlib.suite.regression.changes import looseness
-from reachlib.suite.regression.snapshot import Snapshot, parse_snapshot, read_snapshot
-from reachlib.suite.reporting.figures import save, use_theme
-from reachlib.suite.running.machine import git
+from reachlib.suite.regression.snapshot import Row, Snapshot, restored, stored
+from reachlib.suite.reporting.formats import write_text
 
-Version = tuple[str, Snapshot]  # a label, and the baseline then
+FORMAT = 1
 
-
-def versions(baseline: Path) -> list[Version]:
-    """Oldest first. The file itself comes last if it differs from its last commit, or has none."""
-    current = read_snapshot(baseline)
-    found = []
-    log = git(baseline.parent, "log", "--reverse", "--format=%h %cs", "--", baseline.name)
-    for line in log.decode().splitlines():
-        content = git(baseline.parent, "show", f"{line.split()[0]}:./{baseline.name}")
-        try:
-            found.append((line, parse_snapshot(content, line)))
-        except InputError:  # deleted or broken at that commit
-            continue
-    return found if found and found[-1][1] == current else [*found, ("not committed", current)]
+Entry = Row | str  # or why the commit cannot run the row
 
 
-def trends(snapshots: list[Snapshot], paper: str) -> tuple[list[float], list[float]]:
-    """A paper's looseness and time, relative to its first snapshot; NaN where it has no rows.
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Revision:
+    """A point of the history. docs/reference/formats.md describes the fields."""
 
-    Each step is the geometric mean over the rows that both sides have, so a new row moves nothing.
-    """
-    levels = {"looseness": 1.0, "time": 1.0}
-    series: dict[str, list[float]] = {key: [] for key in levels}
-    previous: Snapshot = {}
-    for snapshot in snapshots:
-        rows = {job: row for job, row in snapshot.items() if job.partition("/")[0] == paper}
-        factors: dict[str, list[float]] = defaultdict(list)
-        for old, new in ((previous[job], rows[job]) for job in rows if job in previous):
-            factors["looseness"] += [f for f in looseness(old, new).values() if 0 < f < math.inf]
-            factors["time"] += [new.time / old.time] if old.time and new.time else []
-        for key in levels:
-            levels[key] *= statistics.geometric_mean(factors[key] or [1.0])
-            series[key].append(levels[key] if rows else math.nan)
-        previous = rows or previous
-    return series["looseness"], series["time"]
+    commit: str
+    date: str
+    depth: int = field(compare=False)  # a shallow clone counts otherwise
+    subject: str
+    library: str = ""
+
+    def __post_init__(self) -> None:
+        texts = (self.commit, self.date, self.subject, self.library)
+        if not all(isinstance(text, str) for text in texts) or not isinstance(self.depth, int):
+            raise TypeError("a field of a revision has the wrong type")
+
+    def __str__(self) -> str:
+        return " ".join(filter(None, [self.commit[:7], self.date[:10], self.subject]))
+
+    @classmethod
+    def accepted_now(cls) -> "Revision":
+        return cls(commit="", date=utc(datetime.now(UTC)), depth=0, subject="Baseline accepted")
 
 
-def draw_history(baseline: Path, output: Path) -> int:
-    """Returns the number of versions drawn."""
-    labels, snapshots = (list(part) for part in zip(*versions(baseline), strict=True))
-    use_theme()
-    figure = Figure(figsize=(8, 6), layout="constrained")
-    axes = figure.subplots(2, 1, sharex=True)
-    for paper in sorted({job.partition("/")[0] for snapshot in snapshots for job in snapshot}):
-        for ax, values in zip(axes, trends(snapshots, paper), strict=True):
-            ax.plot(values, marker="o", label=paper)
-    axes[0].set(ylabel="looseness, relative to the first")
-    axes[1].set(ylabel="calibrated time, relative to the first")
-    ticks = range(len(labels) - 1, -1, -math.ceil(len(labels) / 12))
-    axes[1].set_xticks(ticks, [labels[tick] for tick in ticks], rotation=30, ha="right")
-    if axes[0].lines:
-        axes[0].legend(frameon=False)
-    remark = " (only one version so far)" if len(labels) == 1 else ""
-    axes[0].set_title(f"The baseline's history: lower is better{remark}", loc="left")
-    save(figure, output)
-    return len(labels)
+@dataclass(slots=True)
+class History:
+    """Revisions, oldest first, each with its entries by job."""
+
+    entries: dict[Revision, dict[str, Entry]] = field(default_factory=dict)
+
+    def entry(self, revision: Revision, job: str) -> Entry | None:
+        return self.entries.get(revision, {}).get(job)
+
+    def add(self, revision: Revision, entries: dict[str, Entry] | Snapshot) -> None:
+        """A row keeps the times of other machines."""
+        known = self.entries.setdefault(revision, {})
+        for job, entry in entries.items():
+            earlier = known.get(job)
+            if not isinstance(earlier, Row):
+                known[job] = entry
+            elif isinstance(entry, Row):  # one machine's failure does not undo another's measurement
+                known[job] = entry.with_times_of(earlier)
+        self.entries = dict(sorted(self.entries.items(), key=lambda item: _order(item[0])))
+
+
+def utc(moment: datetime) -> str:
+    return moment.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def extend_history(path: Path, revision: Revision, entries: dict[str, Entry] | Snapshot) -> History:
+    """The file is read anew, so that commands which run side by side keep each other's results."""
+    history = read_history(path)
+    history.add(revision, entries)
+    write_history(path, history)
+    return history
+
+
+def write_history(path: Path, history: History) -> None:
+    """A row holds only the fields that differ from its last, as most commits change nothing but its time."""
+    last: dict[str, dict[str, Any]] = {}
+    blocks = []
+    for revision, entries in history.entries.items():
+        lines = []
+        for job, entry in sorted(entries.items()):
+            value: object = entry
+            if isinstance(entry, Row):
+                before, last[job] = last.get(job, {}), stored(entry)
+                value = {
+                    key: now for key, now in last[job].items() if key not in before or before[key] != now
+                }
+            lines.append(f" {json.dumps(job)}: {json.dumps(value)}")
+        blocks.append(
+            f'{{"revision": {json.dumps(asdict(revision))}, "rows": {{\n' + ",\n".join(lines) + "\n}}"
+        )
+    write_text(path, f'{{"format": {FORMAT}, "history": [\n' + ",\n".join(blocks) + "\n]}\n")
+
+
+def read_history(path: Path) -> History:
+    """Empty if there is no file."""
+    try:
+        document = json.loads(path.read_bytes())
+        if document["format"] == FORMAT and "history" in document:
+            return _restored(document["history"])
+        raise ValueError(
+            f"this version reads the key 'history' in format {FORMAT}, not {document['format']!r}"
+        )
+    except FileNotFoundError:
+        return History()
+    except (OSError, ValueError, TypeError, KeyError, AttributeError) as error:
+        raise InputError(f"{path}: not a history ({error})") from None
+
+
+def _restored(blocks: list[dict[str, Any]]) -> History:
+    history, last = History(), dict[str, dict[str, Any]]()
+    for block in blocks:
+        entries = history.entries.setdefault(Revision(**block["revision"]), {})
+        for job, value in block["rows"].items():
+            if isinstance(value, str):
+                entries[job] = value
+            else:
+                last[job] = last.get(job, {}) | value
+                entries[job] = restored(last[job])
+    return history
+
+
+def _order(revision: Revision) -> tuple[str, bool, int]:
+    """Commits of one second follow their ancestry, and come before a baseline that was accepted in it."""
+    return revision.date, not revision.commit, revision.depth

@@ -1,5 +1,6 @@
 """Takes snapshots: from the workflow's records, or by running the quick subset."""
 
+import dataclasses
 import glob
 from collections.abc import Iterable
 from pathlib import Path
@@ -7,8 +8,6 @@ from pathlib import Path
 from reachlib.errors import InputError
 from reachlib.suite import paths
 from reachlib.suite.cases.lists import Job, Paper
-from reachlib.suite.regression import timing
-from reachlib.suite.regression.changes import is_slower
 from reachlib.suite.regression.snapshot import Snapshot, row_of
 from reachlib.suite.reporting.comparison import read_published
 from reachlib.suite.reporting.outcomes import Outcome
@@ -18,13 +17,18 @@ from reachlib.suite.running.records import Record
 QUICK = "regression/quick.txt"  # in the folder of case lists
 
 
+def tracked_jobs(papers: Iterable[Paper]) -> list[Job]:
+    """The runs of the default target. An outside tool may be absent, so its runs are not tracked."""
+    return [job for paper in papers if paper.in_summary for job in paper.jobs if not job.is_outside]
+
+
 def current_records(papers: Iterable[Paper], directory: Path) -> list[Path]:
     """The records of the default target, which must be up to date."""
-    files = [directory / paths.record(job) for paper in papers if paper.in_summary for job in paper.jobs]
+    files = [directory / paths.record(job) for job in tracked_jobs(papers)]
     if missing := [file for file in files if not file.is_file()]:
         raise InputError(
             f"{len(missing)} of {len(files)} records are missing or out of date, such as {missing[0]}. "
-            "Run `snakemake --cores all` first."
+            "Run `reachlib reproduce` or `snakemake --cores all` first."
         )
     return files
 
@@ -43,7 +47,7 @@ def from_records(papers: Iterable[Paper], files: Iterable[Path]) -> Snapshot:
     for paper in papers:
         published = read_published(paper)
         for job in paper.jobs:
-            if job.name in records:
+            if job.name in records and not job.is_outside:
                 snapshot[job.name] = row_of(Outcome(job, *records[job.name]), published)
     return snapshot
 
@@ -66,20 +70,7 @@ def run_quick(papers: Iterable[Paper], names: list[str]) -> Snapshot:
     snapshot = {}
     for job, paper in (jobs[name] for name in names):
         record, _ = run_job(job, 1.0)
-        snapshot[job.name] = row_of(Outcome(job, record, Path()), read_published(paper)).timed(None)
+        snapshot[job.name] = dataclasses.replace(
+            row_of(Outcome(job, record, Path()), read_published(paper)), times={}
+        )
     return snapshot
-
-
-def retimed(
-    snapshot: Snapshot, jobs: Iterable[Job], baseline: Snapshot, repeats: int, cores: int
-) -> Snapshot:
-    """With repeated times. A row that seems slower than the baseline's gets two more rounds, on one core."""
-    rows = dict(snapshot)
-    pending = [job for job in jobs if job.name in rows and rows[job.name].complete]
-    best: dict[str, float] = {}
-    for workers in (cores, 1, 1):
-        for name, time in timing.time_jobs(pending, repeats, workers).items():
-            best[name] = min(time, best.get(name, time))
-            rows[name] = rows[name].timed(best[name])
-        pending = [j for j in pending if j.name in baseline and is_slower(baseline[j.name], rows[j.name])]
-    return rows

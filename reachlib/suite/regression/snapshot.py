@@ -2,6 +2,9 @@
 
 import dataclasses
 import json
+import math
+import os
+import statistics
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,11 +13,14 @@ from reachlib.errors import InputError
 from reachlib.suite.reporting.comparison import Published, compare, is_cost
 from reachlib.suite.reporting.formats import write_text
 from reachlib.suite.reporting.outcomes import Outcome
+from reachlib.suite.running.machine import describe_machine
 from reachlib.suite.running.metrics import find_metric
 
-FORMAT = 1
+FORMAT = 2
+ANY_MACHINE = "unknown"  # of the times in format 1, which are compared with those of every machine
 _KEYS = {"comparisons": "verdicts"}  # the fields that have another name in the file
 _THINNEST = 1e-9  # below it, a width may be rounding alone
+_BRIEFEST = 1e-6  # yardsticks, for a run that a coarse clock did not see
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -22,28 +28,48 @@ class Row:
     """One job. docs/reference/formats.md describes the fields."""
 
     complete: bool
-    audit: bool
+    audit: bool | None
     specs: dict[str, str]
     comparisons: dict[str, str]
     lower: dict[str, float]
     higher: dict[str, float]
-    time: float | None
+    times: dict[str, list[float]]
 
     def __post_init__(self) -> None:
-        numbers = [*self.lower.values(), *self.higher.values(), self.time or 0]
+        times = [time for rounds in self.times.values() for time in rounds]
+        numbers = [*self.lower.values(), *self.higher.values(), *times]
         words = [*self.specs.values(), *self.comparisons.values()]
         if not all(isinstance(n, int | float) for n in numbers) or not all(isinstance(w, str) for w in words):
             raise TypeError("a metric or time is not a number, or a verdict is not text")
+        if not all(map(math.isfinite, numbers)) or not all(self.times.values()) or min(times, default=1) <= 0:
+            raise ValueError("a number is not finite, or a machine has no positive time")
 
-    def timed(self, time: float | None) -> "Row":
-        return dataclasses.replace(self, time=None if time is None else _rounded(time, 3))
+    def time(self, machine: str) -> float | None:
+        return statistics.median(self.times[machine]) if machine in self.times else None
+
+    def timed(self, machine: str, *rounds: float) -> "Row":
+        """With these as the machine's times."""
+        own = [_rounded(max(time, _BRIEFEST), 3) for time in rounds]
+        return dataclasses.replace(self, times=self.times | {machine: own})
+
+    def with_times_of(self, earlier: "Row") -> "Row":
+        """It keeps those of the other machines, but a named machine's time replaces one of any machine."""
+        kept = {key: times for key, times in earlier.times.items() if key != ANY_MACHINE or not self.times}
+        return dataclasses.replace(self, times=kept | self.times) if self.complete else self
 
 
 Snapshot = dict[str, Row]  # by job
 
 
+def machine_name(description: dict[str, Any] | None = None) -> str:
+    """REACHLIB_MACHINE, or else a record's processor or this one. A host's name may change daily."""
+    known = description or describe_machine()
+    described = f"{known['processor']}, {known['system']} {known['architecture']}, {known['cores']} cores"
+    return os.environ.get("REACHLIB_MACHINE") or described
+
+
 def row_of(outcome: Outcome, published: Published) -> Row:
-    """With the record's own time, which was taken once."""
+    """With the record's own time."""
     job, record = outcome.job, outcome.record
     measures: dict[str | None, dict[str, float]] = {"lower": {}, "higher": {}, None: {}}
     for state, width in record.final_widths.items():  # so that a table of times alone is tracked too
@@ -65,13 +91,14 @@ def row_of(outcome: Outcome, published: Published) -> Row:
         comparisons=comparisons,
         lower=measures["lower"] if complete else {},
         higher=measures["higher"] if complete else {},
-        time=None,
+        times={},
     )
-    return row.timed(record.seconds / record.yardstick_seconds) if complete else row
+    times = [timing["yardsticks"] for timing in record.timings] or [record.seconds / record.yardstick_seconds]
+    return row.timed(machine_name(record.machine), statistics.median(times)) if complete else row
 
 
 def write_snapshot(path: Path, snapshot: Snapshot) -> None:
-    rows = (f" {json.dumps(job)}: {json.dumps(_stored(snapshot[job]))}" for job in sorted(snapshot))
+    rows = (f" {json.dumps(job)}: {json.dumps(stored(snapshot[job]))}" for job in sorted(snapshot))
     write_text(path, f'{{"format": {FORMAT}, "rows": {{\n' + ",\n".join(rows) + "\n}}\n")
 
 
@@ -87,20 +114,28 @@ def read_snapshot(path: Path) -> Snapshot:
 def parse_snapshot(content: bytes, place: str) -> Snapshot:
     try:
         document: dict[str, Any] = json.loads(content)
+        if document["format"] == 1:
+            return {job: restored(_upgraded(fields)) for job, fields in document["rows"].items()}
         if document["format"] == FORMAT:
-            return {job: _restored(fields) for job, fields in document["rows"].items()}
+            return {job: restored(fields) for job, fields in document["rows"].items()}
     except (ValueError, TypeError, KeyError, AttributeError) as error:
         raise InputError(f"{place}: not a baseline ({error})") from None
-    raise InputError(f"{place}: format {document['format']!r}, but this version reads format {FORMAT}")
+    raise InputError(f"{place}: format {document['format']!r}, but this version reads formats up to {FORMAT}")
 
 
-def _stored(row: Row) -> dict[str, Any]:
+def stored(row: Row) -> dict[str, Any]:
     return {_KEYS.get(name, name): value for name, value in dataclasses.asdict(row).items()}
 
 
-def _restored(stored: dict[str, Any]) -> Row:
+def restored(fields: dict[str, Any]) -> Row:
     names = {key: name for name, key in _KEYS.items()}
-    return Row(**{names.get(key, key): value for key, value in stored.items()})
+    return Row(**{names.get(key, key): value for key, value in fields.items()})
+
+
+def _upgraded(fields: dict[str, Any]) -> dict[str, Any]:
+    """A row of format 1, which has one time and no machine."""
+    time = fields.pop("time")
+    return fields | {"times": {ANY_MACHINE: [time]} if time else {}}
 
 
 def _rounded(value: float, digits: int) -> float:

@@ -12,7 +12,7 @@ from reachlib.plugins.code import blaming_users_code
 from reachlib.suite import paths
 from reachlib.suite.cases.lists import Paper
 from reachlib.suite.papers import paper_names
-from reachlib.suite.reporting.claims import VERDICTS, paper_claims
+from reachlib.suite.reporting.claims import VERDICTS, Claim, paper_claims
 from reachlib.suite.reporting.comparison import Published, compare, read_published, tolerances
 from reachlib.suite.reporting.condensed import condensed
 from reachlib.suite.reporting.formats import Rows, TextTable, format_number
@@ -32,6 +32,7 @@ class PaperTable:
     data: Rows  # every run and metric
     shown: list[TextTable]  # for people: the paper's own table, and its companions
     outcomes: list[Outcome]
+    claims: list[Claim] | None = None  # those that it shows, if it is the table of claims
 
 
 def write_tables(paper: Paper, outcomes: list[Outcome]) -> None:
@@ -47,13 +48,15 @@ def paper_tables(paper: Paper, outcomes: list[Outcome]) -> dict[str, PaperTable]
     published, tables = read_published(paper), {}
     layouts: dict[str, Layout] = paper_names(paper.home, "tables").get("LAYOUTS", {})
     printed: dict[str, Printed] = paper_names(paper.home, "printed").get("PRINTED", {})
-    if paper_names(paper.home, "claims"):
-        layouts = {"claims": _claims} | layouts
     for name, table in paper.tables.items():
         members = [o for source in table.sources or (name,) for o in select(outcomes, table=source)]
         frame = pd.DataFrame() if table.sources else standard_table(members, published)
+        claims = None
         if name in layouts:
             frame = layouts[name](frame, members)
+        elif name == "claims" and paper_names(paper.home, "claims"):
+            claims = paper_claims(paper.home, members)
+            frame = _claims_frame(claims)
         elif table.sources:
             raise InputError(f"{paper.path}: tables.{name}.from: needs a layout in {paper.home}/tables.py")
         if not isinstance(frame, pd.DataFrame):
@@ -61,7 +64,9 @@ def paper_tables(paper: Paper, outcomes: list[Outcome]) -> dict[str, PaperTable]
         data = [list(map(_text, row)) for row in (frame.columns, *frame.to_numpy(dtype=object))]
         printer = Printer(replace(table, notes=(*table.notes, *_left_out(paper, name))), members, published)
         shown = printed[name](printer) if name in printed else condensed(data, printer)
-        tables[name] = PaperTable(data, [shown[0], *(t for t in shown[1:] if len(t.rows) > 1)], members)
+        tables[name] = PaperTable(
+            data, [shown[0], *(t for t in shown[1:] if len(t.rows) > 1)], members, claims
+        )
     return tables
 
 
@@ -118,8 +123,7 @@ def _measured_row(outcome: Outcome, headings: dict[str, str], published: Publish
     return row | {"note": "; ".join(filter(None, dict.fromkeys(notes)))}
 
 
-def _claims(_: pd.DataFrame, outcomes: list[Outcome]) -> pd.DataFrame:
-    claims = paper_claims(outcomes[0].job.home, outcomes)
+def _claims_frame(claims: list[Claim]) -> pd.DataFrame:
     rows = [[c.about, c.statement, c.test, c.measured, VERDICTS[c.holds]] for c in claims]
     return pd.DataFrame(rows, columns=["about", "statement", "test", "measured", "verdict"])
 

@@ -15,12 +15,13 @@ from reachlib.suite import paths
 from reachlib.suite.cases.lists import load_paper, load_papers
 from reachlib.suite.regression import runs, timing
 from reachlib.suite.regression.changes import changes
-from reachlib.suite.regression.history import trends, versions
-from reachlib.suite.regression.snapshot import Row, read_snapshot, write_snapshot
+from reachlib.suite.regression.history import read_history
+from reachlib.suite.regression.snapshot import Row, machine_name, read_snapshot, write_snapshot
+from reachlib.suite.regression.trends import trends, versions
 from reachlib.suite.running import job as job_module
 
 JOB = "mine/1+decay+default+linearization"
-SAMPLE = Path(__file__).parents[1] / "samples" / "baseline-1.json"
+SAMPLES = Path(__file__).parents[1] / "samples"
 ROW = Row(
     complete=True,
     audit=True,
@@ -28,12 +29,12 @@ ROW = Row(
     comparisons={"d_max": "better"},
     lower={"d_max": 2.0},
     higher={"gamma_min": 0.9},
-    time=1.0,
+    times={"desk": [1.0]},
 )
 
 
-def row(**fields):
-    return dataclasses.replace(ROW, **fields)
+def row(time=1.0, **fields):
+    return dataclasses.replace(ROW, **{"times": {"desk": [time]}} | fields)
 
 
 @pytest.fixture
@@ -68,13 +69,12 @@ def loosen(monkeypatch):
     monkeypatch.setattr(job_module, "reach", looser)
 
 
-def clock(monkeypatch, seconds, yardstick):
-    """Timings give these seconds in turn, and then the last for ever."""
-    queue = list(seconds)
-    monkeypatch.setattr(timing, "calibrate", lambda: yardstick)
-    monkeypatch.setattr(
-        timing, "reach", lambda *_, **__: SimpleNamespace(seconds=queue.pop(0) if queue[1:] else queue[0])
-    )
+def clock(monkeypatch, suite, recorded, later):
+    """The record has that time, and timings give the later ones in turn. Returns those left."""
+    record, left = json.loads(suite.record.read_text()), list(later)
+    suite.record.write_text(json.dumps(record | {"timings": [{"seconds": 9, "yardsticks": recorded}]}))
+    monkeypatch.setattr(timing, "_time_job", lambda *_, **__: left.pop(0))
+    return left
 
 
 def test_unchanged_code_passes_and_a_set_five_per_cent_looser_fails(suite, monkeypatch):
@@ -150,22 +150,39 @@ def test_two_directories_are_compared(suite, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("seconds", "yardstick", "slower"),
-    [
-        ([0.3], 0.6, False),
-        ([0.6], 0.6, True),
-        ([0.9], 1.8, False),  # a slower machine
-        ([0.3], 0.3, True),  # a faster one, which would hide it
-        ([0.65, 0.65, 0.65, 0.31], 0.6, False),  # noise during the whole first round
-    ],
+    ("recorded", "later", "slower"),
+    [(0.6, [], False), (1.0, [1.1, 1.0], True), (1.0, [1.0, 0.55], False), (1.0, [0.5], False)],
 )
-def test_only_a_real_doubling_of_time_fails(suite, monkeypatch, seconds, yardstick, slower):
-    clock(monkeypatch, [0.3, 0.9, 0.3], 0.6)
+def test_only_a_suspect_is_timed_again_and_fails_if_every_round_is_slow(
+    suite, monkeypatch, recorded, later, slower
+):
+    clock(monkeypatch, suite, 0.5, [])
     assert suite.call("accept", "--cores", "1")[0] == 0
-    assert read_snapshot(Path("results/baseline.json"))[JOB].time == 0.5
-    clock(monkeypatch, seconds, yardstick)
+    left = clock(monkeypatch, suite, recorded, later)
     status, text = suite.call("check", "--cores", "1")
-    assert (status, f"FAIL slower: {JOB}" in text) == (slower, slower)
+    assert (status, f"FAIL slower: {JOB}" in text, left) == (slower, slower, [])
+
+
+def test_each_machine_has_its_own_times(suite, monkeypatch):
+    monkeypatch.delenv("REACHLIB_MACHINE", raising=False)
+    desk = machine_name()
+    clock(monkeypatch, suite, 0.05, [0.04])  # a brief run is timed again
+    suite.call("accept", "--cores", "1")
+    monkeypatch.setenv("REACHLIB_MACHINE", "laptop")
+    clock(monkeypatch, suite, 7.0, [])
+    status, text = suite.call("check")
+    assert (status, "no earlier time from the same machine" in text) == (0, True)
+    suite.call("accept", "--cores", "1")
+    assert read_snapshot(Path("results/baseline.json"))[JOB].times == {desk: [0.04], "laptop": [7.0]}
+    *_, accepted = read_history(Path("results/history.json")).entries.values()
+    assert accepted[JOB].times["laptop"] == [7.0]
+
+
+def test_an_outside_tool_is_not_tracked(suite, document, write_list):
+    document["cases"][0]["runs"].append({"method": "flowstar"})
+    write_list(document)
+    assert suite.call("accept", "--repeats", "0")[0] == 0
+    assert list(read_snapshot(Path("results/baseline.json"))) == [JOB]
 
 
 def test_a_failed_audit_or_a_stale_record_is_not_accepted(suite):
@@ -183,7 +200,7 @@ def test_a_failed_audit_or_a_stale_record_is_not_accepted(suite):
     [
         ("<<<<<<< HEAD", "not a baseline"),
         ('{"format": 1, "rows": {"a": {}}}', "not a baseline"),
-        ('{"format": 2}', "format 2"),
+        ('{"format": 3}', "format 3"),
         ('{"format": 1, "rows": {}}', "lacks rows"),
     ],
 )
@@ -216,10 +233,18 @@ def test_what_counts_as_a_regression(new, kinds):
 
 
 def test_the_format_sample_is_read_and_written_unchanged(tmp_path):
-    snapshot = read_snapshot(SAMPLE)
+    snapshot = read_snapshot(SAMPLES / "baseline-2.json")
     assert snapshot[JOB] == ROW
     write_snapshot(tmp_path / "copy.json", snapshot)
-    assert (tmp_path / "copy.json").read_text() == SAMPLE.read_text()
+    assert (tmp_path / "copy.json").read_text() == (SAMPLES / "baseline-2.json").read_text()
+
+
+def test_a_time_of_format_1_is_compared_on_any_machine_until_one_replaces_it():
+    old = read_snapshot(SAMPLES / "baseline-1.json")[JOB]
+    assert old == row(times={"unknown": [1.0]})
+    assert [change.kind for change in changes({"a": old}, {"a": row(time=2.0)})] == ["slower"]
+    assert [change.kind for change in changes({"a": row(time=2.0)}, {"a": old})] == ["faster"]
+    assert (ROW.with_times_of(old), row(times={}).with_times_of(old)) == (ROW, old)
 
 
 def test_the_baseline_has_the_quick_subset():
@@ -250,4 +275,4 @@ def test_the_history_outside_and_inside_a_checkout(tmp_path, monkeypatch):
         subprocess.run([*git, "add", baseline], check=True)
         subprocess.run([*git, "commit", "-q", "--no-verify", "-m", "Accept"], check=True)
         assert len(versions(baseline)) == count
-    assert [snapshot["p/a"].time for _, snapshot in versions(baseline)] == [2.0, 3.0]
+    assert [snapshot["p/a"].time("desk") for _, snapshot in versions(baseline)] == [2.0, 3.0]

@@ -21,7 +21,8 @@ for (const button of document.querySelectorAll(".sortable th button")) {
 
 for (const link of document.querySelectorAll(".sortable a")) {
   link.addEventListener("click", () => {
-    document.getElementById(link.getAttribute("href").slice(1)).closest("details").open = true;
+    let inner = document.getElementById(link.getAttribute("href").slice(1));
+    while ((inner = inner.parentElement.closest("details"))) inner.open = true;
   });
 }
 

@@ -1,7 +1,6 @@
 """Gathers what the page shows. The template escapes all of it."""
 
 import base64
-import dataclasses
 import io
 import json
 import shlex
@@ -17,14 +16,18 @@ from reachlib.files import data_root
 from reachlib.suite import paths
 from reachlib.suite.cases.ablations import ABLATIONS, Ablation, load_ablations
 from reachlib.suite.cases.lists import Job, Paper, load_papers
+from reachlib.suite.regression.history import read_history
+from reachlib.suite.regression.locations import history_file
 from reachlib.suite.reporting import ablations as ablation_reports
 from reachlib.suite.reporting.ablation_findings import sentence
+from reachlib.suite.reporting.ablation_points import Study
 from reachlib.suite.reporting.claims import paper_claims
 from reachlib.suite.reporting.comparison import read_published
 from reachlib.suite.reporting.formats import TextTable, write_text
 from reachlib.suite.reporting.outcomes import Outcome, select
 from reachlib.suite.reporting.page.errata import read_errata
 from reachlib.suite.reporting.page.scorecard import scorecard
+from reachlib.suite.reporting.page.sparklines import history_view
 from reachlib.suite.reporting.printer import DIFFERS
 from reachlib.suite.reporting.tables import legend, paper_tables
 from reachlib.suite.running.records import Record
@@ -41,7 +44,7 @@ def write_report(cases: Path, output: Path, files: Sequence[Path]) -> None:
             papers.append(_paper(paper, outcomes, files))
             everything += outcomes
     ablations = [
-        _ablation(ablation, [Outcome(job, *records[job.name]) for job in ablation.jobs], cases)
+        _ablation(ablation, [Outcome(job, *records[job.name]) for job in ablation.runs], cases)
         for ablation in load_ablations(cases).values()
         if Path(ablation.figure_file) in files
     ]
@@ -62,6 +65,7 @@ def write_report(cases: Path, output: Path, files: Sequence[Path]) -> None:
         papers=papers,
         headline=_embedded(headline[0]) if headline else None,
         ablations=ablations,
+        history=history_view(read_history(history_file(cases)), [outcome.job for outcome in everything]),
     )
     write_text(output, page)
 
@@ -74,15 +78,16 @@ def rerun_command(job: Job, cases: Path) -> str:
 def _paper(paper: Paper, outcomes: list[Outcome], files: Sequence[Path]) -> View:
     title, errata = read_errata(paper)
     own = {file.name: file for file in files if file.parent.name == paper.name}
+    made = paper_tables(paper, outcomes)
     tables = [
-        _table(table.shown, select(outcomes, table=name), paper.path.parent)
-        for name, table in paper_tables(paper, outcomes).items()
+        _table(table.shown, select(outcomes, table=name), paper.path.parent) for name, table in made.items()
     ]
+    claims = made["claims"].claims if "claims" in made else None
     counted = [outcome for outcome in outcomes if not outcome.job.optional]
     return {
         "name": paper.name,
         "title": title,
-        "scores": scorecard(counted, read_published(paper), paper_claims(paper.home, outcomes)),
+        "scores": scorecard(counted, read_published(paper), claims or paper_claims(paper.home, outcomes)),
         "runs": len(counted),
         "stopped": sum(o.record.status != "complete" for o in counted),
         "failed": sum(not o.record.audit["passed"] for o in counted),
@@ -121,11 +126,13 @@ def _pairs(values: dict[str, Any]) -> str:
 
 
 def _ablation(ablation: Ablation, outcomes: list[Outcome], cases: Path) -> View:
-    records = {outcome.job.name: outcome.record for outcome in outcomes}
-    table, finding = ablation_reports.table(ablation, records), sentence(ablation, records)
-    table = dataclasses.replace(table, notes=[note for note in table.notes if note != finding])
-    figure = _embedded(Path(ablation.figure_file))
-    return {"sentence": finding, "figure": figure, "table": _table([table], outcomes, cases)}
+    study = Study(ablation, {outcome.job.name: outcome.record for outcome in outcomes})
+    own = select(outcomes, table=ablation.name)  # a shared run's settings stand under the first ablation
+    return {
+        "sentence": sentence(study),
+        "figure": _embedded(Path(ablation.figure_file)),
+        "table": _table([ablation_reports.table(study)[1]], own, cases),
+    }
 
 
 def _embedded(path: Path) -> View:

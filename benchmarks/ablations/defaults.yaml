@@ -1,0 +1,15 @@
+format: 2
+title: Every method at its defaults
+note: >-
+  boundary and flowmap-inner give inner sets, and the others outer ones. For both kinds, a gamma_min of 1 is exact.
+cases: [{model: brusselator, case: T=2, problem: {horizon: 2}}]
+sweeps:
+  - method: auto
+  - method: linearization
+  - method: polynomialization
+  - method: adaptive-linearization
+  - method: adaptive-polynomialization
+  - method: discrepancy
+  - method: flowmap
+  - method: boundary
+  - method: flowmap-inner
