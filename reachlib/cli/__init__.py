@@ -49,9 +49,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return STOPPED
     except Exception as error:  # Python would exit with 1, which means "not verified"
-        from reachlib.plugins.code import users_fault
-
-        fault = users_fault(error)
-        print(f"reachlib: error: {fault}" if fault else f"reachlib: {own_fault(error)}", file=sys.stderr)
-        return BAD_INPUT if fault else STOPPED
+        print(f"reachlib: {own_fault(error)}", file=sys.stderr)
+        return STOPPED
     return status

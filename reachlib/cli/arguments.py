@@ -11,6 +11,8 @@ _Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 _EXIT = """exit status: 0 complete, with every specification verified; 1 complete, with one that is not;
 2 bad input; 3 stopped early"""
 
+_METHOD = "a name from `reachlib list`, FILE.py:CLASS, MODULE:CLASS, or an outside tool's FILE.toml"
+
 
 def make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
@@ -42,13 +44,17 @@ def _model_arguments(parser: argparse.ArgumentParser, name: str) -> None:
         group.add_argument(flag, action="append", default=[], metavar="NAME=RANGE", help=what)
 
 
+def _options_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="OPTION=VALUE", help="an option of the method"
+    )
+
+
 def _add_model_commands(commands: _Commands) -> None:
     run = commands.add_parser("run", help="compute a model's reachable set", epilog=_EXIT, allow_abbrev=False)
     _model_arguments(run, "MODEL")
-    run.add_argument("--method", default="auto", metavar="NAME", help="see `reachlib list` (default: auto)")
-    run.add_argument(
-        "--set", action="append", default=[], metavar="OPTION=VALUE", help="an option of the method"
-    )
+    run.add_argument("--method", default="auto", metavar="NAME", help=f"{_METHOD} (default: auto)")
+    _options_argument(run)
     run.add_argument("--time-limit", type=float, metavar="SECONDS", help="stop after this much CPU time")
     run.add_argument("--json", action="store_true", help="print one JSON object in place of the summary")
     run.add_argument("--boxes", metavar="FILE.csv", help="write the tube, a box per step")
@@ -66,8 +72,15 @@ def _add_model_commands(commands: _Commands) -> None:
 
     commands.add_parser("list", help="show the bundled models, and the methods with their options")
 
+    test = commands.add_parser("test", help="put a method through the shared tests", allow_abbrev=False)
+    test.add_argument("method", metavar="METHOD", help=_METHOD)
+    _options_argument(test)
+
 
 def _add_suite_commands(commands: _Commands) -> None:
+    init = commands.add_parser("init", help="start a study of your own, from a working example")
+    init.add_argument("folder", metavar="FOLDER", help="where its files go")
+
     reproduce = commands.add_parser(
         "reproduce", help="regenerate the papers' tables and figures", allow_abbrev=False
     )

@@ -9,6 +9,7 @@ from reachlib.core.method import KINDS
 from reachlib.core.options import describe_options
 from reachlib.methods import METHODS
 from reachlib.model import bundled_models, load
+from reachlib.plugins.naming import BUNDLED_TOOLS, entry_points
 
 
 def _wrapped(text: str, indent: int, hanging: int = 0) -> str:
@@ -28,4 +29,7 @@ def main(_: argparse.Namespace) -> int:
         print(_wrapped(f"Takes ODEs{f', and models with {extras}' if extras else ''}.", 4))
         for key, default, meaning in describe_options(method):
             print(_wrapped(f"{key}={str(default).lower()}  {meaning}", 6, 4))
+    others = [f"  {name}  an outside tool" for name in BUNDLED_TOOLS]
+    others += [f"  {name}  {place}" for name, place in entry_points().items() if name not in METHODS]
+    print("\nOther methods, besides your own FILE.py:CLASS, MODULE:CLASS or FILE.toml", *others, sep="\n")
     return OK

@@ -16,6 +16,7 @@ from reachlib.files import atomic_write
 from reachlib.methods import make_method
 from reachlib.model import Problem
 from reachlib.model.document.fields import at
+from reachlib.plugins.code import blaming_users_code
 from reachlib.results.describe import printable
 from reachlib.results.reach import reach
 from reachlib.results.result import Result
@@ -29,7 +30,7 @@ def main(arguments: argparse.Namespace) -> int:
     method = make_method(arguments.method, assignments("--set", arguments.set))
     problem = problem_of(arguments)
     _check_outputs(arguments, problem)
-    with at(arguments.model), _progress_bar() as progress:
+    with at(arguments.model), blaming_users_code(), _progress_bar() as progress:
         result = reach(problem, method, time_limit=arguments.time_limit, progress=progress)
     written = [_write(result, kind, arguments) for kind in _OUTPUTS if getattr(arguments, kind)]
     print(json.dumps(result.summary()) if arguments.json else result)

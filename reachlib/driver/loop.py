@@ -28,6 +28,8 @@ PACE_STEPS = 3000
 MAX_JUMPS = 100
 MAX_BRANCHES = 1000  # pieces that come from transitions
 _NEAR_EDGE = "Shorten the horizon or, if the true states stay clear of that, the step or the initial set."
+BROKEN_STEPPER = "That is a fault of its code."
+_BLOW_UP = "The solution may blow up. Try a shorter horizon."
 _ZENO = "Jumps may pile up here (Zeno behaviour), or the set graze a guard. End the horizon before."
 
 
@@ -64,9 +66,7 @@ class HybridMethod(OuterMethod):
 
 def domain_stop(error: DomainError) -> Stop:
     if error.overflow:
-        return Stop(
-            f"the set grew without bound: {error}", "The solution may blow up. Try a shorter horizon."
-        )
+        return Stop(f"the set grew without bound: {error}", _BLOW_UP)
     return Stop(str(error), _NEAR_EDGE)
 
 
@@ -232,9 +232,11 @@ class Driver:
             fault = f"stepped to t = {step.t_end!r}, and not to the next sample"
         elif any(getattr(part, "dim", None) != piece.system.size for part in (step.enclosure, step.end)):
             fault = f"returned something else than sets of the system's {piece.system.size} coordinates"
+        elif any(map(_is_unbounded, (step.enclosure, step.end))):
+            raise Stop("the set grew without bound", _BLOW_UP)
         else:
             return step
-        raise Stop(f"the stepper of '{self.method.name}' {fault}", "That is a fault of its code.", final=True)
+        raise Stop(f"the stepper of '{self.method.name}' {fault}", BROKEN_STEPPER, final=True)
 
     def divide(self, piece: Piece, split: Split) -> list[Piece]:
         """The halves of a piece, and what has met a gate so far."""
@@ -246,6 +248,11 @@ class Driver:
                 ones = np.ones(self.problem.start_set.generators.shape[1])
                 half.domain = (half.domain or Interval(-ones, ones)).half(-1 - split.factor, side)
         return [*released, piece, twin]
+
+
+def _is_unbounded(part: Set) -> bool:
+    """Only a box can be."""
+    return isinstance(part, Interval) and not np.isfinite([part.lo, part.hi]).all()
 
 
 def _diagnosed(stop: Stop, piece: Piece) -> Stop:

@@ -17,6 +17,10 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 _OWN_FOLDERS: set[Path] = set()  # from which users' code has been imported
 
 
+class UsersFault(InputError):
+    """A user's code has crashed."""
+
+
 def import_file(path: Path) -> ModuleType:
     """The module in that file, run once for each content. Like a script, it may import its neighbours."""
     try:
@@ -81,14 +85,17 @@ def _forget_namesakes(folder: Path) -> None:
 
 @contextmanager
 def blaming_users_code() -> Iterator[None]:
-    """An exception that passed through a user's file becomes an InputError with that file and line."""
+    """An exception that passed through a user's file becomes a UsersFault with that file and line.
+
+    An InputError that such a file raises itself is meant for the user, and stays as it is.
+    """
     try:
         yield
-    except InputError:
-        raise
     except (Exception, SystemExit) as error:
-        if fault := users_fault(error):
-            raise InputError(fault) from error
+        raiser = Path(traceback.extract_tb(error.__traceback__)[-1].filename)
+        is_meant = isinstance(error, UsersFault) or (isinstance(error, InputError) and _is_users(raiser))
+        if not is_meant and (fault := users_fault(error)):
+            raise UsersFault(fault) from error
         raise
 
 

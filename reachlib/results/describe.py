@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 from reachlib.core.run import Run
+from reachlib.methods.outside.method import MEMORY
 from reachlib.model import Problem
 from reachlib.sets import Interval
 
@@ -25,15 +26,21 @@ def _interval(lo: float, hi: float, outward: bool) -> str:
     return "[{:g}, {:g}]".format(*ends)
 
 
+def _is_outside(run: Run) -> bool:
+    """By a tool's statistics, which a saved result keeps too."""
+    return any(MEMORY in segment.stats for segment in run.segments)
+
+
 def describe(run: Run, box: Interval) -> str:
     """The method, the outcome, the final box and the verdicts."""
     problem = run.problem
     rounding = "rounding enclosed" if run.rounding == "rigorous" else "rounding errors not enclosed"
     lines = [
         printable(problem.name or "model"),
-        f"{run.method}: {run.guarantee} set, {rounding}",
+        f"{printable(run.method)}: {run.guarantee} set, {rounding}",
         f"{run.status} at t = {run.reached_time:.6g}: {len(run.segments)} steps in {run.seconds:.3g} s",
-        *([run.reason] if run.reason else []),
+        *(["The sets are an outside tool's claim, and the verdicts rest on them."] * _is_outside(run)),
+        *([printable(run.reason)] if run.reason else []),
         *(["Every trajectory has ended by then. The box is that of the last step."] * run.ended),
         "",
     ]

@@ -9,7 +9,7 @@ from reachlib.core.run import Run
 from reachlib.errors import InputError
 from reachlib.methods import make_method
 from reachlib.model import Problem, load
-from reachlib.plugins.code import blaming_users_code, users_fault
+from reachlib.plugins.code import UsersFault, blaming_users_code
 from reachlib.results.reach import reach
 from reachlib.results.result import Result
 from reachlib.suite.cases.lists import Job
@@ -29,13 +29,8 @@ def run_job(job: Job, yardstick_seconds: float, *, audited: bool = True) -> tupl
     try:
         result, first = timed_run(job, problem, method)
     except InputError as error:
-        return failed_job(job, yardstick_seconds, f"Refused: {error}", memory_mb=machine.peak_memory_mb())
-    except Exception as error:
-        if not (fault := users_fault(error)):
-            raise
-        return failed_job(
-            job, yardstick_seconds, f"The method crashed: {fault}", memory_mb=machine.peak_memory_mb()
-        )
+        reason = f"{'The method crashed' if isinstance(error, UsersFault) else 'Refused'}: {error}"
+        return failed_job(job, yardstick_seconds, reason, memory_mb=machine.peak_memory_mb())
     timings = _repeated(job, method, first) if result.status == "complete" else []
     checked = audit(result, count=job.trajectories) if audited else _untested("the audit was left out")
     values = {name: _measure(name, metric, result) for name, metric in metrics.items()}
@@ -44,7 +39,7 @@ def run_job(job: Job, yardstick_seconds: float, *, audited: bool = True) -> tupl
 
 
 def timed_run(job: Job, problem: Problem, method: Method) -> tuple[Result, Timing]:
-    with Stopwatch() as stopwatch:
+    with blaming_users_code(), Stopwatch() as stopwatch:
         result = reach(problem, method, time_limit=job.allowed_seconds)
     timing = stopwatch.timing(result.seconds)
     if job.is_outside:  # the samples interrupted this process, and not the tool's
