@@ -12,6 +12,7 @@ with suite_extra():
     from reachlib.suite.regression import noise, runs, timing
     from reachlib.suite.regression.changes import Change, changes, paired_times
     from reachlib.suite.regression.history import Revision, extend_history, read_history
+    from reachlib.suite.regression.repository import committed_baselines
     from reachlib.suite.regression.snapshot import Snapshot, read_snapshot, write_snapshot
 
 
@@ -38,7 +39,9 @@ def _check(arguments: argparse.Namespace) -> int:
 def _accept(arguments: argparse.Namespace) -> int:
     path, papers = arguments.baseline, _papers(arguments)
     old = read_snapshot(path) if path.exists() else {}
-    read_history(arguments.history)  # so that a damaged one is refused before anything is written
+    history = read_history(
+        arguments.history
+    )  # now, so that a damaged one is refused before anything is written
     new = _measure(arguments, papers)
     if failed := [job for job, row in new.items() if not row.audit]:
         raise InputError(f"a failed audit cannot be accepted: {', '.join(failed)}")
@@ -55,7 +58,10 @@ def _accept(arguments: argparse.Namespace) -> int:
     if arguments.quick:
         print(f"Wrote {len(accepted)} rows to {path}. Commit it.")
     else:
-        extend_history(arguments.history, Revision.accepted_now(), new)
+        is_first = all(revision.commit for revision in history.entries)
+        earlier = committed_baselines(path) if is_first else {}
+        for revision, snapshot in (earlier | {Revision.accepted_now(): new}).items():
+            extend_history(arguments.history, revision, snapshot)
         print(f"Wrote {len(accepted)} rows to {path}, and added them to {arguments.history}. Commit both.")
     return OK
 

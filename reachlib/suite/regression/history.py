@@ -1,6 +1,7 @@
 """The history: what rows achieved at commits, kept in one file so that nothing is measured twice."""
 
 import json
+import math
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
@@ -119,6 +120,6 @@ def _restored(blocks: list[dict[str, Any]]) -> History:
     return history
 
 
-def _order(revision: Revision) -> tuple[str, bool, int]:
-    """Commits of one second follow their ancestry, and come before a baseline that was accepted in it."""
-    return revision.date, not revision.commit, revision.depth
+def _order(revision: Revision) -> tuple[str, bool, float]:
+    """Within a second: commits by their ancestry, committed baselines, and one that was just accepted."""
+    return revision.date, not revision.commit, revision.depth or math.inf

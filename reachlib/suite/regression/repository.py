@@ -2,12 +2,15 @@
 
 import os
 import subprocess
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
 from reachlib.errors import InputError
 from reachlib.suite.regression.history import Revision, utc
+from reachlib.suite.regression.snapshot import Snapshot, parse_snapshot
 from reachlib.suite.running.fingerprint import library_fingerprint
+from reachlib.suite.running.machine import git
 
 
 class Repository:
@@ -94,3 +97,20 @@ class Repository:
             cause = os.fsdecode(done.stderr).strip().partition("\n")[0].removeprefix("fatal: ")
             raise InputError(f"{self.root}: git says: {cause}.")
         return os.fsdecode(done.stdout).strip()
+
+
+def committed_baselines(baseline: Path) -> dict[Revision, Snapshot]:
+    """Each version of the file that git has, oldest first. None outside a repository."""
+    found = {}
+    log = git(
+        baseline.parent, "log", "--reverse", "--no-show-signature", "--format=%h %ct", "--", baseline.name
+    )
+    for depth, line in enumerate(log.decode().splitlines(), start=1):
+        commit, seconds = line.split()
+        date = utc(datetime.fromtimestamp(int(seconds), UTC))
+        revision = Revision(commit="", date=date, depth=depth, subject=f"Baseline of {commit}")
+        with suppress(InputError):  # deleted or broken at that commit
+            found[revision] = parse_snapshot(
+                git(baseline.parent, "show", f"{commit}:./{baseline.name}"), commit
+            )
+    return found

@@ -7,11 +7,10 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from reachlib.errors import InputError
 from reachlib.suite.regression.changes import looseness, paired_times
-from reachlib.suite.regression.snapshot import Snapshot, parse_snapshot, read_snapshot
+from reachlib.suite.regression.repository import committed_baselines
+from reachlib.suite.regression.snapshot import Snapshot, read_snapshot
 from reachlib.suite.reporting.figures import save, use_theme
-from reachlib.suite.running.machine import git
 
 Version = tuple[str, Snapshot]  # a label, and the baseline then
 
@@ -19,14 +18,7 @@ Version = tuple[str, Snapshot]  # a label, and the baseline then
 def versions(baseline: Path) -> list[Version]:
     """Oldest first. The file itself comes last if it differs from its last commit, or has none."""
     current = read_snapshot(baseline)
-    found = []
-    log = git(baseline.parent, "log", "--reverse", "--format=%h %cs", "--", baseline.name)
-    for line in log.decode().splitlines():
-        content = git(baseline.parent, "show", f"{line.split()[0]}:./{baseline.name}")
-        try:
-            found.append((line, parse_snapshot(content, line)))
-        except InputError:  # deleted or broken at that commit
-            continue
+    found = [(str(revision), snapshot) for revision, snapshot in committed_baselines(baseline).items()]
     return found if found and found[-1][1] == current else [*found, ("not committed", current)]
 
 

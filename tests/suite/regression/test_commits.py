@@ -73,7 +73,7 @@ def test_the_history_sample_is_read_written_and_drawn(tmp_path, document, write_
     view = history_view(history, load_paper(write_list(document)).jobs)
     (row,) = view["papers"]["mine"]
     assert [point["skipped"] for point in view["revisions"]] == [0, 1, 0]
-    assert (row["accuracy"]["factor"], row["accuracy"]["lines"]) == ("1.25", [(0, "M4 26 146 4h0")])
+    assert (row["accuracy"]["factor"], row["accuracy"]["lines"]) == ("1.25", [(0, "M4 26L146 4h0")])
     assert (row["time"]["factor"], len(row["time"]["lines"])) == ("0.50", 2)
 
 

@@ -261,8 +261,7 @@ def test_a_new_row_does_not_move_the_trend():
 
 
 @pytest.mark.skipif(not shutil.which("git"), reason="needs git")
-def test_the_history_outside_and_inside_a_checkout(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_the_history_outside_and_inside_a_checkout(suite):
     baseline = Path("results/baseline.json")
     write_snapshot(baseline, {"p/a": ROW})
     assert main(["regression", "history"]) == 0
@@ -276,3 +275,6 @@ def test_the_history_outside_and_inside_a_checkout(tmp_path, monkeypatch):
         subprocess.run([*git, "commit", "-q", "--no-verify", "-m", "Accept"], check=True)
         assert len(versions(baseline)) == count
     assert [snapshot["p/a"].time("desk") for _, snapshot in versions(baseline)] == [2.0, 3.0]
+    suite.call("accept", "--repeats", "0")
+    points = read_history(Path("results/history.json")).entries.values()
+    assert [list(rows) for rows in points] == [["p/a"], ["p/a"], [JOB]]

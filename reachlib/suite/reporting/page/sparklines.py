@@ -7,7 +7,7 @@ from typing import Any
 from reachlib.suite.cases.lists import Job
 from reachlib.suite.regression.changes import LOOSER, SLOWER
 from reachlib.suite.regression.history import Entry, History, Revision
-from reachlib.suite.regression.snapshot import Row
+from reachlib.suite.regression.snapshot import ANY_MACHINE, Row
 
 WIDTH, HEIGHT, _MARGIN = 150, 30, 4  # pixels
 # A drawing's height stands for at least these factors, so that noise looks flat.
@@ -25,7 +25,9 @@ def history_view(history: History, jobs: Sequence[Job]) -> View:
     for revision, entries in history.entries.items():
         if own := {name: entry for name, entry in entries.items() if name in names}:
             # A commit that several versions of reachlib ran is one point, and the latest counts.
-            points.setdefault(revision.commit or revision.date, (revision, {}))[1].update(own)
+            points.setdefault(revision.commit or revision.date + revision.subject, (revision, {}))[1].update(
+                own
+            )
     rows = [{name: row for name, row in own.items() if isinstance(row, Row)} for _, own in points.values()]
     machines = list(dict.fromkeys(name for point in rows for row in point.values() for name in row.times))
     papers: dict[str, list[View]] = {}
@@ -63,21 +65,36 @@ def _accuracy(job: Job, course: dict[int, Row], count: int) -> View:
     series, is_inverse = values.get(name, {}), any(name in row.higher for row in course.values())
     worse = {place: 1 / value if is_inverse else value for place, value in series.items()}
     stops = (_x(place, count) for place, row in course.items() if not row.complete)
-    return _change(worse, LOOSER) | {
-        "metric": name,
-        "values": _listed(series, 4),
-        "lines": _lines({0: worse}, count, _LEAST_LOOSENESS),
-        "stops": "".join(f"M{x - 3} {_MARGIN - 3}l6 6m0-6l-6 6" for x in stops),
-    }
+    was_complete, is_complete = course[min(course)].complete, course[max(course)].complete
+    lost = {"factor": "stops", "trend": "differ"} if was_complete and not is_complete else {}
+    return (
+        _change(worse, LOOSER)
+        | lost
+        | {
+            "metric": name,
+            "values": _listed(series, 4),
+            "lines": _lines({0: worse}, count, _LEAST_LOOSENESS),
+            "stops": "".join(f"M{x - 3} {_MARGIN - 3}l6 6m0-6l-6 6" for x in stops),
+        }
+    )
 
 
 def _time(course: dict[int, Row], machines: list[str], count: int) -> View:
-    """A line per machine. The change is that on the machine with the most points."""
-    times = [{place: time for place, row in course.items() if (time := row.time(name))} for name in machines]
-    longest = max(times, key=len, default={})
+    """A line per machine. The change is that on the machine with the most points.
+
+    Times that name no machine may be from several, so they are only dots.
+    """
+    times = {
+        name: {place: time for place, row in course.items() if (time := row.time(name))} for name in machines
+    }
+    longest = max((series for name, series in times.items() if name != ANY_MACHINE), key=len, default={})
+    lines = _lines(dict(enumerate(times.values())), count, _LEAST_TIME)
     return _change(longest, SLOWER) | {
-        "values": "; ".join(_listed(series, 2) for series in times if series),
-        "lines": _lines(dict(enumerate(times)), count, _LEAST_TIME),
+        "values": "; ".join(_listed(series, 2) for series in times.values() if series),
+        "lines": [
+            (i % _COLOURS, path.replace("L", "M") if machines[i] == ANY_MACHINE else path)
+            for i, path in lines
+        ],
         "stops": "",
     }
 
@@ -92,7 +109,7 @@ def _change(series: Series, noticeable: float) -> View:
 
 
 def _lines(lines: dict[int, Series], count: int, least: float) -> list[tuple[int, str]]:
-    """For each series its colour and an SVG path, on one logarithmic scale."""
+    """For each series its key and an SVG path, on one logarithmic scale."""
     levels = [math.log(value) for series in lines.values() for value in series.values()] or [0.0]
     middle, span = (max(levels) + min(levels)) / 2, max(max(levels) - min(levels), math.log(least))
 
@@ -101,8 +118,8 @@ def _lines(lines: dict[int, Series], count: int, least: float) -> list[tuple[int
 
     return [
         (
-            index % _COLOURS,
-            "M" + " ".join(f"{_x(place, count)} {y(value)}" for place, value in series.items()) + "h0",
+            index,
+            "M" + "L".join(f"{_x(place, count)} {y(value)}" for place, value in series.items()) + "h0",
         )
         for index, series in lines.items()
         if series
