@@ -16,7 +16,7 @@ from reachlib.suite.papers import all_code, measuring_code
 PACKAGE = Path(__file__).resolve().parents[2]
 # Folders that take no part in a job. Of a paper's own code, only its metrics do.
 _NOT_COMPUTING = (
-    *("cli", "_bundled"),
+    *("cli", "testing", "_bundled"),
     *("suite/reporting", "suite/regression", "suite/papers"),
 )
 _PLOTS = "plot*.py"  # nor do these modules, in any folder
