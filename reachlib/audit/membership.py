@@ -12,7 +12,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reachlib.arrays import IntMatrix, IntVector, Matrix, Vector
-from reachlib.kernels.separation import best_normals, grouped_widths, half_widths, monomial_values, refine
+from reachlib.kernels.separation import (
+    best_normals,
+    facet_normals,
+    grouped_widths,
+    half_widths,
+    least_slack,
+    margins,
+    monomial_values,
+    normalize,
+    refine,
+)
 from reachlib.sets import Ellipsoid, Interval, PolyZonotope, Set, SetUnion, Zonotope
 
 _REFINED_POINTS = 6
@@ -75,8 +85,10 @@ def _separate_ellipsoid(generators: Matrix, offsets: Matrix, slack: Matrix) -> S
 
 def _separate_zonotope(generators: Matrix, offsets: Matrix, slack: Matrix) -> Separation:
     k = len(offsets)
-    result = Separation(np.zeros(offsets.shape), np.full(k, -np.inf), np.zeros(k))
     rows, directions = _search(generators, offsets, slack, sift=True)
+    if len(rows) == k:
+        return _judge(directions, offsets, slack, _half_widths(directions, generators))
+    result = Separation(np.zeros(offsets.shape), np.full(k, -np.inf), np.zeros(k))
     if len(rows):
         found = _judge(directions, offsets[rows], slack[rows], _half_widths(directions, generators))
         result.directions[rows], result.excess[rows], result.radius[rows] = (
@@ -88,12 +100,18 @@ def _separate_zonotope(generators: Matrix, offsets: Matrix, slack: Matrix) -> Se
 
 
 def _half_widths(directions: Matrix, generators: Matrix) -> Vector:
-    return half_widths(np.ascontiguousarray(directions), np.array(generators, order="C"))
+    return half_widths(_plain(directions), _plain(generators))
 
 
 def _judge(directions: Matrix, offsets: Matrix, slack: Matrix, radius: Vector) -> Separation:
-    beyond = (directions * offsets - np.abs(directions) * slack) @ np.ones(offsets.shape[1]) - radius
-    return Separation(directions, beyond, radius)
+    return Separation(
+        directions, margins(_plain(directions), _plain(offsets), _plain(slack)) - radius, radius
+    )
+
+
+def _plain(array: Matrix) -> Matrix:
+    """In the one layout for which the kernels are compiled."""
+    return array if array.flags.c_contiguous and array.flags.writeable else np.array(array, order="C")
 
 
 def _separate_polynomial(
@@ -142,17 +160,15 @@ def _search(generators: Matrix, offsets: Matrix, slack: Matrix, *, sift: bool) -
     rows: IntVector = np.arange(len(offsets))
     if n == 1:
         return rows, np.where(offsets < 0, -1.0, 1.0)
-    least = np.maximum(slack.T.copy().min(axis=1), 1e-14 * np.abs(offsets.T, order="C").max(axis=1))
-    generators = np.hstack([generators, np.diag(least + 1e-100)])
-    if not (np.isfinite(least).all() and np.isfinite(generators).all()):
+    least = least_slack(_plain(slack), _plain(offsets))
+    generators = np.concatenate([generators, np.diag(least + 1e-100)], axis=1)
+    if not np.isfinite(generators).all():
         return rows, np.full(offsets.shape, np.nan)
     if n == 2:
         directions = _facet_normals(generators, offsets)
     else:
         rows, directions = _reweighted_normals(generators, offsets, sift)
-    directions /= np.abs(directions) @ np.ones((n, 1))
-    directions /= np.sqrt(directions**2 @ np.ones((n, 1)))
-    return rows, directions
+    return rows, normalize(_plain(directions))
 
 
 def _facet_normals(generators: Matrix, offsets: Matrix) -> Matrix:
@@ -160,15 +176,8 @@ def _facet_normals(generators: Matrix, offsets: Matrix) -> Matrix:
     scales = np.abs(generators).sum(axis=1)
     edges = generators[:, generators.any(axis=0)] / scales[:, None]
     edges = np.where(np.signbit(edges[1]), -edges, edges)
-    edges = edges[:, np.argsort(np.arctan2(edges[1], edges[0]))]
-    edges = np.hstack([edges, -edges])
-    vertices = 2 * (np.cumsum(edges, axis=1) - edges) - edges[:, : edges.shape[1] // 2].sum(axis=1)[:, None]
-    angles = np.arctan2(vertices[1], vertices[0])
-    order = np.argsort(angles, kind="stable")
-    rays = np.arctan2(offsets[:, 1] / scales[1], offsets[:, 0] / scales[0])
-    crossed = edges[:, order[np.searchsorted(angles[order], rays, "right") - 1]]
-    normals: Matrix = np.column_stack([crossed[1], -crossed[0]]) / scales
-    return normals
+    edges = edges.take(np.argsort(np.arctan2(edges[1], edges[0])), axis=1)
+    return facet_normals(_plain(edges), scales, _plain(offsets))
 
 
 def _reweighted_normals(generators: Matrix, offsets: Matrix, sift: bool) -> tuple[IntVector, Matrix]:

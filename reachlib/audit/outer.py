@@ -13,11 +13,18 @@ from reachlib.audit.membership import Separation, separate
 from reachlib.audit.samples import TOLERANCE_FACTOR, Samples, Values
 from reachlib.core.run import Run, Segment
 from reachlib.errors import InputError
-from reachlib.sets import Set
 from reachlib.simulation.sampled.trajectories import RTOL
 
 # An instant between two steps is claimed several times, and one claim must not vouch for another.
-_CLAIMS = _ARRIVAL, _END, _DEPARTURE, _ALGEBRAIC_ARRIVAL, _ALGEBRAIC_DEPARTURE, _FINAL, _FINAL_BOX = range(7)
+# Each claim is a bit.
+_CLAIMS = tuple(np.uint8(1 << bit) for bit in range(7))
+_ARRIVAL, _END, _DEPARTURE, _ALGEBRAIC_ARRIVAL, _ALGEBRAIC_DEPARTURE, _FINAL, _FINAL_BOX = _CLAIMS
+_OF_STATES = _ARRIVAL | _END | _DEPARTURE
+_OF_ALGEBRAIC = _ALGEBRAIC_ARRIVAL | _ALGEBRAIC_DEPARTURE
+_OF_TUBE = _OF_STATES | _OF_ALGEBRAIC
+_ARRIVALS, _DEPARTURES = _ARRIVAL | _ALGEBRAIC_ARRIVAL, _DEPARTURE | _ALGEBRAIC_DEPARTURE
+
+Claims = NDArray[np.uint8]
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,7 +69,7 @@ class _Test:
 
     label: str
     source: Values
-    claims: NDArray[np.bool_]  # shape (claims, points): what finding the point inside would settle
+    claims: Claims  # what finding each point inside would settle
     rows: NDArray[np.intp]
     columns: NDArray[np.intp]
     separation: Separation
@@ -72,7 +79,8 @@ class _Auditor:
     """Tests one run.
 
     Attributes:
-        pending: The claims that no set has met yet, shape (claims, trajectories, times).
+        pending: The claims that no set has met yet, shape (trajectories, times). Only points that have
+            one are tested, so where pieces overlap, the first that holds a point spares the others.
     """
 
     def __init__(self, run: Run, count: int | None, seed: int) -> None:
@@ -90,47 +98,44 @@ class _Auditor:
             return None
         row, column, _ = self._suspect()
         self._refine([row], column)
-        if self.pending[:, row, column].any():  # a real fault is usually known by now
+        if self.pending[row, column]:  # a real fault is usually known by now
             return self._suspect(row)[2]
-        self._refine(np.flatnonzero(self.pending.any(axis=(0, 2))).tolist())
+        self._refine(np.flatnonzero(self.pending.any(axis=1)).tolist())
         while self.pending.any():
             row = self._suspect()[0]
             self._refine([row])
-            if self.pending[:, row].any():
+            if self.pending[row].any():
                 return self._suspect(row)[2]
         return None
 
-    def _claims(self) -> NDArray[np.bool_]:
-        samples, departures = self.samples, [_DEPARTURE, _ALGEBRAIC_DEPARTURE]
-        claims = np.zeros((len(_CLAIMS), *samples.alive.shape), bool)
-        claims[:_FINAL] = samples.alive & ~samples.at_jump
-        claims[_FINAL:, :, -1] = samples.alive[:, -1]
+    def _claims(self) -> Claims:
+        samples = self.samples
+        claims: Claims = _OF_TUBE * (samples.alive & ~samples.at_jump)
+        claims[:, -1] |= (_FINAL | _FINAL_BOX) * samples.alive[:, -1]
         if samples.events:  # a trajectory may be blocked at this very time
-            claims[departures, :, :-1] &= (samples.alive | samples.at_jump)[:, 1:]
-        claims[departures, :, -1] = False
+            claims[:, :-1] &= ~(_DEPARTURES * ~(samples.alive | samples.at_jump)[:, 1:])
+        claims[:, -1] &= ~_DEPARTURES
         if not any(s.t_start == s.t_end == samples.times[0] for s in self.run.segments):
-            claims[[_ARRIVAL, _END, _ALGEBRAIC_ARRIVAL], :, 0] = False
+            claims[:, 0] &= ~(_ARRIVALS | _END)
         return claims
 
     def _settle(self, columns: NDArray[np.bool_]) -> int:
         """Strike off the claims that the sets at those times meet. Returns how many points were tested."""
-        tested, by_claim = 0, self.pending.reshape(len(_CLAIMS), -1)
+        tested = 0
         for test in self._tests(columns):
             tested += len(test.rows)
-            held, flat = test.separation.excess <= 0, test.rows * len(columns) + test.columns
-            for open_claims, claimed in zip(by_claim, test.claims, strict=True):
-                open_claims[flat[claimed & held]] = False
+            self.pending[test.rows, test.columns] &= ~(test.claims * (test.separation.excess <= 0))
         return tested
 
     def _refine(self, rows: list[int], last: int | None = None) -> None:
         """Integrate trajectories again, and test them where they have open claims, up to a column."""
-        columns = np.asarray(self.pending[:, rows].any(axis=(0, 1)))
+        columns = np.asarray(self.pending[rows].any(axis=0))
         if last is not None:
             columns[last + 1 :] = False
         if columns.any():
             self.samples.refine(np.array(rows), int(np.flatnonzero(columns)[-1]))
-            self.pending &= self.samples.alive
-            self.pending[:_FINAL] &= ~self.samples.at_jump
+            self.pending *= self.samples.alive
+            self.pending &= ~(_OF_TUBE * self.samples.at_jump)
             self._settle(columns)
 
     def simulation_fault(self) -> str | None:
@@ -171,7 +176,7 @@ class _Auditor:
             (_FINAL_BOX, "the final set's box", final.bounding_box()),
         ):
             separation = separate(region, states.values[rows, -1], states.slack[rows, -1])
-            yield _Test(label, states, _only(claim, np.ones(len(rows), bool)), rows, columns, separation)
+            yield _Test(label, states, np.full(len(rows), claim), rows, columns, separation)
 
     def _segment_tests(self, segment: Segment, first: int, last: int) -> Iterator[_Test]:
         """The segment covers the columns from `first` to before `last`."""
@@ -184,42 +189,34 @@ class _Auditor:
         if (domain := segment.domain) is not None:
             alive = alive & ((domain.lo <= factors) & (factors <= domain.hi)).all(axis=1, keepdims=True)
             factors = (factors - domain.center) / np.where(domain.radius > 0, domain.radius, 1)
-        rows, columns = np.nonzero(alive)
-        columns = columns + first
-        before_end, at_end = samples.keys[columns] < end, samples.keys[columns] == end
-        after_start = (samples.keys[columns] > start) | at_end
-        step = f"of the step from {segment.t_start:.9g} to {segment.t_end:.9g}"
-        claims = np.zeros((len(_CLAIMS), len(rows)), bool)
-        claims[[_ARRIVAL, _ALGEBRAIC_ARRIVAL]] = after_start
-        claims[[_DEPARTURE, _ALGEBRAIC_DEPARTURE]] = before_end
-        claims[_END] = after_start & before_end  # at the very end, only the end set meets it
-        of_states = (np.array(_CLAIMS) < _ALGEBRAIC_ARRIVAL)[:, None]
-
-        def test(
-            label: str,
-            region: Set,
-            source: Values,
-            claims: NDArray[np.bool_],
-            part: NDArray[np.bool_] | slice,
-        ) -> _Test:
-            place = rows[part], columns[part]
-            flat = place[0] * len(samples.keys) + place[1]
+        keys = samples.keys[first:last]
+        before_end, at_end = keys < end, keys == end
+        after_start = (keys > start) | at_end
+        # At the very end, only the end set meets the claim `_END`.
+        within = _ARRIVALS * after_start | _DEPARTURES * before_end | _END * (after_start & before_end)
+        algebraic = samples.algebraic.get(segment.mode)
+        for label, region, source, claims in (
+            (
+                "the enclosure",
+                segment.enclosure,
+                samples.states,
+                within & _OF_STATES if algebraic else within,
+            ),
+            ("the algebraic set", segment.algebraic, algebraic, within & _OF_ALGEBRAIC),
+            ("the end set", segment.end, samples.states, _END * at_end),
+        ):
+            if region is None or source is None:
+                continue
+            rows, places = np.nonzero((self.pending[:, first:last] & claims) * alive)
+            if not len(rows):
+                continue
+            flat = rows * len(samples.keys) + first + places
             points, slack = (
                 a.reshape(-1, a.shape[2]).take(flat, axis=0) for a in (source.values, source.slack)
             )
-            separation = separate(region, points, slack, factors.take(place[0], axis=0))
-            return _Test(f"{label} {step}", source, claims[:, part], *place, separation)
-
-        if len(rows):
-            algebraic = samples.algebraic.get(segment.mode)
-            settled = claims if algebraic is None else claims & of_states
-            yield test("the enclosure", segment.enclosure, samples.states, settled, slice(None))
-            if algebraic is not None and segment.algebraic is not None:
-                yield test(
-                    "the algebraic set", segment.algebraic, algebraic, claims & ~of_states, slice(None)
-                )
-        if at_end.any():
-            yield test("the end set", segment.end, samples.states, _only(_END, at_end), at_end)
+            separation = separate(region, points, slack, factors.take(rows, axis=0))
+            step = f"of the step from {segment.t_start:.9g} to {segment.t_end:.9g}"
+            yield _Test(f"{label} {step}", source, claims[places], rows, first + places, separation)
 
     def _suspect(self, row: int | None = None) -> tuple[int, int, str]:
         """The row, the column and the description of the earliest open claim, of one trajectory or of any.
@@ -228,19 +225,19 @@ class _Auditor:
         """
         pending = self.pending
         if row is not None:
-            pending = pending & (np.arange(pending.shape[1]) == row)[:, None]
-        column = int(pending.any(axis=(0, 1)).argmax())
-        claim = next(c for c in _CLAIMS if pending[c, :, column].any())
-        rows, time = np.flatnonzero(pending[claim, :, column]), self.samples.times[column]
+            pending = pending * (np.arange(len(pending)) == row)[:, None]
+        column = int(pending.any(axis=0).argmax())
+        claim = next(c for c in _CLAIMS if (pending[:, column] & c).any())
+        rows, time = np.flatnonzero(pending[:, column] & claim), self.samples.times[column]
         nearest: dict[int, tuple[float, _Test, int]] = {}
-        for test in self._tests(np.arange(pending.shape[2]) == column):
-            relevant = test.claims[claim] & (test.columns == column) & np.isin(test.rows, rows)
+        for test in self._tests(np.arange(pending.shape[1]) == column):
+            relevant = (test.claims & claim > 0) & (test.columns == column) & np.isin(test.rows, rows)
             for point in np.flatnonzero(relevant).tolist():
                 row, excess = int(test.rows[point]), float(test.separation.excess[point])
                 if row not in nearest or excess < nearest[row][0]:
                     nearest[row] = excess, test, point
         if not nearest:
-            side = "from" if claim in (_DEPARTURE, _ALGEBRAIC_DEPARTURE) else "up to"
+            side = "from" if claim & _DEPARTURES else "up to"
             row = int(rows[0])
             what = ("the algebraic variables of " if claim >= _ALGEBRAIC_ARRIVAL else "") + self._name(row)
             if len(self.samples.visits) > 1:
@@ -270,8 +267,3 @@ class _Auditor:
     def _name(self, row: int) -> str:
         start = ", ".join(f"{value:.6g}" for value in self.samples.states.values[row, 0, :6])
         return f"trajectory {row} from ({start}{', ...' if len(self.samples.states.names) > 6 else ''})"
-
-
-def _only(claim: int, points: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """One claim, for those points."""
-    return np.outer(np.array(_CLAIMS) == claim, points)

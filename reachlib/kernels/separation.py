@@ -24,6 +24,75 @@ def half_widths(directions: Matrix, generators: Matrix) -> Vector:
 
 
 @kernel
+def margins(directions: Matrix, offsets: Matrix, slack: Matrix) -> Vector:
+    """How far each offset surely reaches in its own direction, if it is known to within ± its slack."""
+    reach = np.zeros(directions.shape[0])
+    for row in range(reach.size):
+        for i in range(directions.shape[1]):
+            reach[row] += directions[row, i] * offsets[row, i] - abs(directions[row, i]) * slack[row, i]
+    return reach
+
+
+@kernel
+def least_slack(slack: Matrix, offsets: Matrix) -> Vector:
+    """For each coordinate, the least slack of any row, or the offsets' rounding if more. NaN for a NaN."""
+    least = np.empty(slack.shape[1])
+    for i in range(least.size):
+        smallest, largest, defined = np.inf, 0.0, True
+        for row in range(slack.shape[0]):
+            smallest, largest = min(smallest, slack[row, i]), max(largest, abs(offsets[row, i]))
+            defined &= slack[row, i] + abs(offsets[row, i]) >= 0
+        least[i] = max(smallest, 1e-14 * largest) if defined else np.nan
+    return least
+
+
+@kernel
+def normalize(directions: Matrix) -> Matrix:
+    """Scale each row to length 1, in place. Its sum comes first, so that no square overflows."""
+    for row in range(directions.shape[0]):
+        total, squares = 0.0, 0.0
+        for i in range(directions.shape[1]):
+            total += abs(directions[row, i])
+        for i in range(directions.shape[1]):
+            directions[row, i] /= total
+            squares += directions[row, i] * directions[row, i]
+        for i in range(directions.shape[1]):
+            directions[row, i] /= np.sqrt(squares)
+    return directions
+
+
+@kernel
+def facet_normals(edges: Matrix, scales: Vector, offsets: Matrix) -> Matrix:
+    """For each offset, the outer normal of the edge of a plane zonotope that the ray to it crosses.
+
+    `edges` are the generators over `scales`, pointing up and sorted by angle. So they lead from the lowest
+    vertex to the highest, around the right half, and the left half is its opposite.
+    """
+    m = edges.shape[1]
+    xs, ys, normals = np.zeros(m), np.zeros(m), np.empty((offsets.shape[0], 2))
+    for j in range(m):
+        xs[0] -= edges[0, j]
+        ys[0] -= edges[1, j]
+    for j in range(1, m):
+        xs[j], ys[j] = xs[j - 1] + 2 * edges[0, j - 1], ys[j - 1] + 2 * edges[1, j - 1]
+    for row in range(offsets.shape[0]):
+        x, y = offsets[row, 0] / scales[0], offsets[row, 1] / scales[1]
+        side = 1.0 if xs[0] * y >= ys[0] * x else -1.0
+        passed, ahead = 0, m  # the last vertex that the ray has turned past, and the first that it has not
+        while ahead - passed > 1:
+            middle = (passed + ahead) // 2
+            if side * (xs[middle] * y - ys[middle] * x) >= 0:
+                passed = middle
+            else:
+                ahead = middle
+        normals[row, 0], normals[row, 1] = (
+            side * edges[1, passed] / scales[0],
+            -side * edges[0, passed] / scales[1],
+        )
+    return normals
+
+
+@kernel
 def monomial_values(exponents: IntMatrix, factors: Matrix) -> Matrix:
     """Each monomial, as a row, at each column of `factors`."""
     values = np.ones((exponents.shape[1], factors.shape[1]))

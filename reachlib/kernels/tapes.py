@@ -18,6 +18,9 @@ from reachlib.kernels.compiler import kernel
 from reachlib.kernels.elementary import function_bounds, function_value
 from reachlib.kernels.operations import ADD, CONSTANT, DIV, MUL, NEG, POWER, SCALE, SUB, VARIABLE
 
+_BLOCK = 64  # points that are evaluated together
+_BLOCK_VALUES = 1 << 17  # and their values at most, so that they stay in the processor's cache
+
 
 class Tape(NamedTuple):
     """A vector function and the nonzero entries of its derivatives.
@@ -64,14 +67,50 @@ def evaluate(code: IntMatrix, constants: Matrix, point: Vector, values: Vector) 
 
 @kernel
 def evaluate_many(tape: Tape, order: int, points: Matrix) -> Matrix:
-    """The entries of one order at each row of `points`."""
-    start, stop = tape.levels[order, 0], tape.levels[order, 1]
-    values = np.empty(tape.levels[order, 2])
-    result = np.empty((points.shape[0], stop - start))
-    for row in range(points.shape[0]):
-        evaluate(tape.code, tape.constants, points[row], values)
+    """The entries of one order at each row of `points`, bit for bit as `evaluate` gives them.
+
+    Each operation is decoded once for a block of points, over which it then vectorizes.
+    """
+    start, stop, length = tape.levels[order, 0], tape.levels[order, 1], tape.levels[order, 2]
+    count, code, constants, entries = points.shape[0], tape.code, tape.constants, tape.entries
+    block = max(1, min(count, _BLOCK, _BLOCK_VALUES // (length + 1)))
+    values, result = np.empty((length, block)), np.empty((count, stop - start))
+    for offset in range(0, count, block):
+        size = min(block, count - offset)
+        for i in range(length):
+            op, first, second = code[i, 0], code[i, 1], code[i, 2]
+            if op == CONSTANT:
+                constant = constants[first, 0]
+                for p in range(size):
+                    values[i, p] = constant
+            elif op == VARIABLE:
+                for p in range(size):
+                    values[i, p] = points[offset + p, first]
+            elif op == MUL:
+                for p in range(size):
+                    values[i, p] = values[first, p] * values[second, p]
+            elif op == ADD:
+                for p in range(size):
+                    values[i, p] = values[first, p] + values[second, p]
+            elif op == SUB:
+                for p in range(size):
+                    values[i, p] = values[first, p] - values[second, p]
+            elif op == DIV:
+                for p in range(size):
+                    values[i, p] = values[first, p] / values[second, p]
+            elif op == NEG:
+                for p in range(size):
+                    values[i, p] = -values[first, p]
+            elif op == POWER:
+                for p in range(size):
+                    values[i, p] = intervals.raised(values[first, p], second)
+            else:
+                for p in range(size):
+                    values[i, p] = function_value(op, values[first, p])
         for entry in range(start, stop):
-            result[row, entry - start] = values[tape.entries[entry, 0]]
+            place = entries[entry, 0]
+            for p in range(size):
+                result[offset + p, entry - start] = values[place, p]
     return result
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from reachlib import Problem
-from reachlib.kernels.tapes import evaluate_many
+from reachlib.kernels.tapes import evaluate, evaluate_many
 from reachlib.model import DomainError, Function, System, load
 from reachlib.model.formulas import effort, graph
 from reachlib.model.formulas.effort import TooLarge, checked_by
@@ -27,6 +27,15 @@ FORMULAS = {
 
 def function_of(text):
     return System(Problem({"x": text, "y": 0}, {"x": 0, "y": 0}, 1), "main").function
+
+
+@pytest.mark.parametrize("text", FORMULAS)
+def test_many_points_give_the_bits_of_each_alone(text):
+    tape, points = function_of(text).tape(1), np.random.default_rng(0).uniform(-0.5, 2, (150, 2))
+    values, places = np.empty(len(tape.code)), tape.entries[tape.levels[1, 0] :, 0]
+    for point, row in zip(points, evaluate_many(tape, 1, points), strict=True):
+        evaluate(tape.code, tape.constants, point, values)
+        np.testing.assert_array_equal(row, values[places])
 
 
 @pytest.mark.parametrize("text", FORMULAS)

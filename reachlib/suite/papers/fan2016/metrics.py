@@ -1,8 +1,10 @@
 """Ratios of volumes, computed in logarithms. The volume of several pieces is the sum of theirs."""
 
 import functools
+import hashlib
 import math
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from reachlib.core.run import Run, Segment
 from reachlib.sets import Ellipsoid, Interval, Set, SetUnion
 from reachlib.suite.papers.fan2016.metric_floors import simulated_widths
 from reachlib.suite.running.metrics import Metric
+from reachlib.suite.running.references import REFERENCES
 
 SAMPLES = 101
 
@@ -61,7 +64,10 @@ def _set_at(segments: list[Segment], ends: Vector, time: float) -> Set:
 @functools.lru_cache(maxsize=1)  # the average and the final value share the simulations
 def log_floors(run: Run) -> Vector:
     """The same for the box of 1000 simulations."""
-    widths = simulated_widths(run.problem, sample_times(run), count=1000)
+    # The store follows edits to the library, and the label those to this paper's code.
+    code = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("metric*.py")))
+    simulate = functools.partial(simulated_widths, run.problem, sample_times(run), count=1000)
+    widths = REFERENCES.array(run.problem, hashlib.sha256(code).hexdigest(), simulate)
     with np.errstate(divide="ignore"):
         logs: Vector = np.log(widths).sum(axis=1)
     return logs - _log_box(run.problem.initial_set.bounding_box())
