@@ -47,7 +47,10 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def bisect(arguments: argparse.Namespace) -> int:
-    job, *others = _matching(arguments.row, load_papers(case_folder(arguments)).values())
+    matches = _matching(arguments.row, load_papers(case_folder(arguments)).values())
+    job, *others = [
+        name for name in matches if name.endswith(arguments.row)
+    ] or matches  # before its variants
     if others:
         raise InputError(
             f"{arguments.row!r} matches {len(others) + 1} rows, such as {job} and {others[0]}. Name one."
