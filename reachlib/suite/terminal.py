@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from reachlib.errors import InputError
 from reachlib.suite.running.batches import Row
@@ -17,23 +18,23 @@ _LINES = 5  # of progress at most, where there is no terminal
 _ECHOES = ("CalledProcessError", "Exiting because a job execution failed", "Error in rule")
 
 
-class Quiet(logging.Filter):
-    """Keeps Snakemake's errors and warnings. `echoes` keeps those that point to a cluster's logs too."""
+def quieten(workflow: Any, logger: logging.Logger) -> None:
+    """While Snakemake runs jobs, let only its errors and warnings through, unless it is asked for more."""
 
-    def __init__(self, *, echoes: bool) -> None:
-        super().__init__()
-        self._echoes = echoes
-
-    def filter(self, record: logging.LogRecord) -> bool:
+    def is_shown(record: logging.LogRecord) -> bool:
+        # The executor is chosen after the Snakefile is read, and not at all for a listing.
+        if workflow.executor_plugin is None or workflow.dryrun:
+            return getattr(record, "event", None) != "workflow_started"
         text = str(record.msg)
         if record.levelno < logging.WARNING:
             return text.startswith(("Nothing to be done", "Terminating"))
-        return self._echoes or not any(echo in text for echo in _ECHOES)
+        # On a cluster, the echoes point to the logs that hold the cause.
+        return workflow.non_local_exec or not any(echo in text for echo in _ECHOES)
 
-    def install(self, logger: logging.Logger) -> None:
+    if not (workflow.output_settings.verbose or workflow.output_settings.printshellcmds):
         for handler in logger.handlers:
             if not isinstance(handler, logging.FileHandler):
-                handler.addFilter(self)
+                handler.addFilter(is_shown)
 
 
 class Progress:

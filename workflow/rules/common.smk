@@ -1,5 +1,6 @@
 # The case lists, and the files that follow from them.
 
+import gc
 import re
 import shlex
 import sys
@@ -15,8 +16,9 @@ from reachlib.suite.running.batches import make_batches, reopen
 from reachlib.suite.running.fingerprint import PACKAGE, library_fingerprint, report_sources, reporting_sources
 from reachlib.suite.running.pool import client
 from reachlib.suite.running.pool.launch import launch, lock_directory, share_package
-from reachlib.suite.terminal import Progress, Quiet
+from reachlib.suite.terminal import Progress, quieten
 
+gc.freeze()  # or the collector would search all of Snakemake's modules, again and again
 share_package()
 
 IS_PARTIAL = "models" in config or "methods" in config

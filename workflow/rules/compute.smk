@@ -3,8 +3,7 @@
 YARDSTICK = "results/yardstick.json"
 RUN = {}  # what `onstart` hands to the other handlers
 
-if not (workflow.dryrun or workflow.output_settings.verbose or workflow.output_settings.printshellcmds):
-    Quiet(echoes=workflow.non_local_exec).install(logger)
+quieten(workflow, logger)
 
 
 # Not a rule: a file that is made anew in every run would make every job that reads it rerun.

@@ -2,6 +2,7 @@
 
 import functools
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +15,18 @@ from reachlib.text import read_text, typed
 
 def read_yaml(path: Path) -> dict[str, Any]:
     try:
-        document: dict[str, Any] = yaml.load(_untabbed(typed(read_text(path))), _Loader)
+        document: dict[str, Any] = _parse(_untabbed(typed(read_text(path))))
     except (InputError, yaml.YAMLError, RecursionError) as error:
         raise InputError(f"{path}: {error}") from None
     return document
+
+
+def _parse(text: str) -> Any:
+    """libyaml's parser is several times faster, and Python's quotes the line of an error."""
+    if yaml.__with_libyaml__:
+        with suppress(yaml.YAMLError, UnicodeError):
+            return _Loader(text, fast=True).get_single_data()
+    return _Loader(text, fast=False).get_single_data()
 
 
 def _untabbed(text: str) -> str:
@@ -46,7 +55,7 @@ def _validator(name: str) -> Any:
     import jsonschema
 
     schema = data_root() / "workflow" / "schemas" / f"{name}.schema.yaml"
-    return jsonschema.Draft202012Validator(yaml.safe_load(schema.read_text(encoding="utf-8")))
+    return jsonschema.Draft202012Validator(_parse(schema.read_text(encoding="utf-8")))
 
 
 class _Loader(yaml.SafeLoader):  # type: ignore[misc]
@@ -54,6 +63,13 @@ class _Loader(yaml.SafeLoader):  # type: ignore[misc]
 
     ruamel.yaml reads case lists otherwise: as YAML 1.1 a state named y is `true`, and as 1.2 `no` is text.
     """
+
+    def __init__(self, text: str, *, fast: bool) -> None:
+        super().__init__(text)
+        if fast:  # only the events: libyaml's composer would crash on deep nesting
+            parser = yaml.CSafeLoader(text)
+            self.check_event, self.peek_event = parser.check_event, parser.peek_event
+            self.get_event = parser.get_event
 
     def compose_mapping_node(self, anchor: Any) -> Any:
         node = super().compose_mapping_node(anchor)

@@ -54,6 +54,7 @@ def save(figure: Figure, path: Path) -> None:
 def save_for_print(figure: Figure, path: Path) -> None:
     """As PNG, and as PDF beside it."""
     save(figure, path)
+    figure.set_layout_engine(None)  # keep the PNG's layout: finding it again costs a whole drawing
     for ax in figure.axes:
         artists: list[Collection | Line2D | Patch] = [*ax.collections, *ax.lines, *ax.patches]
         if sum(map(_vertices, artists)) > _MOST_VERTICES:
