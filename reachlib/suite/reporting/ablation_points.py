@@ -18,6 +18,7 @@ from reachlib.suite.running.records import Record
 TIME = "time_s"
 _SAME = 1e-9  # a smaller relative difference may be rounding alone
 _COVERED = 0.9  # the share of an ablation's runs whose repeats lie within its spread
+_LEAST_SPREAD = 1.25  # repeats share a process, and equal runs in two processes can differ by this much
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -60,7 +61,7 @@ class Study:
 
     Attributes:
         sweeps: Each with its points, case by case and in the order of the values.
-        spread: The ratio of the slowest repeat to the fastest that nine in ten runs stay within. It is
+        spread: A ratio of the slowest repeat to the fastest that at least nine in ten runs stay within. It is
             infinite if no run was repeated.
     """
 
@@ -72,7 +73,7 @@ class Study:
         self.sweeps = [(sweep, self._points(sweep, records)) for sweep in ablation.sweeps]
         repeats = [times for times in map(self._times, self.records) if len(times) > 1 and times[0] > 0]
         ratios = [times[-1] / times[0] for times in repeats]
-        self.spread = float(np.quantile(ratios, _COVERED)) if ratios else math.inf
+        self.spread = max(float(np.quantile(ratios, _COVERED)), _LEAST_SPREAD) if ratios else math.inf
 
     @property
     def points(self) -> list[Point]:

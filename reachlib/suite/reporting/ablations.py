@@ -81,6 +81,6 @@ def _about_times(study: Study) -> str:
         return "No run was repeated, so no difference in time is claimed."
     return (
         "A time is the median of its repeats, with their range, all scaled to one speed of the processor. "
-        f"In nine of ten runs the repeats lie within {100 * (study.spread - 1):.0f} %, and times count as "
-        "different only if their ranges are further apart. In a default, no option is changed."
+        f"Two times count as different only if their ranges are more than {100 * (study.spread - 1):.0f} % "
+        "apart, which covers the repeats of nine in ten runs. In a default, no option is changed."
     )
