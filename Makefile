@@ -10,7 +10,7 @@ READY := $(VENV)/ready
 reproduce: $(READY)
 	$(BIN)/snakemake $(TARGETS) --cores $(CORES) --rerun-incomplete
 
-# The smoke run first compiles the kernels, on one core, so the linters go beside it.
+# The smoke run compiles the kernels, so all else that needs them comes after it.
 test: $(READY)
 	$(MAKE) --jobs 2 lint smoke
 	$(MAKE) regression unit
@@ -25,14 +25,14 @@ lint: $(READY)
 # In a scratch folder, so that every rule runs and the checkout stays clean.
 smoke: $(READY)
 	scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && \
-		$(BIN)/snakemake smoke --cores $(CORES) --directory "$$scratch" --quiet rules
+		$(BIN)/snakemake smoke --cores $(CORES) --directory "$$scratch"
 
 # The accuracy of a few short runs, against results/baseline.json.
 regression: $(READY)
 	$(BIN)/reachlib regression check --quick
 
 unit: $(READY)
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 $(READY): requirements.lock pyproject.toml
 	$(PYTHON) -m venv $(VENV)
