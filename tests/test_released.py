@@ -28,11 +28,14 @@ TAUGHT = {  # by the docs, besides the names in reachlib and reachlib.sets
     "reachlib.model.writers.flowstar": ["flowstar_text"],
     "reachlib.simulation.sampled": ["simulate"],
     "reachlib.suite.verdicts": ["verdict"],
+    "reachlib.suite": ["Metric", "Outcome"],
+    "reachlib.testing": ["CHECKS", "Finding", "check"],
     "reachlib.sets.plotting": ["draw"],
     "reachlib.sets.storage": ["pack", "unpack"],
 }
-HOOKS = {"run", "stepper", "candidates", "half", "carried"}  # between the driver and the methods
-COMMANDS = ["run", "convert", "list", "reproduce", "rerun"]
+SYSTEM = ["size", "variables", "input_center", "input_radius", "function", "discrete"]  # all that is taught
+HOOKS = {"run", "candidates", "half", "carried"}  # between the driver and the methods
+COMMANDS = ["run", "convert", "list", "test", "init", "reproduce", "rerun"]
 COMMANDS += [f"regression {action}" for action in ("check", "accept", "compare", "history")]
 
 
@@ -47,6 +50,8 @@ def public():
 
 
 def members(kind):
+    if kind is reachlib.System:
+        return [name for name in SYSTEM if hasattr(kind(reachlib.load("brusselator"), "main"), name)]
     fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
     names = {*dir(kind), *(field.name for field in fields)}
     return sorted(name for name in names if not name.startswith("_") and name not in HOOKS)

@@ -25,8 +25,9 @@ result = reachlib.reach(problem, reachlib.Polynomialization(step=0.005), time_li
 ```
 
 The public interface is the names in `reachlib` and [`reachlib.sets`](sets.md). It has type annotations.
-[Your method beside ours](../suite/extending.md) describes those for extending it: `OuterMethod`, `Stepper`, `Step`, `Stop`,
-`System`, `next_time`, `option`, and the names in `reachlib.suite` and `reachlib.testing`.
+[Your method beside ours](../suite/extending.md) describes those for extending it: `OuterMethod`, `Stepper`,
+`Step`, `Stop`, `System`, `next_time`, `option`, and the names in `reachlib.suite` and `reachlib.testing`.
+Of a `System`, only what that page lists is public.
 """
 NAMES = ("load", "Problem", "reach", "Result", "Segment", "Witness", "Failure", "solve_ivp_validated")
 ERRORS = ("InputError", "InputNote")

@@ -71,8 +71,10 @@ class Progress:
         except InputError as error:
             return str(error)
         stops = sum(record.status != "complete" for record in records)
-        failures = sum(not record.audit["passed"] for record in records)
-        return f"Stopped early: {stops}. Failed audits: {failures}."
+        failures = sum(record.is_our_failure for record in records)
+        theirs = sum(not record.audit["passed"] for record in records) - failures
+        besides = f", and {theirs} of outside tools" if theirs else ""
+        return f"Stopped early: {stops}. Failed audits: {failures}{besides}."
 
     def _left(self) -> int:
         return sum(not row.is_made() for row in self._missing)

@@ -44,33 +44,34 @@ class OutsideTool(Method):
         Method.check(self, problem)
         if missing := self.tool.missing(dataclasses.asdict(self)):
             raise InputError(f"'{self.name}' cannot run, because {missing}.")
+        if problem.horizon == problem.start_time:
+            raise InputError(f"'{self.name}' is an outside tool, and needs a horizon beyond the start.")
         self._model_text(problem)
 
     def run(self, problem: Problem, start: Start, budget: Budget) -> Run:
         if start.time != problem.start_time or start.domain is not None:
             raise InputError(f"'{self.name}' is an outside tool, and starts from a model's initial set only.")
         with budget.uncounted():
-            stop, segments = None, tuple[Segment, ...]()
             try:
-                segments = self._segments(problem, budget)
+                segments, remark = self._segments(problem, budget)
+                stop = Stop(f"the sets of {self.name} end, or leave a gap", remark)
             except Stop as error:
-                stop = error
+                segments, stop = (), error
             reached = segments[-1].t_end if segments else problem.start_time
-            if stop is None and reached != problem.horizon:
-                stop = Stop(f"the sets of {self.name} end, or leave a gap", "Try other settings for it.")
             ends = [segment.end for segment in segments if segment.t_end == reached]
             run = self.outcome(
                 problem,
                 budget,
-                stop.reason(reached) if stop else None,
+                None if segments and reached == problem.horizon else stop.reason(reached),
                 reached_time=reached,
                 segments=segments,
                 final=union_of(ends or [problem.initial_set]),
             )
             return checked_anew(run) if segments else run
 
-    def _segments(self, problem: Problem, budget: Budget) -> tuple[Segment, ...]:
-        from reachlib.methods.outside.process import call, last_words
+    def _segments(self, problem: Problem, budget: Budget) -> tuple[tuple[Segment, ...], str]:
+        """The tube, and a sentence on what the tool printed last."""
+        from reachlib.methods.outside.process import call, last_words  # psutil would slow every start
 
         output_name, read = _OUTPUTS[self.tool.output]
         with tempfile.TemporaryDirectory(prefix="reachlib-", ignore_cleanup_errors=True) as folder:
@@ -86,7 +87,8 @@ class OutsideTool(Method):
                 cause = f"the {self.tool.output} of {self.name} cannot be read: {str(error).rstrip('.')}"
                 raise Stop(cause, last_words(finished.said)) from None
         stats = {MEMORY: finished.memory_mb} | self._own_seconds(finished.said)
-        return (*segments[:-1], dataclasses.replace(segments[-1], stats=stats)) if segments else ()
+        last = [dataclasses.replace(segment, stats=stats) for segment in segments[-1:]]
+        return (*segments[:-1], *last), last_words(finished.said)
 
     def _model_text(self, problem: Problem) -> str:
         """Without the specifications, which are checked here, on the sets."""

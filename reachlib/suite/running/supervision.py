@@ -13,12 +13,12 @@ from multiprocessing.process import BaseProcess
 from pathlib import Path
 
 from reachlib.errors import InputError
+from reachlib.processes import Family, found_family
 from reachlib.results.result import Result
 from reachlib.suite import paths
 from reachlib.suite.cases.ablations import ABLATIONS, load_ablations
 from reachlib.suite.cases.lists import Job, load_paper
 from reachlib.suite.running import machine
-from reachlib.suite.running.family import Family, found_family
 from reachlib.suite.running.fingerprint import confirm_fingerprint, fingerprint, library_fingerprint
 from reachlib.suite.running.job import failed_job, run_job
 from reachlib.suite.running.records import Record

@@ -20,10 +20,10 @@ from reachlib.methods.boundary import Boundary
 from reachlib.methods.discrepancy import Discrepancy
 from reachlib.methods.flowmap import FlowMap
 from reachlib.model import Problem, load
+from reachlib.processes import found_family
 from reachlib.results.ivp import solve_ivp_validated
 from reachlib.results.reach import reach
 from reachlib.sets import Interval
-from reachlib.suite.running.family import found_family
 from reachlib.suite.running.pool.workers import Task, run_all
 
 # What jobs import on first use. cvxpy is left to the few that need it, as it would add to every job's memory.

@@ -1,4 +1,4 @@
-"""A job's process with all that it starts, such as an outside tool: what they use, and their common end."""
+"""A process with all that it starts: what they use, and their common end."""
 
 import multiprocessing
 import os
@@ -10,7 +10,7 @@ import psutil
 
 
 class Family:
-    """Watches a process that has called `found_family`.
+    """Watches a child process. Only if that has called `found_family` can no descendant slip away.
 
     Attributes:
         seconds: The CPU time that its members have been seen to use.
