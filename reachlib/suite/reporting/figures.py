@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import seaborn as sns
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.collections import Collection
 from matplotlib.figure import Figure
@@ -32,14 +33,18 @@ def write_figures(paper: Paper, outcomes: list[Outcome]) -> None:
     """Call, for each figure in the case list, the function of that name in the paper's figures.py."""
     functions = paper_names(paper.home, "figures")
     use_theme()
-    for name in paper.figures:
-        if name not in functions:
-            raise InputError(f"{paper.path}: figures: no function {name} in {paper.home}/figures.py")
-        with blaming_users_code():
+    # Users' own code expects Matplotlib's formulas, of which even the ticks of a logarithmic axis are made.
+    with rc_context({"text.parse_math": (paper.home / "figures.py").is_file()}), blaming_users_code():
+        for name in paper.figures:
+            if not callable(functions.get(name)):
+                raise InputError(f"{paper.path}: figures: no function {name} in {paper.home}/figures.py")
             figure = functions[name](outcomes)
-        if not isinstance(figure, Figure):
-            raise InputError(f"{paper.home / 'figures.py'}: {name}() must return a Matplotlib figure")
-        save_for_print(figure, Path(paths.figure(paper, name)))
+            if not isinstance(figure, Figure):
+                raise InputError(f"{paper.home / 'figures.py'}: {name}() must return a Matplotlib figure")
+            try:
+                save_for_print(figure, Path(paths.figure(paper, name)))
+            except ValueError as error:  # a formula is parsed only now
+                raise InputError(f"{paper.path}: figures: {name} cannot be written: {error}") from None
 
 
 def use_theme() -> None:
