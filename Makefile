@@ -4,16 +4,21 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/ready
 
-.PHONY: reproduce test lint unit smoke regression
+.PHONY: reproduce test kernels lint unit smoke regression
 
 # Regenerate paper_tables/. `make reproduce TARGETS=kochdumper2020` builds one paper.
 reproduce: $(READY)
 	$(BIN)/snakemake $(TARGETS) --cores $(CORES) --rerun-incomplete
 
-# The smoke run compiles the kernels, so all else that needs them comes after it.
+# All but the linters need the kernels. The workflows mostly keep one core busy, so they go beside the tests.
 test: $(READY)
-	$(MAKE) --jobs 2 lint smoke
-	$(MAKE) regression unit
+	$(MAKE) --jobs 2 lint kernels
+	$(MAKE) --jobs 2 unit smoke regression
+
+# The bytecode too: where Python may not write it by itself, every new process would compile the package.
+kernels: $(READY)
+	$(BIN)/python -m compileall -q reachlib
+	$(BIN)/python -c "import os, reachlib.suite.running.pool.warming as w; w.compile_kernels(os.cpu_count())"
 
 lint: $(READY)
 	$(BIN)/ruff check .

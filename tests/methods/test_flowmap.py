@@ -87,11 +87,12 @@ def test_a_smaller_tolerance_is_tighter():
     assert (tight < loose).all() and tight == pytest.approx(1, abs=5e-4)
 
 
-def test_splitting_follows_what_the_degree_cannot():
+def test_splitting_follows_what_the_degree_cannot(monkeypatch):
     problem = load(HARD / "equilibria_inside.toml")
     result = reach(problem)
     assert result.method == "flowmap" and isinstance(result.final, SetUnion) and audit(result).passed
     assert (result.final_box.lo[0], result.final_box.hi[0]) == pytest.approx((0, 1.571), abs=5e-3)
+    monkeypatch.setattr("reachlib.driver.loop.MAX_STEPS", 10 * len(result.segments))
     assert reach(problem, FlowMap(max_pieces=1)).status == "stopped"
 
 
