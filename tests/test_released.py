@@ -36,7 +36,7 @@ TAUGHT = {  # by the docs, besides the names in reachlib and reachlib.sets
 SYSTEM = ["size", "variables", "input_center", "input_radius", "function", "discrete"]  # all that is taught
 HOOKS = {"run", "candidates", "half", "carried"}  # between the driver and the methods
 COMMANDS = ["run", "convert", "list", "test", "init", "reproduce", "rerun"]
-COMMANDS += [f"regression {action}" for action in ("check", "accept", "compare", "history")]
+COMMANDS += [f"regression {action}" for action in ("check", "accept", "compare", "history", "run", "bisect")]
 
 
 def public():

@@ -1,13 +1,11 @@
 format: 2
 title: Adaptive tuning against a grid of fixed settings
 note: The time of a fixed setting leaves out the search for it.
-cases:
-  - {model: jet_engine, case: T=4, problem: {horizon: 4}}
-  - {model: brusselator, case: T=2, problem: {horizon: 2}}
+cases: [{model: jet_engine}, {model: brusselator}]
 sweeps:
   - method: adaptive-linearization
   - method: linearization
-    grid: {step: [0.01, 0.08], max_order: [5, 50]}
+    grid: {step: [0.005, 0.02, 0.08], max_order: [5, 50]}
   - method: adaptive-polynomialization
   - method: polynomialization
-    grid: {step: [0.02, 0.08], max_order: [10, 50]}
+    grid: {step: [0.01, 0.03, 0.08], max_order: [10, 50]}

@@ -5,13 +5,12 @@ note: >-
   so sorting is also tried without it.
 method: boundary
 metrics: [gamma_min, time_s, boundary_pieces]
-cases: [{model: electro_osc}]
+cases: [{model: electro_osc}, {model: rossler_inner}]
 sweeps:
   - one_at_a_time:
       sort: [false]
+      piece_size: [0.02, 0.05]
       step: [0.5, 1]
   - label: no regrowing
     options: {regrow: false}
     one_at_a_time: {sort: [false]}
-  - cases: [{model: rossler_inner, case: box, problem: {horizon: 1.0}}]
-    one_at_a_time: {piece_size: [0.025, 0.05]}

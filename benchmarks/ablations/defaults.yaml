@@ -2,7 +2,7 @@ format: 2
 title: Every method at its defaults
 note: >-
   boundary and flowmap-inner give inner sets, and the others outer ones. For both kinds, a gamma_min of 1 is exact.
-cases: [{model: brusselator, case: T=2, problem: {horizon: 2}}]
+cases: [{model: brusselator}, {model: electro_osc}]
 sweeps:
   - method: auto
   - method: linearization

@@ -5,9 +5,9 @@ note: >-
   any step. With one piece, splitting cannot stand in for it. initial_scale multiplies the initial box's diameter.
 method: flowmap
 metrics: [degree, gamma_min, time_s]
-cases: [{model: jet_engine}]
+cases: [{model: brusselator}, {model: jet_engine}]
 sweeps:
   - options: {max_pieces: 1}
     one_at_a_time:
-      tolerance: [1, 0.1, 0.0001]
-      initial_scale: [0.1, 2]
+      tolerance: [1, 0.1, 0.001, 0.0001]
+      initial_scale: [0.01, 0.1, 2]

@@ -5,7 +5,7 @@ note: >-
   steps, so their runs have zeta_z=0.005. zeta_h1 and zeta_h2 act only while a state in a nonlinear term has no width,
   so their cases start flat in x, and they decide the first step alone.
 method: adaptive-linearization
-cases: [{model: brusselator}]
+cases: [{model: jet_engine}, {model: brusselator}]
 sweeps:
   - label: long steps
     cases: [{model: van_der_pol_fan}]
@@ -16,7 +16,7 @@ sweeps:
     options: {zeta_z: 0.005}
     one_at_a_time: {zeta_t_abs: [0.05, 0.5]}
   - one_at_a_time:
-      zeta_z: [0.0001, 0.005]
+      zeta_z: [0.00005, 0.005]
       zeta_delta: [0.88, 0.97]
       zeta_k: [0.5, 0.99]
       zeta_h0: [0.7, 0.88]

@@ -5,7 +5,7 @@ note: >-
   steps, so their runs have zeta_z=0.005. zeta_h1 and zeta_h2 act only while a state in a nonlinear term has no width,
   so their cases start flat in x, and they decide the first step alone.
 method: adaptive-polynomialization
-cases: [{model: brusselator, case: T=2, problem: {horizon: 2}}]
+cases: [{model: brusselator}, {model: lotka_volterra_5}]
 sweeps:
   - label: long steps
     cases: [{model: van_der_pol_fan}]
@@ -16,9 +16,9 @@ sweeps:
     options: {zeta_z: 0.005}
     one_at_a_time: {zeta_t_abs: [0.05, 0.5]}
   - one_at_a_time:
-      zeta_z: [0.00003, 0.001]
+      zeta_z: [0.00001, 0.001]
       zeta_delta: [0.93, 0.97]
-      zeta_h0: [0.7, 0.85]
+      zeta_h0: [0.7, 0.88]
   - cases: [{model: lorenz, case: flat, problem: {horizon: 0.2, initial: {x: [15, 15]}}}]
     one_at_a_time: {zeta_h1: [0.6]}
   - cases: [{model: jet_engine, case: flat, problem: {horizon: 2, initial: {x: [1, 1]}}}]

@@ -13,7 +13,7 @@ from reachlib.suite.cases.ablations import load_ablation, load_ablations
 from reachlib.suite.reporting.ablation_findings import sentence
 from reachlib.suite.reporting.ablation_points import Study
 from reachlib.suite.reporting.ablations import table, write_ablation
-from reachlib.suite.running.job import failed_job, job_method, run_job
+from reachlib.suite.running.job import failed_job, run_job
 
 
 @pytest.fixture
@@ -131,9 +131,8 @@ def test_every_methods_default_is_a_marked_row_and_no_run_is_made_twice():
     defaults = [point for each in ablations for point in Study(each, records).points if point.is_default]
     assert {point.job.method for point in defaults} == set(METHODS)
     assert "rule=carried" in [point.words for point in defaults]
-    assert len({repr((job.model, job.problem, job_method(job), job.initial_scale)) for job in jobs}) == len(
-        jobs
-    )
+    distinct = {repr((job.model, job.settings())) for job in jobs}
+    assert len(distinct) == len(jobs) < sum(len(sweep.jobs) for each in ablations for sweep in each.sweeps)
 
 
 def test_none_means_what_the_bundled_ablations_say():

@@ -84,10 +84,12 @@ def _paper(paper: Paper, outcomes: list[Outcome], files: Sequence[Path]) -> View
     ]
     claims = made["claims"].claims if "claims" in made else None
     counted = [outcome for outcome in outcomes if not outcome.job.optional]
+    scores = scorecard(counted, read_published(paper), claims or paper_claims(paper.home, outcomes))
     return {
         "name": paper.name,
         "title": title,
-        "scores": scorecard(counted, read_published(paper), claims or paper_claims(paper.home, outcomes)),
+        "scores": scores,
+        "is_scored": any([*scores.accuracy.values(), *scores.others.values(), scores.times]),
         "runs": len(counted),
         "stopped": sum(o.record.status != "complete" for o in counted),
         "failed": sum(not o.record.audit["passed"] for o in counted),
