@@ -16,10 +16,6 @@ def record(job: Job) -> str:
     return f"results/{job.name}.{fingerprint(job)}.json"
 
 
-def sets(job: Job) -> str:
-    return record(job).removesuffix(".json") + ".npz"
-
-
 def summary(paper: Paper) -> str:
     return f"paper_tables/{paper.name}/summary.csv"
 

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 from reachlib.audit.membership import separate
+from reachlib.kernels.separation import half_widths
 from reachlib.sets import PolyZonotope, Zonotope
 
 
@@ -41,6 +42,15 @@ def test_a_point_two_percent_beyond_a_thin_badly_scaled_zonotope_is_found(n, m):
         )
         edge = shape @ ray * far.x[-1]
         assert list(outside(region, [0.999 * edge, 1.02 * edge])) == [False, True]
+
+
+@pytest.mark.parametrize("n", [1, 3, 4, 5, 8, 9])
+@pytest.mark.parametrize(("count", "m"), [(0, 3), (1, 0), (4, 1), (5, 37)])
+def test_half_widths_at_every_remainder_of_its_blocks(n, count, m):
+    rng = np.random.default_rng(0)
+    directions, generators = rng.normal(size=(count, n)), rng.normal(size=(n, m))
+    expected = np.abs(directions @ generators).sum(axis=1)
+    np.testing.assert_allclose(half_widths(directions, generators), expected, rtol=1e-12)
 
 
 @pytest.mark.parametrize("n", [2, 3])

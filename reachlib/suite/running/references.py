@@ -1,4 +1,4 @@
-"""The simulated box that a case's runs are measured against, computed once and shared between their jobs."""
+"""The simulations that a case's runs are measured against, computed once and shared between their jobs."""
 
 import hashlib
 import json
