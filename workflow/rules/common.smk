@@ -108,7 +108,7 @@ def goal(target):
 def selection_for(target):
     if target != "all" and CHOSEN != [target]:
         sys.exit(f"error: with models or methods, write `--config papers={target}` in place of the target.")
-    return f"{SELECTION}/audited"
+    return [f"{SELECTION}/audited", *once_made(RECORDS[job.name] for job in SELECTED)]
 
 
 wildcard_constraints:
