@@ -19,6 +19,7 @@ from reachlib.sets.storage import pack, unpack
 
 FORMAT = 2
 _NEAR = 1e-6  # of the run: a first step that begins later is not the first, but the only one that was saved
+_COMPRESSED_BYTES = 10_000_000  # more is mostly dense floats, which take seconds to shrink by a sixth
 _NUMBER = (int, float)
 _PLAIN: dict[str, Any] = {  # each field's type, or a set of its possible values
     "method": str,
@@ -55,8 +56,9 @@ def write_run(run: Run, path: str | os.PathLike[str]) -> None:
     header |= {key: getattr(run, key) for key in _PLAIN}
     header |= {key: {name: asdict(item) for name, item in getattr(run, key).items()} for key in _EVIDENCE}
     arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8), **pack(sets)}
+    is_small = sum(array.nbytes for array in arrays.values()) < _COMPRESSED_BYTES
     with atomic_write(path) as scratch, scratch.open("wb") as file:
-        np.savez_compressed(file, **arrays)
+        (np.savez_compressed if is_small else np.savez)(file, **arrays)
 
 
 def read_run(path: str | os.PathLike[str]) -> Run:

@@ -1,5 +1,6 @@
 """Identifiers of dependent factors, and changes of variable in one factor."""
 
+import functools
 import itertools
 import math
 import os
@@ -7,7 +8,7 @@ import os
 import numpy as np
 from numpy.typing import NDArray
 
-from reachlib.arrays import Matrix
+from reachlib.arrays import Matrix, Vector
 from reachlib.kernels.monomials import Exponents, Indices
 
 
@@ -41,9 +42,19 @@ def change_variable(
     powers = exponents[row].astype(np.int64)
     source = np.repeat(np.arange(len(powers)), powers + 1)
     lowered = np.arange(len(source)) - np.repeat(np.cumsum(powers + 1) - powers - 1, powers + 1)
-    pairs = zip(powers[source].tolist(), lowered.tolist(), strict=True)
-    binomials = np.array([math.comb(power, kept) for power, kept in pairs], dtype=np.float64)
     expanded = exponents.take(source, axis=1)
     expanded[row] = lowered
-    weights = binomials * offset ** (powers[source] - lowered) * scale**lowered
+    distinct, place = np.unique(powers, return_inverse=True)
+    tables = [_binomial_terms(power, offset, scale) for power in distinct.tolist()]
+    starts = np.cumsum(distinct + 1) - distinct - 1
+    weights = np.concatenate([[], *tables])[starts[place][source] + lowered]
     return generators.take(source, axis=1) * weights, expanded
+
+
+@functools.lru_cache(maxsize=1024)
+def _binomial_terms(power: int, offset: float, scale: float) -> Vector:
+    """The coefficients of (offset + scale * a)^power, by rising powers of a."""
+    kept = np.arange(power + 1)
+    binomials = np.array([math.comb(power, k) for k in range(power + 1)], dtype=np.float64)
+    terms: Vector = binomials * offset ** (power - kept) * scale**kept
+    return terms

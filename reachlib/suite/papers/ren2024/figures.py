@@ -99,12 +99,12 @@ def figure_10(outcomes: list[Outcome]) -> Figure:
 
 
 def _at_horizon(outcomes: list[Outcome], rank: int) -> list[Outcome]:
-    def horizon(outcome: Outcome) -> float:
-        return Problem(**outcome.record.problem).horizon
+    horizons = {o.job.name: Problem(**o.record.problem).horizon for o in outcomes}
 
-    return [
-        o for o in outcomes if horizon(o) == sorted(map(horizon, select(outcomes, model=o.job.model)))[rank]
-    ]
+    def wanted(model: str) -> float:
+        return sorted(horizons[o.job.name] for o in select(outcomes, model=model))[rank]
+
+    return [o for o in outcomes if horizons[o.job.name] == wanted(o.job.model)]
 
 
 def _cases(outcomes: list[Outcome]) -> Figure:
