@@ -4,21 +4,29 @@ import multiprocessing
 import os
 import signal
 import threading
-from contextlib import suppress
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 import psutil
 
+_LOADING = 0.01  # seconds; ample for the system to load a program
+
 
 class Family:
-    """Watches a child process. Only if that has called `found_family` can no descendant slip away.
+    """Watches a child process. An orphan slips away, unless that has called `found_family` or has a mark.
+
+    Args:
+        mark: The name of a variable that is in the child's environment, and in that of no stranger.
 
     Attributes:
         seconds: The CPU time that its members have been seen to use.
         memory_mb: The most that they have been seen to hold at once.
     """
 
-    def __init__(self, pid: int) -> None:
-        self._head = psutil.Process(pid)
+    def __init__(self, pid: int, mark: str = "") -> None:
+        self._head, self._mark = psutil.Process(pid), mark
+        self._marked_since = self._head.create_time()
         self._members = {self._head}
         self.seconds = self.memory_mb = 0.0
 
@@ -26,6 +34,10 @@ class Family:
         """A member stays one when its parent ends. This reads the table of all processes."""
         with suppress(psutil.Error):
             self._members.update(self._head.children(recursive=True))
+        for process in set(psutil.process_iter()) - self._members if self._mark else ():
+            with suppress(psutil.Error):
+                if process.create_time() >= self._marked_since and self._mark in _environment(process):
+                    self._members.add(process)
         self._members = {member for member in self._members if member.is_running()}
 
     def measure(self) -> None:
@@ -45,6 +57,36 @@ class Family:
                 member.kill()
         with suppress(OSError):
             os.killpg(self._head.pid, signal.SIGKILL)
+
+    @contextmanager
+    def ending_with_us(self) -> Iterator[None]:
+        """Inside, a signal that asks this process to end takes the family along."""
+
+        def end(number: int, _: object) -> None:
+            self.kill()
+            with suppress(psutil.Error):
+                self._head.kill()
+            signal.signal(number, signal.SIG_DFL)
+            signal.raise_signal(number)
+
+        may_catch = threading.current_thread() is threading.main_thread()
+        fatal = [
+            n for n in (signal.SIGTERM, signal.SIGHUP) if may_catch and signal.getsignal(n) is signal.SIG_DFL
+        ]
+        for number in fatal:
+            signal.signal(number, end)
+        try:
+            yield
+        finally:
+            for number in fatal:
+                signal.signal(number, signal.SIG_DFL)
+
+
+def _environment(process: psutil.Process) -> dict[str, str]:
+    """It reads as empty while a program is being loaded."""
+    if not process.environ():
+        time.sleep(_LOADING)
+    return dict(process.environ())
 
 
 def found_family() -> None:

@@ -53,6 +53,11 @@ def _last_segments(run: Run) -> list[Segment]:
     there = [last for last in lasts if last.t_end == run.reached_time]
     if len(there) < len(lasts) and run.status == "stopped":
         raise InputError("this run did not end with all its pieces on one step. Run it anew.")
+    changing = [move for move in run.problem.transitions if move.time == run.reached_time]
+    seam = {mode for move in changing for mode in (move.source, move.target)}
+    ending = {segment.mode for segment in run.segments if segment.t_end == run.reached_time}
+    if len(ending) > 1 and not ending <= seam:  # an outside tool's boxes may overlap in time
+        raise InputError("this run's sets leave open in which mode it ends. Run it anew.")
     return there
 
 

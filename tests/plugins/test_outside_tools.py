@@ -4,7 +4,9 @@ import csv
 import json
 import math
 import os
+import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -86,9 +88,7 @@ def test_the_time_of_its_children_counts_and_they_end_with_it(tool, tmp_path):
     spin = f"open({str(tmp_path / 'pid')!r}, 'w').write(str(os.getpid()))\nwhile True: pass"
     result = reach(DECAY, tool(f"if os.fork(): os.wait()\n{spin}"), time_limit=0.3)
     assert "time limit of 0.3 s ran out" in result.reason and result.seconds >= 0.3
-    if psutil.pid_exists(pid := int((tmp_path / "pid").read_text())):
-        _, alive = psutil.wait_procs([psutil.Process(pid)], timeout=1)
-        assert all(process.status() == psutil.STATUS_ZOMBIE for process in alive)
+    assert has_ended(int((tmp_path / "pid").read_text()))
 
 
 def test_a_command_that_waits_is_ended(tool):
@@ -225,3 +225,75 @@ def test_what_the_first_release_read_and_wrote_for_flowstar(flowstar, write):
     choose_flowstar("off")
     assert not any("measured" in column for column in live_row()[1])
     assert "flowstar is not installed" in Path("paper_tables/peers/table_Flowstar.md").read_text()
+
+
+def has_ended(pid):
+    with suppress(psutil.NoSuchProcess):
+        _, alive = psutil.wait_procs([psutil.Process(pid)], timeout=1)
+        return all(process.status() == psutil.STATUS_ZOMBIE for process in alive)
+    return True
+
+
+def test_what_it_leaves_in_the_background_is_ended(write, tmp_path):
+    write(
+        "sh.toml", 'format = 1\ncommand = ["sh", "-c", "(sleep 9 & echo $! >$0)", "{here}/pid", "{output}"]'
+    )
+    reach(DECAY, "sh.toml")
+    assert has_ended(int((tmp_path / "pid").read_text()))
+
+
+def test_it_ends_when_we_are_terminated(tool, tmp_path):
+    name = tool(
+        f"print(os.getpid(), file=open({str(tmp_path / 'pid')!r}, 'w'), flush=True)\n"
+        "time.sleep(0.1); os.kill(os.getppid(), 15); time.sleep(9)"
+    )
+    command = [sys.executable, "-m", "reachlib", "run", "brusselator", "--method", name]
+    assert subprocess.run(command, check=False).returncode == -15
+    assert has_ended(int((tmp_path / "pid").read_text()))
+
+
+SAMPLED = Problem({"x": "-x"}, {"x": 1}, 2.5, sample_time=1, specs=[{"name": "s", "safe": ["x >= 0"]}])
+RESET = Problem(
+    modes={"m": {"dynamics": {"x": "1"}}},
+    transitions=[{"from": "m", "to": "m", "guard": "t == 1", "reset": {"x": "5"}}],
+    initial={"x": 0},
+    initial_mode="m",
+    horizon=1,
+    specs=[{"name": "s", "safe": ["x <= 2"]}],
+)
+SPIKE = Problem({"x": "1e11*(2*exp(-1e11*t) - x)"}, {"x": 0}, 1, specs=[{"name": "s", "safe": ["x <= 0.5"]}])
+
+
+@pytest.mark.parametrize(
+    ("problem", "rows"),
+    [
+        (SAMPLED, "0,2.5,-1,1\n2,2,1,1"),
+        (SAMPLED, "0,1,1,1\n1,2,-1,-1\n2,3,1,1"),
+        (SAMPLED, "0,0,1,1\n1.0000000000001,1.0000000000001,-1,-1\n2,2,1,1"),
+        (RESET, "0,1,0,1\n1,1,1,5"),
+        (RESET, "0,1,0,1\n1,2,5,6"),
+        (SPIKE, "0,5e-10,0,0.8\n5e-10,1,0,1e-9"),
+    ],
+    ids=["many samples in a row", "held", "samples alone", "an instant", "a touching row", "a short step"],
+)
+def test_sound_rows_never_verify_what_is_false(tool, problem, rows):
+    result = reach(problem, tool(answering(HEADING + rows), 'takes = ["discrete", "timed", "hybrid"]'))
+    assert (result.status, result.specs) == ("complete", {"s": "unknown"})
+    assert problem is SPIKE or audit(result, count=2).passed
+
+
+def test_a_sample_that_no_row_covers_is_a_gap():
+    assert [step.t_end for step in read_segments(HEADING + "0,1.9,-1,1\n2.1,3,-1,1", SAMPLED)] == [1]
+
+
+def test_boxes_that_end_in_two_modes_cannot_be_resumed(tool):
+    problem = Problem(
+        modes={"rise": {"dynamics": {"x": "x"}}, "fall": {"dynamics": {"x": "-2*x"}}},
+        transitions=[{"from": "rise", "to": "fall", "guard": "t == 0.5"}],
+        initial={"x": [1, 2]},
+        initial_mode="rise",
+        horizon=1,
+    )
+    name = tool(answering(f"mode,{HEADING}fall,0,1,0.5,4\nrise,0,1,0.5,4"), 'takes = ["timed"]')
+    with pytest.raises(InputError, match="in which mode"):
+        reach(problem, name).resume(2, "flowmap")

@@ -3,13 +3,16 @@
 import csv
 import io
 import math
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import takewhile
 
 import numpy as np
 
 from reachlib.core.run import Segment
+from reachlib.driver.loop import MAX_STEPS
 from reachlib.errors import InputError, suggestion
 from reachlib.model import Problem
 from reachlib.sets import Interval
@@ -29,10 +32,16 @@ class _Row:
 
 
 def read_segments(text: str, problem: Problem) -> tuple[Segment, ...]:
-    """The steps from the start up to the horizon or the first gap. Rows of one instant become their ends."""
+    """The steps from the start up to the horizon or the first gap."""
+    rows = list(_rows(text, problem))
+    return _sampled(rows, problem) if problem.sample_time else _continuous(rows, problem)
+
+
+def _continuous(rows: list[_Row], problem: Problem) -> tuple[Segment, ...]:
+    """Rows of one instant become the ends of the steps that end there."""
     direction = problem.direction
     start, horizon = direction * problem.start_time, direction * problem.horizon
-    rows = _snapped(list(_rows(text, problem)), start, horizon)
+    rows = _snapped(rows, start, horizon)
     instants = defaultdict(list)
     for row in rows:
         if row.first == row.last:
@@ -43,17 +52,42 @@ def read_segments(text: str, problem: Problem) -> tuple[Segment, ...]:
         reached = max(reached, row.last) if row.first <= reached else reached
     reached = min(reached, horizon)
     segments = []
-    for row in sorted(steps, key=lambda row: row.last):
+    for row in steps:
         first, last = max(row.first, start), min(row.last, reached)
         if first < last:
-            end = _hull(instants[last, row.mode] or [row.box])
+            end = _hull(instants.get((last, row.mode), [row.box]))
             segments.append(Segment(direction * first, direction * last, row.box, end, row.mode))
-    # A mode may be passed through in no time, and then an instant is all that shows it.
+    # After a jump, a state may exist for one instant only, which a row that merely touches the run may show.
     ends = {(direction * segment.t_end, segment.mode) for segment in segments}
-    for (time, mode), boxes in instants.items():
-        if len(problem.modes) > 1 and boxes and start <= time <= reached and (time, mode) not in ends:
-            segments.append(Segment(direction * time, direction * time, _hull(boxes), _hull(boxes), mode))
+    for row in rows if problem.transitions and segments else ():
+        time = max(row.first, start)
+        if time == min(row.last, reached) and (problem.is_hybrid or (time, row.mode) not in ends):
+            segments.append(Segment(direction * time, direction * time, row.box, row.box, row.mode))
     return tuple(sorted(segments, key=lambda segment: direction * segment.t_end))
+
+
+def _sampled(rows: list[_Row], problem: Problem) -> tuple[Segment, ...]:
+    """In discrete time, a step from each sample to the next, however the rows divide the time."""
+    if (problem.horizon - problem.start_time) / (problem.sample_time or 1) > MAX_STEPS:
+        raise InputError(f"the model has more than {MAX_STEPS} samples")
+    times = [problem.start_time]
+    while (sample := problem.next_sample(times[-1])) <= problem.horizon:
+        times.append(sample)
+    close = CLOSE * (problem.horizon - problem.start_time)
+    shape = (2, len(times), len(problem.states))  # from rows of one instant, and from longer ones
+    lo, hi = np.full(shape, np.inf), np.full(shape, -np.inf)
+    for row in rows:
+        covered = slice(bisect_left(times, row.first - close), bisect_right(times, row.last + close))
+        place = int(row.first < row.last), covered
+        lo[place], hi[place] = np.minimum(lo[place], row.box.lo), np.maximum(hi[place], row.box.hi)
+    lo, hi = np.where(np.isfinite(lo[0]), lo[0], lo[1]), np.where(np.isfinite(hi[0]), hi[0], hi[1])
+    boxes = [Interval(lo[k], hi[k]) for k in takewhile(lambda k: lo[k, 0] < np.inf, range(len(times)))]
+    if len(boxes) == len(times) and times[-1] < problem.horizon:  # the last state is held
+        times, boxes = [*times, problem.horizon], [*boxes, boxes[-1]]
+    return tuple(
+        Segment(times[k], times[k + 1], _hull(boxes[k : k + 2]), boxes[k + 1], problem.initial_mode)
+        for k in range(len(boxes) - 1)
+    )
 
 
 def _hull(boxes: list[Interval]) -> Interval:
@@ -61,11 +95,21 @@ def _hull(boxes: list[Interval]) -> Interval:
 
 
 def _snapped(rows: list[_Row], start: float, horizon: float) -> list[_Row]:
-    """A time that is close to the start, the horizon or an earlier time becomes that one."""
+    """A time that is close to the start, the horizon or an earlier time becomes that one.
+
+    A step that would vanish is stretched to that time instead: a fast transient may lie in it alone.
+    """
     close, same, kept = CLOSE * (horizon - start), {}, -math.inf
     for time in sorted({time for row in rows for time in (row.first, row.last)}):
         kept = same[time] = next((near for near in (start, horizon, kept) if abs(time - near) <= close), time)
-    return [replace(row, first=same[row.first], last=same[row.last]) for row in rows]
+
+    def moved(row: _Row) -> _Row:
+        first, last = same[row.first], same[row.last]
+        if first == last and row.first < row.last:
+            first, last = min(first, row.first), max(last, row.last)
+        return replace(row, first=first, last=last)
+
+    return [moved(row) for row in rows]
 
 
 def _rows(text: str, problem: Problem) -> Iterator[_Row]:

@@ -5,6 +5,7 @@ import re
 import signal
 import subprocess
 import time
+import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -27,14 +28,19 @@ class Finished:
 def call(words: Sequence[str], model: Path, folder: Path, budget: Budget) -> Finished:
     """Run in `folder`, with the model on standard input, and charge the CPU time. A failure raises Stop."""
     log = folder / "printed.log"
+    # A process group of its own would keep Ctrl-C, and the end of a job's group, from the command.
+    mark = f"REACHLIB_RUN_{uuid.uuid4().hex}"
     try:
         with model.open("rb") as given, log.open("wb") as printed:
-            process = subprocess.Popen(words, stdin=given, stdout=printed, stderr=printed, cwd=folder)
+            process = subprocess.Popen(
+                words, stdin=given, stdout=printed, stderr=printed, cwd=folder, env=os.environ | {mark: "1"}
+            )
     except (OSError, ValueError) as error:
         raise Stop(f"the command could not be started: {error}", "Check its tool file.") from None
-    family = Family(process.pid)
+    family = Family(process.pid, mark)
     try:
-        process.returncode = _wait(process.pid, family, budget)
+        with family.ending_with_us():
+            process.returncode = _wait(process.pid, family, budget)
     finally:
         family.kill()
         process.kill()
