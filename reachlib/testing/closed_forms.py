@@ -41,6 +41,7 @@ CLOSED_FORMS: dict[str, tuple[Problem, ArrayLike]] = {
         ),
         [[0.25, 3], [0.99**8, 1]],
     ),
+    "map": (Problem({"x": "1 - x/2"}, {"x": [0, 8]}, 3, sample_time=1), [[-0.25, 0.75]]),
     "algebraic": (
         Problem({"x": "-y"}, {"x": [1, 1.1]}, 1, algebraic={"guess": {"y": 1}, "equations": ["y^2 - x"]}),
         [[0.25, (1.1**0.5 - 0.5) ** 2]],

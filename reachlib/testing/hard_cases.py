@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from reachlib.core.method import Method
+from reachlib.errors import InputError
 from reachlib.model import Problem
 from reachlib.testing.closed_forms import expect_exact
 from reachlib.testing.running import Check, as_box, completed, expect, expect_within, outer_only, run, spelt
@@ -63,6 +64,13 @@ def _equilibria_inside(method: Method) -> None:
     expect_within(as_box([[0, math.pi / 2]]), result.final_box, "an equilibrium is lost")
 
 
+def _extreme_inside(method: Method) -> None:
+    """Neither a corner nor the center of the initial set leads to the least y."""
+    outer_only(method)
+    result = completed(run(Problem({"x": "0", "y": "(x - 0.37)^2"}, {"x": [0, 1], "y": 0}, 1), method))
+    expect_within(as_box([[0.0, 1.0], [0.0, 0.63**2]]), result.final_box, "the final set is wrong")
+
+
 def _tank_runs_dry(method: Method) -> None:
     outer_only(method)
     result = run(Problem({"h": "u - sqrt(h)"}, {"h": [0.05, 0.1]}, 2, inputs={"u": [-0.5, 0.1]}), method)
@@ -76,7 +84,11 @@ def _tank_runs_dry(method: Method) -> None:
 def _uneven_step(method: Method) -> None:
     """With an option `step` of 0.3, the last step is 0.1 long."""
     options = {field.name: 0.3 for field in dataclasses.fields(method) if field.name == "step"}
-    result = completed(run(Problem({"x": "1 + t"}, {"x": [0, 1]}, 1), dataclasses.replace(method, **options)))
+    try:
+        method = dataclasses.replace(method, **options)
+    except InputError:  # its `step` is something else, or must be shorter
+        options = {}
+    result = completed(run(Problem({"x": "1 + t"}, {"x": [0, 1]}, 1), method))
     ends = [round(segment.t_end, 9) for segment in result.segments if segment.t_end > 0]
     expect_exact(result, [[1.5, 2.5]], share=1.0)
     expect(not options or ends == [0.3, 0.6, 0.9, 1.0], "weak", f"with step=0.3, its steps end at {ends[:9]}")
@@ -88,6 +100,7 @@ CHECKS: dict[str, Check] = {
     "hard case: reserved names": _reserved_names,
     "hard case: dust generators": _dust_generators,
     "hard case: equilibria inside": _equilibria_inside,
+    "hard case: extreme inside": _extreme_inside,
     "hard case: tank runs dry": _tank_runs_dry,
     "hard case: uneven step": _uneven_step,
 }
