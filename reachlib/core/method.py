@@ -3,12 +3,12 @@
 import dataclasses
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, get_args
 
 from reachlib.core.budget import Budget, Stop
-from reachlib.core.options import check_options
+from reachlib.core.options import check_options, check_overrides
 from reachlib.core.run import Guarantee, Rounding, Run
 from reachlib.errors import InputError
 from reachlib.model import Problem, Start
@@ -51,6 +51,16 @@ class Method(ABC):
         """A user's subclass never passes for the method that it extends."""
         if "name" not in vars(cls) and not cls.__module__.startswith("reachlib."):
             cls.name = cls.__name__
+        check_overrides(cls)
+        are_kinds = isinstance(cls.takes, Collection) and all(kind in KINDS for kind in cls.takes)
+        for key, holds, allowed in (
+            ("name", isinstance(getattr(cls, "name", ""), str), "text"),
+            ("guarantee", cls.guarantee in get_args(Guarantee), f"one of {get_args(Guarantee)}"),
+            ("rounding", cls.rounding in get_args(Rounding), f"one of {get_args(Rounding)}"),
+            ("takes", are_kinds, f"a set of some of {', '.join(KINDS)}"),
+        ):
+            if not holds:
+                raise InputError(f"{cls.__name__}.{key} must be {allowed}, got {getattr(cls, key)!r}.")
 
     def __post_init__(self) -> None:
         check_options(self)

@@ -8,6 +8,7 @@ import numbers
 import re
 import types
 from abc import ABC
+from collections.abc import Mapping
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
 from reachlib.errors import InputError
@@ -69,10 +70,32 @@ def _annotations(method: type[Any]) -> dict[str, Any]:
 
 def _resolved(annotation: str, owner: type[Any]) -> Any:
     holder = type("Holder", (), {"__annotations__": {"it": annotation}, "__module__": owner.__module__})
-    return get_type_hints(holder)["it"]
+    try:
+        return get_type_hints(holder)["it"]
+    except (NameError, SyntaxError, TypeError, AttributeError) as error:
+        raise InputError(
+            f"the class {owner.__name__} has an option of the type {annotation}: {error}."
+        ) from None
 
 
-def _checked(field: dataclasses.Field[Any], annotation: Any, value: Any) -> Any:
+def check_overrides(subclass: type[Any]) -> None:
+    """A dataclass silently ignores a new default that has no type."""
+    for field in dataclasses.fields(subclass):
+        is_set = field.name in vars(subclass) and not inspect.ismemberdescriptor(vars(subclass)[field.name])
+        if is_set and field.name not in inspect.get_annotations(subclass):
+            raise InputError(
+                f"the class {subclass.__name__} sets the option '{field.name}' without its type, which would "
+                f"do nothing. Write `{field.name}: TYPE = ...`, under @dataclass(frozen=True, kw_only=True)."
+            )
+
+
+def _limits(method: type[Any], name: str) -> Mapping[str, Any]:
+    """An option that a subclass gives only a new default keeps its limits."""
+    versions = (vars(owner).get("__dataclass_fields__", {}).get(name) for owner in method.__mro__)
+    return next((field.metadata for field in versions if field and "most" in field.metadata), {})
+
+
+def _checked(limits: Mapping[str, Any], annotation: Any, value: Any) -> Any:
     choices = _choices(annotation)
     for choice in choices:
         if not (choice in (int, float, bool, str, None) or isinstance(choice, str | int)):
@@ -95,8 +118,7 @@ def _checked(field: dataclasses.Field[Any], annotation: Any, value: Any) -> Any:
         raise InputError(
             f"must be {' or '.join(words.get(c, repr(c)) for c in choices)}, got {value!r}.{hint}"
         )
-    limits = field.metadata
-    if "most" in limits and isinstance(converted, int | float):
+    if limits and isinstance(converted, int | float):
         if limits["above"] is not None and not converted > limits["above"]:
             raise InputError(f"must be greater than {limits['above']:g}, got {converted:g}.")
         if limits["least"] is not None and converted < limits["least"]:
@@ -113,7 +135,8 @@ def check_options(method: Any) -> None:
         try:
             if field.name not in annotations:
                 raise InputError("belongs to the class: write it without a type, or as a ClassVar.")
-            value = _checked(field, annotations[field.name], getattr(method, field.name))
+            limits = _limits(method.__class__, field.name)
+            value = _checked(limits, annotations[field.name], getattr(method, field.name))
             object.__setattr__(method, field.name, value)
         except InputError as error:
             raise InputError(f"the option '{field.name}' of '{method.name}' {error}") from None

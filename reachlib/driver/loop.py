@@ -2,12 +2,13 @@
 
 import dataclasses
 import heapq
+import inspect
 import itertools
 import math
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -45,7 +46,14 @@ class OuterMethod(Method):
         """A stepper that carries `start`, a set over the system's coordinates."""
 
     def run(self, problem: Problem, start: Start, budget: Budget) -> Run:
-        return Driver(System(problem, start.mode), start, self, self.stepper, budget).run()
+        return Driver(System(problem, start.mode), start, self, self._checked_stepper, budget).run()
+
+    def _checked_stepper(self, system: System, start: Set) -> Stepper:
+        stepper = self.stepper(system, start)
+        if not accepts(getattr(stepper, "advance", None), 2):
+            fault = f"is a {type(stepper).__name__}, which has no advance(self, now, until)"
+            raise Stop(f"the stepper of '{self.name}' {fault}", BROKEN_STEPPER, final=True)
+        return stepper
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -62,6 +70,15 @@ class HybridMethod(OuterMethod):
     crossing: Crossing = "scaling"
     max_jumps: int = option(MAX_JUMPS, least=0)
     max_splits: int = option(0, least=0, most=100_000)
+
+
+def accepts(function: Any, count: int) -> bool:
+    """Whether it can be called with so many arguments. A call that cannot would name no line of its code."""
+    try:
+        inspect.signature(function).bind(*range(count))
+    except (TypeError, ValueError) as error:
+        return isinstance(error, ValueError)  # compiled code may have no signature
+    return True
 
 
 def domain_stop(error: DomainError) -> Stop:
@@ -226,6 +243,10 @@ class Driver:
         """A step that breaks its contract would stall the loop, or leave a time unchecked."""
         if not isinstance(step, Step):
             fault = f"returned {type(step).__name__}, and not a Step"
+        elif not hasattr(step.t_end, "__float__"):
+            fault = f"returned a Step whose t_end is a {type(step.t_end).__name__}, and not a number"
+        elif not all(hasattr(value, "__float__") for value in step.stats.values()):
+            fault = "returned statistics that are not all numbers"
         elif not (min(piece.now, until) <= step.t_end <= max(piece.now, until) and step.t_end != piece.now):
             fault = f"stepped from t = {piece.now!r} to {step.t_end!r}, when it was to go toward {until!r}"
         elif piece.system.discrete and step.t_end != until:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from reachlib.core.method import Method
+from reachlib.driver.loop import OuterMethod, accepts
 from reachlib.errors import InputError, suggestion
 from reachlib.methods.auto import Auto
 from reachlib.methods.boundary import Boundary
@@ -67,6 +68,15 @@ def _usable(name: str, kind: object) -> type[Method]:
         raise InputError(f"{name} must be a subclass of reachlib.OuterMethod, or of one of the methods.")
     if inspect.isabstract(kind):
         raise InputError(f"{name} must define {' and '.join(sorted(kind.__abstractmethods__))}().")
+    stepper = inspect.getattr_static(kind, "stepper", None)
+    if stepper and not issubclass(kind, OuterMethod):
+        raise InputError(
+            f"{name} extends a method that never calls stepper(). Subclass reachlib.OuterMethod."
+        )
+    if issubclass(kind, OuterMethod) and inspect.isfunction(stepper) and not accepts(stepper, 3):
+        raise InputError(f"{name} must define stepper(self, system, start).")
+    if "__init__" in vars(kind) and "__dataclass_fields__" not in vars(kind):
+        raise InputError(f"{name} must not define __init__(). Its options are the fields of a dataclass.")
     return kind
 
 

@@ -75,6 +75,14 @@ def test_each_folder_gets_its_own_neighbours(write):
         ("idea.py:Mine", COARSE.replace("@dataclass", "#"), "needs @dataclass"),
         ("idea.py:Mine", COARSE.replace("step: float = 0.25", "gain: float"), "needs the option 'gain'"),
         ("idea.py:Mine", COARSE.replace("step: float = 0.25", "gains: tuple = ()"), "Use int, float"),
+        ("idea.py:Mine", COARSE.replace("step: float", "step"), "sets the option 'step' without its type"),
+        ("idea.py:Mine", COARSE.replace("0.25", "-1"), "must be greater than 0"),
+        ("idea.py:Mine", COARSE.replace("float", "'Flot'"), "'Flot' is not defined"),
+        ("idea.py:Mine", COARSE + "    takes = {'input'}", r"Mine\.takes must be a set of"),
+        ("idea.py:Mine", COARSE + "    rounding = 'exact'", r"Mine\.rounding must be one of"),
+        ("idea.py:Mine", stepping("pass").replace(", start", ""), r"stepper\(self, system, start\)"),
+        ("idea.py:Mine", stepping("pass").replace("OuterMethod", "Discrepancy"), "never calls stepper"),
+        ("idea.py:Mine", HEAD + "class Mine(FlowMap):\n    def __init__(self, a): pass", "must not define"),
     ],
 )
 def test_a_mistake_is_named(write, name, code, message):
@@ -92,6 +100,9 @@ def test_a_mistake_is_named(write, name, code, message):
         ("return Step(float('nan'), Interval([0], [2]), Interval([0], [2]))", "to nan"),
         ("return Step(until, Interval([0, 0], [2, 2]), Interval([0], [2]))", "system's 1 coordinates"),
         ("return Step(until, Interval([0], [1e999]), Interval([0], [2]))", "grew without bound"),
+        ("return Step(Interval([0], [2]), Interval([0], [2]), until)", "not a number"),
+        ("return Step(until, Interval([0], [2]), Interval([0], [2]), stats={'a': 'b'})", "not all numbers"),
+        ("pass\n    def advance(self): pass", "has no advance(self, now, until)"),
     ],
 )
 def test_a_broken_step_is_a_stop_and_verifies_nothing(write, body, reason):
@@ -99,6 +110,11 @@ def test_a_broken_step_is_a_stop_and_verifies_nothing(write, body, reason):
     result = reach(DECAY.replace(specs=[{"name": "s", "safe": ["x <= 3"]}]), "idea.py:Mine")
     assert (result.reached_time, result.specs) == (0, {"s": "unknown"})
     assert reason in result.reason
+
+
+def test_a_subclass_of_the_flow_map_gets_its_own_stepper(write):
+    write("idea.py", stepping("raise Stop('it was asked', '')").replace("OuterMethod", "FlowMap"))
+    assert "it was asked" in reach(DECAY, "idea.py:Mine").reason
 
 
 def a_list(write, *methods):

@@ -50,6 +50,8 @@ class FlowMap(HybridMethod):
         return start_stepper(Plan(accuracy=self.tolerance / 10, tolerance=self.tolerance), system, start)
 
     def run(self, problem: Problem, start: Start, budget: Budget) -> Run:
+        if type(self).stepper is not FlowMap.stepper:  # the attempts below would pass over a subclass's own
+            return HybridMethod.run(self, problem, start, budget)
         system = System(problem, start.mode)
         # From a point the errors are the whole set, and with inputs they hold the inputs' effect too.
         refinable = len(start.shape.ids) > 0 and not system.input_radius.any()
