@@ -27,6 +27,8 @@ def import_file(path: Path) -> ModuleType:
         path, source = path.resolve(), path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot read the file: {error.strerror}.") from None
+    if b"\0" in source:  # Python's own error would name no file
+        raise InputError(f"{path}: it holds null bytes, so Python cannot read it. Save it as UTF-8.")
     name = f"_reachlib_user_{hashlib.sha256(bytes(path) + source).hexdigest()[:16]}"
     if name not in sys.modules:
         module = sys.modules[name] = ModuleType(name)

@@ -126,7 +126,7 @@ def _check_types(document: dict[str, Any]) -> None:
             raise InputError(f"unknown key '{key}' for a tool file. {suggestion(key, _TYPES)}")
         texts = value if isinstance(value, list) else [value] * isinstance(value, str)
         if type(value) is not _TYPES[key] or not all(isinstance(t, str) and "\0" not in t for t in texts):
-            raise InputError(f"{key}: must be {_WORDS[_TYPES[key]]}, got {str(value)[:60]}.")
+            raise InputError(f"{key}: must be {_WORDS[_TYPES[key]]}, got {value!r:.60}.")
     for key in ("format", "command"):
         if key not in document:
             raise InputError(f"the key '{key}' is missing.")

@@ -106,6 +106,7 @@ def test_an_option_stays_one_word(write):
     ("old", "new", "message"),
     [
         ("format = 1", "format = 2", "reads tool files of format 1, not 2"),
+        ("format = 1", "format = '1'", "must be a whole number, got '1'"),
         ("takes", "take", "unknown key 'take' for a tool file. Did you mean 'takes'"),
         ('"inputs"', '"input"', "takes: 'input' is not known here"),
         ("{order}", "{ordr}", "command: 'ordr' is not known here. Did you mean 'order'"),
@@ -145,6 +146,11 @@ def test_codac_is_sound_and_sampling_is_not(example):
     assert codac.status == sampling.status == "complete"
     assert audit(codac, count=16).passed and gamma_min(codac, simulated_box(problem, 16)) > 0.5
     assert "outside the enclosure" in audit(sampling, count=16).message
+
+
+def test_the_scripts_know_pi(example):
+    result = reach(Problem({"x": "pi"}, {"x": 0}, 1), str(example / "tools" / "codac.toml"))
+    assert result.final_box.center[0] == pytest.approx(math.pi)
 
 
 def flowpipes(steps=2, radius=0.5):

@@ -70,6 +70,7 @@ def test_each_folder_gets_its_own_neighbours(write):
         ("idea.py:Mine", "class Mine: pass", "must be a subclass of reachlib.OuterMethod"),
         ("idea.py:Mine", HEAD + "class Mine(OuterMethod): pass", r"must define stepper\(\)"),
         ("idea.py:Mine", "x = 1\ndef (", r"idea\.py, line 2: SyntaxError"),
+        ("idea.py:Mine", "x\0 = 1", r"idea\.py: it holds null bytes"),
         ("idea.py:Mine", "import absent", r"idea\.py, line 1: ModuleNotFoundError"),
         ("idea:Mine", "import sys; sys.exit(3)", r"idea\.py, line 1: SystemExit"),
         ("idea.py:Mine", COARSE.replace("@dataclass", "#"), "needs @dataclass"),

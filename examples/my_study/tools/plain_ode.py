@@ -2,6 +2,7 @@
 
 import ast
 import csv
+import math
 import operator
 import re
 import sys
@@ -28,7 +29,7 @@ class Model:
         document = tomllib.loads(Path(path).read_text(encoding="utf-8"))
         self.dynamics, self.library, self.number = document["dynamics"], library, number
         self.start, self.horizon = document.get("start_time", 0), document.get("horizon", 0)
-        self.parameters: dict[str, Any] = {}
+        self.parameters: dict[str, Any] = {"pi": number(math.pi)}
         for name, value in document.get("parameters", {}).items():
             self.parameters[name] = self.value(value, self.parameters)
         ranges = [document["initial"].get(state, "") for state in self.dynamics]
