@@ -1,6 +1,7 @@
 """Published numbers, and the rule that compares ours with them."""
 
 import csv
+import io
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 from typing import Literal
@@ -9,6 +10,7 @@ from reachlib.errors import InputError
 from reachlib.suite.cases.lists import Paper, load_paper
 from reachlib.suite.reporting.outcomes import Outcome
 from reachlib.suite.running.metrics import find_metric
+from reachlib.text import read_text
 
 COMPARISONS = ("reproduced", "better", "worse", "stopped", "not comparable")
 _KEY = ("table", "model", "case", "tool", "metric")
@@ -37,11 +39,28 @@ def read_published(paper: Paper) -> Published:
     """The paper's numbers by (table, model, case, tool, metric)."""
     if paper.published_file is None:
         return {}
-    with paper.published_file.open(encoding="utf-8", newline="") as file:
-        reader = csv.DictReader(file, restval="")
-        if not {*_KEY, "value"} <= set(reader.fieldnames or ()):
-            raise InputError(f"{paper.published_file}: the columns must be {','.join(_KEY)},value")
-        return {tuple(row[key] for key in _KEY): row["value"] for row in reader}
+    try:
+        return _published(read_text(paper.published_file))
+    except (InputError, csv.Error) as error:
+        raise InputError(f"{paper.published_file}: {error}") from None
+
+
+def _published(text: str) -> Published:
+    lines = csv.reader(io.StringIO(text, newline=""), skipinitialspace=True)
+    rows = filter(any, ([cell.strip() for cell in cells] for cells in lines))
+    heading, numbers = next(rows, []), Published()
+    if not {*_KEY, "value"} <= set(heading):
+        raise InputError(f"the columns must be {','.join(_KEY)},value")
+    for cells in rows:
+        if any(cells[len(heading) :]):
+            raise InputError(
+                f"line {lines.line_num}: it has more cells than the heading. Decimals take a point."
+            )
+        row = dict(zip(heading, cells, strict=False))
+        key, value = tuple(row.get(name, "") for name in _KEY), row.get("value", "")
+        if numbers.setdefault(key, value) != value:
+            raise InputError(f"line {lines.line_num}: an earlier line gives {','.join(key)} another value.")
+    return numbers
 
 
 def published_beside(outcomes: list[Outcome]) -> Published:
