@@ -14,12 +14,16 @@ from reachlib.testing import CHECKS, check
 def main(arguments: argparse.Namespace) -> int:
     method = make_method(arguments.method, assignments("--set", arguments.set))
     method.check(Problem({"x": "-x"}, {"x": [1, 2]}, 1))  # a tool that is not installed would fail nothing
-    counts = Counter[str]()
+    counts, has_sets = Counter[str](), False
     for name in CHECKS:
         finding = check(method, name)
         counts[finding.status] += 1
+        is_judged = finding.status not in ("weak", "skipped") and name != "closed form: no time"
+        has_sets |= is_judged and name.startswith("closed form")
         print(
             f"{finding.status:<8}{name}{': ' * bool(finding.message)}{printable(finding.message)}", flush=True
         )
     print(", ".join(f"{count} {status}" for status, count in counts.most_common()) + ".")
-    return NOT_VERIFIED if counts["failed"] else OK
+    if not has_sets:
+        print("It reached the horizon of no closed form, so nothing shows that it is sound.")
+    return OK if has_sets and not counts["failed"] else NOT_VERIFIED

@@ -173,6 +173,12 @@ def test_the_kit_finds_a_fault_in_the_example(write, example, old, new, check):
     assert testing.check("faulty.py:Euler", check).status == "failed"
 
 
+def test_a_method_that_always_stops_does_not_pass_the_kit(write, capsys):
+    write("idea.py", stepping("raise Stop('it gives up', '')"))
+    assert main(["test", "idea.py:Mine"]) == 1
+    assert "failed" not in capsys.readouterr().out
+
+
 def test_the_example_passes_the_kit(example, capsys):
     assert main(["test", f"{example / 'euler.py'}:Euler", "--set", "step=0.02"]) == 0
     assert "\npassed  specifications\n" in capsys.readouterr().out
