@@ -1,6 +1,7 @@
 PYTHON ?= python3
 CORES ?= all
 VENV ?= .venv
+PIP_FLAGS ?=
 BIN := $(VENV)/bin
 READY := $(VENV)/ready
 
@@ -41,7 +42,7 @@ unit: $(READY)
 
 $(READY): requirements.lock pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps -r requirements.lock
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps $(PIP_FLAGS) -r requirements.lock
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps --no-build-isolation -e .
 	$(BIN)/python -m pip check
 	touch $@

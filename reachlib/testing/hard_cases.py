@@ -58,9 +58,9 @@ def _dust_generators(method: Method) -> None:
 
 
 def _equilibria_inside(method: Method) -> None:
-    """It may stop early."""
+    """It may stop early, so a few seconds will do."""
     outer_only(method)
-    result = run(Problem({"x": "x*cos(x)"}, {"x": [0, 2]}, 5), method)
+    result = run(Problem({"x": "x*cos(x)"}, {"x": [0, 2]}, 5), method, time_limit=2)
     expect_within(as_box([[0, math.pi / 2]]), result.final_box, "an equilibrium is lost")
 
 

@@ -41,11 +41,11 @@ def outer_only(method: Method) -> None:
     expect(method.guarantee == "outer", "skipped", "it is a check of outer sets")
 
 
-def run(problem: Problem, method: Method) -> Result:
+def run(problem: Problem, method: Method, time_limit: float = TIME_LIMIT) -> Result:
     """Unaudited. A refusal is in order only for a kind of problem that the method does not claim."""
     lacking = [KINDS[kind] for kind in KINDS if kind in kinds_of(problem) - set(method.takes)]
     try:
-        result = reach(problem, method, time_limit=TIME_LIMIT)
+        result = reach(problem, method, time_limit=time_limit)
     except InputError as error:
         if _SETS in Path(traceback.extract_tb(error.__traceback__)[-1].filename).parents:
             raise  # the method has built a set wrongly

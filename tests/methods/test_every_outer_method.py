@@ -16,12 +16,20 @@ from reachlib.testing.closed_forms import random_problem
 OUTER = [name for name, method in METHODS.items() if method.guarantee == "outer"]
 
 
+def options_for(name, check):
+    if name in ("linearization", "polynomialization") and check.startswith("save"):
+        return {"step": 0.05}  # a long step shows one that is mistaken for an instant
+    if name == "polynomialization" and check.startswith("closed form"):
+        return {"step": 0.01}  # quicker; linearization tests the default step, which they share
+    if name == "flowmap" and check == "hard case: blow-up":
+        return {"max_pieces": 8}  # quicker; auto runs it with its defaults
+    return {}
+
+
 @pytest.mark.parametrize("name", OUTER)
 @pytest.mark.parametrize("check", [check for check in testing.CHECKS if not check.startswith("random")])
 def test_the_shared_checks(name, check):
-    # With a fixed step, a long one is quicker, and shows a step that is mistaken for an instant.
-    is_long = name in ("linearization", "polynomialization") and check.startswith("save")
-    finding = testing.check(make_method(name, {"step": 0.05} if is_long else {}), check)
+    finding = testing.check(make_method(name, options_for(name, check)), check)
     if finding.status == "skipped":
         pytest.skip(finding.message)
     # An ellipsoid fits a box, let alone a flat one, only loosely.

@@ -11,8 +11,8 @@ from reachlib.audit.outer import audit
 from reachlib.methods import METHODS, make_method
 from reachlib.testing.contract import expect_follows, reloaded
 
-OUTER = [name for name, method in METHODS.items() if method.guarantee == "outer"]
-INNER = [name for name in METHODS if name not in OUTER]
+INNER = [name for name, method in METHODS.items() if method.guarantee == "inner"]
+OUTER = [name for name in METHODS if name not in (*INNER, "auto")]  # here, auto would only choose flowmap
 
 # A problem up to t = 1, and the exact range of its first state at any time. Both ends are attained.
 GROWTH = (

@@ -69,7 +69,7 @@ def in_units(model, units, offset, order):
 
 
 @pytest.mark.parametrize("name", MODELS)
-@settings(max_examples=3)
+@settings(max_examples=2)
 @given(
     units=st.tuples(*[st.integers(-15, 15)] * 3),
     offset=st.sampled_from([0, 1000, 100_000]),

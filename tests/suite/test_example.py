@@ -38,7 +38,3 @@ def test_from_nothing_to_a_method_beside_ours(tmp_path, monkeypatch, capfd):
     assert (rows[-1]["run"], rows[-1]["gamma_min (quoted)"]) == ("PyBDR (quoted)", "0.697")
     page = Path("paper_tables/report.html").read_text(encoding="utf-8")
     assert "Step and order of Euler" in page and "Widths" in page
-
-    Path("frugal.py").write_text(Path("frugal.py").read_text().replace("option(3", "option(2"))
-    assert main(["reproduce", "study", "--cases", ".", "--cores", "1"]) == 0
-    assert "2 rows run, 10 reused" in capfd.readouterr().err

@@ -5,6 +5,7 @@ import hashlib
 import math
 from collections.abc import Callable
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
@@ -100,14 +101,16 @@ def _log_volume_before(step: Segment) -> float:
     return _log_volume([step.end], boxed=False) - growth
 
 
-def _pair(name: str, heading: str, logs: Callable[[Run], Vector]) -> dict[str, Metric]:
+def _pair(
+    name: str, heading: str, logs: Callable[[Run], Vector], better: Literal["lower"] | None = "lower"
+) -> dict[str, Metric]:
     def ratio(values: Vector) -> float:
         with np.errstate(all="ignore"):
             return float(np.exp(np.logaddexp.reduce(values) - math.log(len(values))))
 
     return {
-        f"avg_{name}": Metric(f"A {heading}", lambda run: ratio(logs(run)), "lower"),
-        f"final_{name}": Metric(f"F {heading}", lambda run: ratio(logs(run)[-1:]), "lower"),
+        f"avg_{name}": Metric(f"A {heading}", lambda run: ratio(logs(run)), better),
+        f"final_{name}": Metric(f"F {heading}", lambda run: ratio(logs(run)[-1:]), better),
     }
 
 
@@ -116,5 +119,5 @@ METRICS = {
     **_pair("volume_ratio", "set / initial box", log_ratios),
     **_pair("box_ratio", "box / initial box", lambda run: log_ratios(run, boxed=True)),
     **_pair("first_ratio", "set / first set", _over_first),
-    **_pair("floor_ratio", "simulated box / initial box", log_floors),
+    **_pair("floor_ratio", "simulated box / initial box", log_floors, None),  # no method moves it
 }
