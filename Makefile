@@ -4,8 +4,9 @@ VENV ?= .venv
 PIP_FLAGS ?=
 BIN := $(VENV)/bin
 READY := $(VENV)/ready
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps $(PIP_FLAGS)
 
-.PHONY: reproduce test kernels lint unit smoke regression
+.PHONY: reproduce test kernels lint unit long kernels smoke regression
 
 # Regenerate paper_tables/. `make reproduce TARGETS=kochdumper2020` builds one paper.
 reproduce: $(READY)
@@ -38,11 +39,16 @@ regression: $(READY)
 	$(BIN)/reachlib regression check --quick
 
 unit: $(READY)
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal -m "not long"
 
+long: $(READY)
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal -m long
+
+# pip uses one core, so several share the packages. It is itself replaced before they start.
 $(READY): requirements.lock pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps $(PIP_FLAGS) -r requirements.lock
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps --no-build-isolation -e .
+	grep '^pip==' requirements.lock | xargs $(INSTALL)
+	grep -v '^pip==' requirements.lock | xargs -P 3 -n 40 $(INSTALL)
+	$(INSTALL) --no-build-isolation -e .
 	$(BIN)/python -m pip check
 	touch $@

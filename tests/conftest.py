@@ -2,6 +2,7 @@
 
 import os
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 # BLAS reads these when NumPy is first imported.
@@ -18,3 +19,25 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("quick")
+
+# `make test` must end within ten minutes on two slow cores, so these are left to `make long`.
+# Each takes about 8 s or more.
+LONG = (
+    "test_the_shared_checks[hard case: blow-up-auto]",
+    "test_the_stated_answer[witness_before_blow_up]",
+    "test_the_same_verdicts_in_any_units[smooth]",
+    "test_the_same_verdicts_in_any_units[a band before the boundary]",
+    "test_a_pulse_that_the_first_solves_miss[algebraic]",
+    "test_a_pulse_that_the_first_solves_miss[events]",
+    "test_a_stop_is_a_row_and_a_failed_audit_fails_after_the_tables",
+    "test_a_users_commits_are_run_once_and_the_culprit_is_found_in_a_merged_branch",
+    "test_concurrent_first_runs_on_two_processors_leave_a_whole_cache_for_each",
+    "test_refined_pieces_enclose_the_image_of_the_whole_boundary",
+)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.name in LONG:
+            item.add_marker("long")

@@ -51,6 +51,7 @@ class Budget:
         self.hopeless = False  # a run has stopped for a reason that no other attempt would remove
         self._kept = 0.0  # the share of the time limit that is set aside for later
         self._charged = 0.0
+        self._paused_at: float | None = None
         _reserve_blas_buffers()
         self._started = time.thread_time() - compile_seconds()
 
@@ -62,6 +63,8 @@ class Budget:
     @property
     def _own_seconds(self) -> float:
         """Without the compilation and loading of kernels."""
+        if self._paused_at is not None:
+            return self._paused_at
         return time.thread_time() - compile_seconds() - self._started
 
     @property
@@ -110,11 +113,13 @@ class Budget:
 
     @contextmanager
     def uncounted(self) -> Iterator[None]:
-        """Leave what is done inside, such as importing a large library, out of `seconds`."""
-        before = self._own_seconds
+        """Leave what is done inside, such as importing a large library, out of `seconds` and the limit."""
+        outer, before = self._paused_at, self._own_seconds
+        self._paused_at = before
         try:
             yield
         finally:
+            self._paused_at = outer
             self._started += self._own_seconds - before
 
     def charge(self, seconds: float) -> None:

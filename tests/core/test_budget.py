@@ -20,3 +20,13 @@ def test_another_threads_work_does_not_count_toward_the_time_limit():
 
     reach(problem)  # so that nothing is left to import
     assert reach(problem, time_limit=1, progress=wait_for_it).status == "complete" and spinners
+
+
+def test_uncounted_work_does_not_run_into_the_limit_but_a_charge_does():
+    budget = Budget(time_limit=100)
+    with budget.uncounted():
+        before = budget.seconds
+        sum(range(100_000))
+        assert budget.seconds == before
+        budget.charge(101)
+    assert budget.over

@@ -22,7 +22,7 @@ def options_for(name, check):
     if name == "polynomialization" and check.startswith("closed form"):
         return {"step": 0.01}  # quicker; linearization tests the default step, which they share
     if name == "flowmap" and check == "hard case: blow-up":
-        return {"max_pieces": 8}  # quicker; auto runs it with its defaults
+        return {"max_pieces": 8}  # quicker; the long test of auto has its defaults
     return {}
 
 
