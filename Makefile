@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 READY := $(VENV)/ready
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps $(PIP_FLAGS)
 
-.PHONY: reproduce test kernels lint unit long kernels smoke regression
+.PHONY: reproduce test kernels lint unit long smoke regression
 
 # Regenerate paper_tables/. `make reproduce TARGETS=kochdumper2020` builds one paper.
 reproduce: $(READY)

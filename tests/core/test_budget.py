@@ -2,6 +2,7 @@ import threading
 import time
 
 from reachlib import Problem, reach
+from reachlib.core.budget import Budget
 
 
 def test_another_threads_work_does_not_count_toward_the_time_limit():
