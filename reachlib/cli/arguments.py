@@ -50,6 +50,10 @@ def _options_argument(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _file_argument(parser: argparse.ArgumentParser, flag: str, default: str, shown: str = "FILE") -> None:
+    parser.add_argument(flag, type=Path, default=default, metavar=shown, help="default: %(default)s")
+
+
 def _add_model_commands(commands: _Commands) -> None:
     run = commands.add_parser("run", help="compute a model's reachable set", epilog=_EXIT, allow_abbrev=False)
     _model_arguments(run, "MODEL")
@@ -111,13 +115,7 @@ def _add_suite_commands(commands: _Commands) -> None:
     for parser in (reproduce, rerun, check, accept, compare, run, bisect):
         parser.add_argument("--cases", metavar="FOLDER", help="case lists of your own")
     for parser in (check, accept, history):
-        parser.add_argument(
-            "--baseline",
-            type=Path,
-            default="results/baseline.json",
-            metavar="FILE",
-            help="default: %(default)s",
-        )
+        _file_argument(parser, "--baseline", "results/baseline.json")
     for parser in (check, accept):
         parser.add_argument(
             "--quick", action="store_true", help="run the quick subset now, for accuracy only"
@@ -139,9 +137,7 @@ def _add_suite_commands(commands: _Commands) -> None:
         compare.add_argument(
             name, type=Path, metavar=name.upper(), help="a baseline, or a workflow's directory"
         )
-    history.add_argument(
-        "--out", type=Path, default="results/history.png", metavar="FILE.png", help="default: %(default)s"
-    )
+    _file_argument(history, "--out", "results/history.png", "FILE.png")
     _add_commit_arguments(accept, run, bisect)
 
 
@@ -167,10 +163,4 @@ def _add_commit_arguments(
         parser.add_argument("--repeats", type=int, default=3, metavar="N", help="timings per row and round")
         parser.add_argument("--again", action="store_true", help="measure even what the history has")
     for parser in (accept, run, bisect):
-        parser.add_argument(
-            "--history",
-            type=Path,
-            default="results/history.json",
-            metavar="FILE",
-            help="default: %(default)s",
-        )
+        _file_argument(parser, "--history", "results/history.json")

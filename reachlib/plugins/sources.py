@@ -2,7 +2,7 @@
 
 import ast
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from importlib.machinery import all_suffixes
 from pathlib import Path
 
@@ -28,6 +28,11 @@ def module_files(name: str, root: Path) -> list[Path]:
         candidates = [place / "__init__.py", *(place.with_name(part + suffix) for suffix in all_suffixes())]
         files += [path for path in candidates if path.is_file()][:1]
     return files
+
+
+def modules_among(paths: Iterable[Path]) -> list[Path]:
+    """In order, and without the lock files and backups of editors."""
+    return sorted(path for path in paths if path.stem.isidentifier())
 
 
 def _imports(path: Path, root: Path) -> Iterator[tuple[Path, str]]:

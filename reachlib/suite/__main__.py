@@ -37,8 +37,8 @@ def prepare(cases: str, yardstick: str = "") -> None:
 
 def check_lists(cases: str) -> None:
     """Find a wrong method, option or metric before any job runs."""
-    from reachlib.methods import make_method
     from reachlib.suite.cases.ablations import load_ablations
+    from reachlib.suite.running.job import job_method
     from reachlib.suite.running.metrics import find_metric
 
     lists = {paper.path: paper.jobs for paper in load_papers(Path(cases)).values()}
@@ -46,7 +46,7 @@ def check_lists(cases: str) -> None:
     for path, jobs in lists.items():
         for job in jobs:
             try:
-                make_method(job.method, job.options, job.folder)
+                job_method(job)
                 for metric in job.metrics:
                     find_metric(job.home, metric)
             except InputError as error:

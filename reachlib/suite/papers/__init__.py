@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from reachlib.plugins.code import import_file
-from reachlib.plugins.sources import imported_files
+from reachlib.plugins.sources import imported_files, modules_among
 
 _PARTS = ("metrics", "tables", "printed", "claims", "figures")
 
@@ -26,18 +26,13 @@ def paper_names(home: Path, part: str) -> dict[str, Any]:
 
 def measuring_code(home: Path) -> list[Path]:
     """The list's own code that takes part in a job."""
-    return [*imported_files([home / "metrics.py"], home), *_modules(_bundled(home), "metric*.py")]
+    return [*imported_files([home / "metrics.py"], home), *modules_among(_bundled(home).glob("metric*.py"))]
 
 
 def all_code(home: Path) -> list[Path]:
     own = imported_files([home / f"{part}.py" for part in _PARTS], home)
-    return [*own, *_modules(_bundled(home), "*.py")]
+    return [*own, *modules_among(_bundled(home).glob("*.py"))]
 
 
 def _bundled(home: Path) -> Path:
     return Path(__file__).parent / home.name
-
-
-def _modules(folder: Path, pattern: str) -> list[Path]:
-    """In order, and without the lock files and backups of editors."""
-    return sorted(path for path in folder.glob(pattern) if path.stem.isidentifier())

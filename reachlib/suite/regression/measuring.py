@@ -19,8 +19,8 @@ from reachlib.suite.regression.history import Entry, extend_history, read_histor
 from reachlib.suite.regression.repository import Repository
 from reachlib.suite.regression.snapshot import Row, machine_name, read_snapshot
 from reachlib.suite.running.fingerprint import PACKAGE
+from reachlib.suite.running.pool.launch import ONE_THREAD
 
-_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _POLL = 0.2  # seconds
 
 
@@ -129,7 +129,7 @@ class Bench:
             folders.insert(0, tree)
         elif PACKAGE.parent in given or data_root() == PACKAGE.parent:  # this reachlib may not be installed
             folders.insert(0, PACKAGE.parent)
-        return os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, folders))}
+        return os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, folders))}
 
     def _entry(self, job: str, done: Path) -> Entry:
         outcome = json.loads(done.read_text())

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from reachlib.errors import InputError
 from reachlib.plugins.naming import referent
+from reachlib.plugins.sources import modules_among
 from reachlib.plugins.tool_files import ToolFile
 from reachlib.suite.cases.lists import Job, Paper
 from reachlib.suite.papers import all_code, measuring_code
@@ -63,7 +64,7 @@ def job_sources(home: Path) -> list[Path]:
 
 def reporting_sources() -> list[Path]:
     """The code, other than a job's and a paper's own, that can change tables and figures."""
-    return _modules([*PACKAGE.glob("suite/reporting/*.py"), *PACKAGE.glob(f"*/{_PLOTS}")])
+    return modules_among([*PACKAGE.glob("suite/reporting/*.py"), *PACKAGE.glob(f"*/{_PLOTS}")])
 
 
 def report_sources(paper: Paper) -> list[Path]:
@@ -88,15 +89,10 @@ def _sources(home: Path | None) -> list[Path]:
     folders = tuple(f"{folder}/" for folder in _NOT_COMPUTING)
     return [
         path
-        for path in _modules(PACKAGE.rglob("*.py"))
+        for path in modules_among(PACKAGE.rglob("*.py"))
         if not path.relative_to(PACKAGE).as_posix().startswith(folders)
         if not path.match(_PLOTS)
     ]
-
-
-def _modules(paths: Iterable[Path]) -> list[Path]:
-    """In order, and without the lock files and backups of editors."""
-    return sorted(path for path in paths if path.stem.isidentifier())
 
 
 @functools.cache
