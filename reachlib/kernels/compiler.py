@@ -17,7 +17,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def _compile(function: Function, fastmath: set[str] | bool) -> Function:
     # A function takes `fastmath`, `error_model` and `forceinline` from its first caller, unless it sets them.
     compiled: Any = numba.njit(
-        fastmath=fastmath, error_model="numpy", forceinline=False, no_cfunc_wrapper=True
+        fastmath=fastmath, error_model="numpy", forceinline=False, nogil=True, no_cfunc_wrapper=True
     )(function)
     compiled._cache = KernelCache(function)
     return cast(Function, compiled)

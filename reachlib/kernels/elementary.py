@@ -5,9 +5,25 @@ import math
 import numpy as np
 
 from reachlib.arrays import Matrix
-from reachlib.kernels import intervals
+from reachlib.kernels import intervals, stable_functions
 from reachlib.kernels.compiler import kernel
-from reachlib.kernels.operations import ATAN, COS, EXP, LOG, RECIPROCAL, SIN, SQRT, TAN, TANH
+from reachlib.kernels.operations import (
+    ATAN,
+    CHAIN,
+    COS,
+    END,
+    EXP,
+    EXPREL,
+    LOG,
+    LOGISTIC,
+    RECIPROCAL,
+    SIN,
+    SINC,
+    SOFTPLUS,
+    SQRT,
+    TAN,
+    TANH,
+)
 
 
 @kernel
@@ -31,6 +47,12 @@ def function_value(op: int, x: float) -> float:
         return math.tanh(x)
     if op == ATAN:
         return math.atan(x)
+    if op == LOGISTIC:
+        return stable_functions.logistic_value(x)
+    if op == SOFTPLUS:
+        return max(x, 0.0) + math.log1p(math.exp(-abs(x)))
+    if EXPREL <= op < END:
+        return stable_functions.secant_value(op >= SINC, (op - EXPREL) % CHAIN, x)[0]
     raise ValueError("unknown opcode")
 
 
@@ -55,6 +77,12 @@ def function_bounds(op: int, a: float, b: float) -> tuple[float, float]:
         return intervals.tanh(a, b)
     if op == ATAN:
         return intervals.atan(a, b)
+    if op == LOGISTIC:
+        return stable_functions.logistic(a, b)
+    if op == SOFTPLUS:
+        return stable_functions.softplus(a, b)
+    if EXPREL <= op < END:
+        return stable_functions.secant(op >= SINC, (op - EXPREL) % CHAIN, a, b)
     raise ValueError("unknown opcode")
 
 
@@ -67,10 +95,17 @@ def function_series(op: int, a: float, b: float, order: int) -> Matrix:
     """
     c = np.zeros((order + 1, 2))
     c[0, 0], c[0, 1] = function_bounds(op, a, b)
+    if op == LOGISTIC:
+        stable_functions.logistic_series(a, b, c)
+        return c
+    if op == SOFTPLUS and order:  # its slope's series, a row further down
+        stable_functions.logistic_series(a, b, c[1:])
     p, q = intervals.div(1.0, 1.0, a, b)  # what each recurrence multiplies by
     if op == ATAN:
         p, q = intervals.power(a, b, 2)
         p, q = intervals.div(1.0, 1.0, intervals.down(1 + p), intervals.up(1 + q))
+    elif op >= EXPREL:
+        p = q = 1.0
     for k in range(1, order + 1):
         lo, hi, divisor = c[k - 1, 0], c[k - 1, 1], float(k)
         if op in (SIN, COS):  # from f'' = -f
@@ -97,6 +132,12 @@ def function_series(op: int, a: float, b: float, order: int) -> Matrix:
             factor = 1.5 - k if op == SQRT else 1.0 - k if op == LOG else -float(k)
             lo, hi = intervals.mul(lo, hi, factor, factor)
             lo, hi = intervals.mul(lo, hi, p, q)
+        elif op == SOFTPLUS:
+            lo, hi = c[k, 0], c[k, 1]
+        elif EXPREL <= op < END:  # [p, q] is 1/(k - 1)!
+            lo, hi = stable_functions.secant(op >= SINC, (op - EXPREL) % CHAIN + k, a, b)
+            lo, hi = intervals.mul(lo, hi, p, q)
+            p, q = intervals.div(p, q, divisor, divisor)
         elif op != EXP:  # which is its own derivative
             raise ValueError("unknown opcode")
         c[k, 0], c[k, 1] = intervals.div(lo, hi, divisor, divisor)

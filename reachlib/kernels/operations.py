@@ -11,6 +11,14 @@ CONSTANT, VARIABLE, ADD, SUB, MUL, DIV, SCALE, NEG, POWER = range(9)
 FIRST_FUNCTION = 9
 RECIPROCAL, SQRT, EXP, LOG, SIN, COS, TAN, TANH, ATAN = range(FIRST_FUNCTION, 18)
 
+# No formula calls the functions from here on. They stand in for what would overflow, or divide 0 by 0.
+LOGISTIC, SOFTPLUS = 18, 19  # 1/(1 + exp(-x)) and log(1 + exp(x))
+# EXPREL + k and SINC + k are the k-th derivatives of (exp(x) - 1)/x and sin(x)/x. No finite set of formulas
+# gives their slopes without dividing by x, so each has the next as its slope, up to a last one whose slope is
+# only enclosed. That adds about 1e-8 d^10 to a step in which x moves by d.
+CHAIN = 10
+EXPREL, SINC, END = 20, 20 + CHAIN, 20 + 2 * CHAIN
+
 REALS, POSITIVE = (-math.inf, math.inf), (0.0, math.inf)
 
 
@@ -20,7 +28,9 @@ class Operation(NamedTuple):
     Attributes:
         arity: How many of its operands are earlier values.
         domain: An open interval of the last of these, on which it is smooth, and at whose ends it is not.
-        slope: For a function y = f(x), its derivative as a formula in x and y.
+        slope: For a function y = f(x), its derivative as a formula in x and y. If it reads s, the derivative
+            is a weighted mean of that formula over s in [0, 1]. So is each of its Taylor coefficients, which
+            the formula therefore encloses when s is that interval.
     """
 
     name: str
@@ -48,6 +58,12 @@ OPERATIONS = {
     TAN: Operation("tan", 1, (-math.pi / 2, math.pi / 2), "1 + y^2"),
     TANH: Operation("tanh", 1, REALS, "1 - y^2"),
     ATAN: Operation("atan", 1, REALS, "1/(1 + x^2)"),
+    LOGISTIC: Operation("logistic", 1, REALS, "y*logistic(-x)"),
+    SOFTPLUS: Operation("softplus", 1, REALS, "logistic(x)"),
+    **{EXPREL + k: Operation(f"exprel{k}", 1, REALS, f"exprel{k + 1}(x)") for k in range(CHAIN - 1)},
+    SINC - 1: Operation(f"exprel{CHAIN - 1}", 1, REALS, f"exp(s*x)/{CHAIN + 1}"),
+    **{SINC + k: Operation(f"sinc{k}", 1, REALS, f"sinc{k + 1}(x)") for k in range(CHAIN - 1)},
+    END - 1: Operation(f"sinc{CHAIN - 1}", 1, REALS, f"{(-1) ** (CHAIN // 2)}*cos(s*x)/{CHAIN + 1}"),
 }
 COMPOSITES = {
     "sinh": "(exp(x) - exp(-x))/2",
@@ -58,4 +74,4 @@ COMPOSITES = {
 ALIASES = {"ln": "log", "arctan": "atan", "arcsin": "asin", "arccos": "acos"}  # NumPy's names among them
 
 OPCODES = {operation.name: op for op, operation in OPERATIONS.items() if op > RECIPROCAL}
-FUNCTIONS = (*OPCODES, *COMPOSITES)  # what a formula may call
+FUNCTIONS = (*(name for name, op in OPCODES.items() if op < LOGISTIC), *COMPOSITES)  # what a formula may call

@@ -13,6 +13,7 @@ from reachlib.model.exits import Gate, gates_of
 from reachlib.model.formulas.expressions import Expression
 from reachlib.model.formulas.function import Function
 from reachlib.model.formulas.recurrences import Lowered
+from reachlib.model.formulas.stable_forms import stable_forms
 from reachlib.model.problem import Problem
 from reachlib.model.start import Start
 from reachlib.sets import PolyZonotope
@@ -81,6 +82,7 @@ class System:
 
     def _rate_of(self, node: int) -> int:
         graph = self._scope.graph
+        (node,) = stable_forms(graph, [node])  # a derivative no longer shows the pattern
         return graph.total(
             [graph.mul(partial, self._rates[j]) for j, partial in graph.gradient(node).items()]
         )

@@ -11,7 +11,15 @@ from reachlib.kernels import tapes
 from reachlib.kernels.dense_polynomials import basis
 from reachlib.kernels.elementary import function_series, function_value
 from reachlib.kernels.interval_series import box_series
-from reachlib.kernels.operations import ALIASES, FIRST_FUNCTION, FUNCTIONS, OPCODES, OPERATIONS, REALS
+from reachlib.kernels.operations import (
+    ALIASES,
+    FIRST_FUNCTION,
+    FUNCTIONS,
+    LOGISTIC,
+    OPCODES,
+    OPERATIONS,
+    REALS,
+)
 from reachlib.kernels.taylor_models import model_series
 from reachlib.model import DomainError, System
 from reachlib.model.formulas.graph import Graph
@@ -70,7 +78,7 @@ def test_series_hold_the_solutions_coefficients(text, width):
     assert error[0].max() < 1e-13 + 1e4 * width**5 and rad[0].max() < 1e-13 + 10 * width
 
 
-@pytest.mark.parametrize("op", [op for op in OPERATIONS if op >= FIRST_FUNCTION])
+@pytest.mark.parametrize("op", [op for op in OPERATIONS if FIRST_FUNCTION <= op < LOGISTIC])
 @pytest.mark.parametrize(("a", "b"), [(0.7, 0.7), (0.3, 1.2), (2.0, 2.001), (-1.2, -0.3), (-0.5, 0.25)])
 def test_taylor_coefficients_of_functions(op, a, b):
     name, _, (lo, hi), _ = OPERATIONS[op]
@@ -83,6 +91,31 @@ def test_taylor_coefficients_of_functions(op, a, b):
         series = mpmath.taylor(exact, mpmath.mpf(x), 8)
         assert all(lower <= c <= upper for c, (lower, upper) in zip(series, bounds, strict=True))
     assert a != b or np.diff(bounds).max() < 1e-11
+
+
+def stand_in_series(name, x, order):
+    if name in ("logistic", "softplus"):
+        exact = mpmath.sigmoid if name == "logistic" else lambda x: mpmath.log1p(mpmath.exp(x))
+        return mpmath.taylor(exact, x, order, chop=False)
+    first, unit = int(name[-1]), 1j if name.startswith("sinc") else 1
+    return [
+        (unit**k * mpmath.hyp1f1(k + 1, k + 2, unit * x)).real / (k + 1) / mpmath.factorial(k - first)
+        for k in range(first, first + order + 1)
+    ]
+
+
+@pytest.mark.parametrize("name", ["logistic", "softplus", "exprel0", "exprel9", "sinc0", "sinc1", "sinc9"])
+@pytest.mark.parametrize(
+    ("a", "b"), [(0.0, 0.0), (9.5, 9.5), (-40.0, -40.0), (-0.5, 0.25), (-30.0, 20.0), (3.0, 5.0)]
+)
+def test_taylor_coefficients_of_the_functions_that_stand_in(name, a, b):
+    bounds = function_series(OPCODES[name], a, b, 8)
+    for x in {a, (a + b) / 2, b}:
+        series = stand_in_series(name, mpmath.mpf(x), 8)
+        assert all(lo - 1e-50 <= c <= hi + 1e-50 for c, (lo, hi) in zip(series, bounds, strict=True))
+        assert function_value(OPCODES[name], x) == pytest.approx(float(series[0]), rel=1e-13, abs=1e-17)
+    assert a != b or np.diff(bounds).max() < 1e-13 * max(1, np.abs(bounds).max())
+    assert name != "logistic" or np.abs(bounds[8]).max() < 2e-3  # however wide the argument
 
 
 @pytest.mark.parametrize("name", [*FUNCTIONS, *ALIASES])
@@ -107,7 +140,7 @@ def test_the_edge_of_a_domain_is_not_called_an_overflow(text, edge):
 
 
 def test_a_function_without_an_edge_can_only_overflow():
-    for name in (name for name, op in OPCODES.items() if OPERATIONS[op].domain == REALS):
+    for name in (name for name, op in OPCODES.items() if OPERATIONS[op].domain == REALS and op < LOGISTIC):
         assert np.isfinite(system_of(f"{name}(x)").function.bounds([-9], [9])).all()
     with pytest.raises(DomainError, match="overflows"):
         system_of("exp(x)").function.bounds([0], [1e3])

@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import NamedTuple, NoReturn
 
 from reachlib.errors import InputError, suggestion
-from reachlib.kernels.operations import ALIASES, FUNCTIONS
+from reachlib.kernels.operations import ALIASES, FUNCTIONS, OPCODES
 from reachlib.text import typed
 
 MAX_DEPTH = 100
@@ -62,9 +62,9 @@ def is_name(text: str) -> bool:
     return re.fullmatch(_NAME, text) is not None
 
 
-def parse_expression(text: str, names: Collection[str]) -> Expression:
+def parse_expression(text: str, names: Collection[str], functions: Collection[str] = FUNCTIONS) -> Expression:
     """Parse a formula over `names`."""
-    parser = _Parser(text, names)
+    parser = _Parser(text, names, functions)
     expression = parser.side()
     parser.finish()
     return expression
@@ -72,8 +72,8 @@ def parse_expression(text: str, names: Collection[str]) -> Expression:
 
 @functools.cache
 def table_formula(text: str) -> Expression:
-    """A slope or a composite function of the table of operations: a formula in x and y."""
-    return parse_expression(text, ("x", "y"))
+    """A slope or a composite function of the table of operations: a formula in x, y and s."""
+    return parse_expression(text, ("x", "y", "s"), {*FUNCTIONS, *OPCODES})
 
 
 def parse_relation(text: str, names: Collection[str]) -> list[tuple[Expression, str]]:
@@ -104,7 +104,8 @@ class _Token(NamedTuple):
 class _Parser:
     """Recursive descent. Sums and products are loops, so only nesting uses the stack."""
 
-    def __init__(self, text: str, names: Collection[str]) -> None:
+    def __init__(self, text: str, names: Collection[str], functions: Collection[str] = FUNCTIONS) -> None:
+        self.functions = functions
         self.text, self.names, text = text, names, typed(text)
         self.tokens = (_Token(str(m.lastgroup), m.group(), m.start()) for m in _TOKEN.finditer(text))
         self.token = _Token("start", "", 0)
@@ -203,7 +204,7 @@ class _Parser:
     def named(self, token: _Token) -> None:
         name = token.text
         function = ALIASES.get(name, name)
-        if self.token.text == "(" and function in FUNCTIONS:
+        if self.token.text == "(" and function in self.functions:
             self.bracket()
             self.emit("call", function, token.start)
         elif name in self.names:

@@ -13,6 +13,7 @@ from reachlib.kernels.operations import CONSTANT, OPERATIONS, REALS, VARIABLE
 from reachlib.kernels.tapes import Tape
 from reachlib.model.formulas.effort import TooLarge, paced
 from reachlib.model.formulas.graph import Graph
+from reachlib.model.formulas.stable_forms import stable_forms
 from reachlib.model.numbers import nearest, round_down, round_up
 
 MAX_ENTRIES = 2_000_000  # nonzero derivatives of one order; they cost about as much as nodes of the graph
@@ -35,6 +36,7 @@ class Function:
     """Some nodes of a graph, as a function of its variables. Derivatives are built when first asked for."""
 
     def __init__(self, graph: Graph, outputs: Sequence[int], variables: Sequence[str]) -> None:
+        outputs = stable_forms(graph, outputs)
         self.graph, self.outputs, self.variables = graph, tuple(outputs), tuple(variables)
         # Those of the highest order so far: the node, the output, and the variables that it is derived in.
         self._entries: list[tuple[int, ...]] = [(node, row) for row, node in enumerate(outputs)]

@@ -36,6 +36,7 @@ class Graph:
         self.nodes: list[tuple[int, int, int]] = []
         self.values: dict[int, Fraction] = {}  # of the constant nodes
         self.origins: list[tuple[str, int, int]] = []  # the span of text that each node comes from
+        self.stable: dict[int, int] = {}  # what `stable_forms` has made of each node
         self._known: dict[object, int] = {}
         self._gradients: dict[int, dict[int, int]] = {}
         self._supports: list[int] = []
@@ -174,6 +175,15 @@ class Graph:
         right, left = stack.pop(), stack.pop()
         return {"*": self.mul, "/": self.div, "^": self._raise}[kind](left, right)
 
+    def derive_from(self, node: int) -> None:
+        """The nodes that are built next come from the same piece of the user's text as this one."""
+        self._origin = self.origins[node]
+
+    def with_operands(self, node: int, operands: list[int]) -> int:
+        """The same operation on other operands."""
+        op, _, second = self.nodes[node]
+        return self._node(op, *[*operands, second][:2])
+
     def operands(self, node: int) -> tuple[int, ...]:
         op, first, second = self.nodes[node]
         return (first, second)[: OPERATIONS[op].arity]
@@ -202,7 +212,7 @@ class Graph:
     def gradient(self, root: int) -> dict[int, int]:
         """The nonzero partial derivatives of a node, by variable."""
         for node in self.needed([root], self._gradients):
-            self._origin = self.origins[node]
+            self.derive_from(node)
             op, first, _ = self.nodes[node]
             partials = {first: self.one} if op == VARIABLE else {}
             for operand, slope in self._slopes(node):

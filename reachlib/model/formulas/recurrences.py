@@ -29,9 +29,9 @@ from reachlib.model.numbers import round_down, round_up
 
 @functools.cache
 def _slope_of(op: int) -> tuple[Graph, int]:
-    """The derivative of a function y = f(x), as a node over the variables x and y."""
+    """The derivative of a function y = f(x), as a node over the variables x, y and s."""
     graph = Graph()
-    names = {"x": graph.variable(0), "y": graph.variable(1)}
+    names = {"x": graph.variable(0), "y": graph.variable(1), "s": graph.variable(2)}
     return graph, graph.insert(table_formula(OPERATIONS[op].slope), names)
 
 
@@ -112,6 +112,8 @@ class Lowered:
         )
 
     def _lower(self, op: int, a: int, b: int) -> int:
+        if op == NEG and self._rows[a][0] == NEG:  # or the slopes of f(x) and f(-x) would never close
+            return self._rows[a][1]
         if op in (ADD, SUB, NEG):
             return self._row(op, a, b)
         if op == MUL:
@@ -141,7 +143,7 @@ class Lowered:
         if op == CONSTANT:
             return self._constant(round_down(graph.values[node]), round_up(graph.values[node]))
         if op == VARIABLE:
-            return variables[first]
+            return variables[first] if first < len(variables) else self._constant(0.0, 1.0)
         if op == DIV and first == graph.one:  # a product with 1 would cost a row and a rounding
             return self._call(RECIPROCAL, self._slope(graph, second, variables))
         a, *b = (self._slope(graph, operand, variables) for operand in graph.operands(node))
