@@ -13,6 +13,7 @@ from reachlib.model.exits import Gate, gates_of
 from reachlib.model.formulas.expressions import Expression
 from reachlib.model.formulas.function import Function
 from reachlib.model.formulas.recurrences import Lowered
+from reachlib.model.formulas.roots import Roots
 from reachlib.model.formulas.stable_forms import stable_forms
 from reachlib.model.problem import Problem
 from reachlib.model.start import Start
@@ -123,6 +124,11 @@ class System:
     def lowered(self) -> Lowered:
         """The function, ready for Taylor recurrences."""
         return Lowered(self.function)
+
+    @cached_property
+    def roots(self) -> Roots:
+        """The function, ready for steps off the edges of its roots."""
+        return Roots(self.function)
 
     def fastest_rate(self, point: Vector) -> float:
         """The spectral radius of ∂f/∂x at a point, with the inputs at their centers; 0 where undefined."""

@@ -15,6 +15,7 @@ from reachlib.kernels.rounding import EPS, NOTHING, SLACK
 from reachlib.kernels.step_proof import PROVED, Enclosure, dense_jacobian, enclose_step
 from reachlib.kernels.step_sets import carry, polynomial_at_end, polynomial_during
 from reachlib.kernels.taylor_models import model_series, sharp_series
+from reachlib.methods.flowmap.edge import EdgeStepper
 from reachlib.methods.flowmap.plan import MOST_COEFFICIENTS, Plan, highest_degree, products
 from reachlib.methods.flowmap.rebasing import absorbed, rebased
 from reachlib.methods.flowmap.taylor_model import TaylorModel, influential_factors
@@ -56,13 +57,16 @@ class ProvedStep(NamedTuple):
     target: Target
 
 
-def start_stepper(plan: Plan, system: System, start: Set) -> "FlowStepper":
+def start_stepper(plan: Plan, system: System, start: Set, edges: bool = True) -> Stepper:
     if system.paced:  # a short detour with one more coordinate
         plan = Plan(accuracy=plan.accuracy, tolerance=plan.tolerance)
     start = as_polynomial(start)
     factors = np.sort(influential_factors(start))
     degree = min(max(int(start.exponents.sum(axis=0).max(initial=0)), 2), highest_degree(len(factors)))
-    return FlowStepper(system, TaylorModel.of(start, factors, degree), plan)
+    model = TaylorModel.of(start, factors, degree)
+    if edges and not system.discrete and system.roots.radicands:
+        return EdgeStepper(system, model, plan, lambda shape: start_stepper(plan, system, shape, edges=False))
+    return FlowStepper(system, model, plan)
 
 
 class FlowStepper(Stepper):
