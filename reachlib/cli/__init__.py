@@ -1,5 +1,7 @@
 """The command line. Only the standard library is imported until a command runs, so that --help is quick."""
 
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -11,6 +13,9 @@ from reachlib.cli.arguments import make_parser
 from reachlib.errors import InputError, InputNote
 
 OK, NOT_VERIFIED, BAD_INPUT, STOPPED = 0, 1, 2, 3
+COLLECT_AFTER = (
+    100_000  # new objects; with Python's 700, imports and the compiler spend a tenth on collecting
+)
 
 
 def _show_note(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
@@ -24,7 +29,10 @@ def own_fault(error: Exception) -> str:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command, and return the exit status."""
+    """Run a command, and return the exit status. Without `argv`, the command is the whole process."""
+    if argv is None:
+        gc.set_threshold(COLLECT_AFTER)
+        atexit.register(gc.freeze)  # or Python would search all modules for cycles as it exits
     arguments = make_parser().parse_args(argv)
     for threads in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(threads, "1")  # the matrices are small; more threads only spin

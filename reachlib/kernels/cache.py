@@ -24,6 +24,7 @@ from numba.core import serialize
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
 
 from reachlib.errors import InputError
 from reachlib.files import atomic_write
@@ -31,6 +32,7 @@ from reachlib.files import atomic_write
 _PACKAGE, _KERNELS = "reachlib.kernels", Path(__file__).parent
 # Every other setting of Numba counts, so that one which a later release adds is not missed.
 _IDLE_SETTINGS = re.compile("CUDA|THREAD|CACHE|DUMP|COLOR|^_")
+_DEFINITION = re.compile(rb"^(@|def |class )", re.MULTILINE)
 _CHECKSUM_SIZE = hashlib.sha256().digest_size
 _said: set[str] = set()
 
@@ -54,11 +56,19 @@ def _imported_names(node: ast.AST) -> Iterator[str]:
             yield from _imported_names(child)
 
 
+def _head(source: bytes) -> ast.Module:
+    """A module up to the first definition after its last import. To parse the rest would slow every start."""
+    with suppress(SyntaxError):  # the cut was inside a string
+        if rest := _DEFINITION.search(source, source.rfind(b"import")):
+            return ast.parse(source[: rest.start()])
+    return ast.parse(source)
+
+
 @functools.cache
 def _read(module: str) -> tuple[bytes, set[str]]:
     """A kernel module's source, and the kernel modules that it imports."""
     source = (_KERNELS / f"{module}.py").read_bytes()
-    names = [name for name in _imported_names(ast.parse(source)) if name.startswith(f"{_PACKAGE}.")]
+    names = [name for name in _imported_names(_head(source)) if name.startswith(f"{_PACKAGE}.")]
     return source, {name.split(".")[2] for name in names}
 
 
@@ -116,6 +126,8 @@ def _contents(path: Path) -> tuple[Any, Any] | None:
 class KernelCache(NullCache):  # type: ignore[misc]
     """What a Numba dispatcher asks for code before it compiles, and gives its code to afterwards."""
 
+    suffix = "code"
+
     def __init__(self, function: Callable[..., Any]) -> None:
         self._name, self._module = function.__name__, function.__module__.rpartition(".")[2]
         self._source = source_key(self._module)  # now, since the file may be edited while this process runs
@@ -126,27 +138,34 @@ class KernelCache(NullCache):  # type: ignore[misc]
 
     def _path(self, signature: Any) -> Path:
         key = hashlib.sha256(repr(signature).encode()).hexdigest()
-        return self.folder() / f"{self._name}-{key[:16]}.code"
+        return self.folder() / f"{self._name}-{key[:16]}.{self.suffix}"
 
     def signatures(self) -> list[Any]:
         """Those for which there is code."""
         with suppress(OSError):
-            paths = sorted(self.folder().glob(f"{self._name}-*.code"))
+            paths = sorted(self.folder().glob(f"{self._name}-*.{self.suffix}"))
             return [contents[0] for contents in map(_contents, paths) if contents]
         return []
 
+    def packed(self, compiled: Any) -> Any:
+        return compiled._reduce()
+
+    def unpacked(self, context: Any, code: Any) -> Any:
+        # Machine code needs only the allocator. Numba's own cache would import all that a compiler needs.
+        rtsys.initialize(context)
+        return CompileResult._rebuild(context, *code)
+
     def load_overload(self, signature: Any, target_context: Any) -> Any:
-        target_context.refresh()
         contents = _contents(self._path(signature))
         if contents and contents[0] == signature:
-            return CompileResult._rebuild(target_context, *contents[1])
+            return self.unpacked(target_context, contents[1])
         announce_compiling()
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         if compiled.library.has_dynamic_globals:  # addresses that only hold in this process
             return
-        path, body = self._path(signature), serialize.dumps((signature, compiled._reduce()))
+        path, body = self._path(signature), serialize.dumps((signature, self.packed(compiled)))
         try:
             with atomic_write(path) as scratch:
                 scratch.write_bytes(_checksum(path, body) + body)

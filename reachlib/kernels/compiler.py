@@ -6,21 +6,17 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
 from numba.core import event
 
-from reachlib.kernels.cache import KernelCache
+from reachlib.kernels.linking import Kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def _compile(function: Function, fastmath: set[str] | bool) -> Function:
     # A function takes `fastmath`, `error_model` and `forceinline` from its first caller, unless it sets them.
-    compiled: Any = numba.njit(
-        fastmath=fastmath, error_model="numpy", forceinline=False, nogil=True, no_cfunc_wrapper=True
-    )(function)
-    compiled._cache = KernelCache(function)
-    return cast(Function, compiled)
+    options = {"fastmath": fastmath, "error_model": "numpy", "forceinline": False}
+    return cast(Function, Kernel(function, options | {"nopython": True, "no_cfunc_wrapper": True}))
 
 
 def kernel(function: Function) -> Function:

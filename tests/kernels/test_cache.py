@@ -50,7 +50,7 @@ DAMAGE = {
 @pytest.mark.parametrize("damage", DAMAGE)
 def test_damaged_code_is_compiled_again_and_replaced(start, tmp_path, damage):
     start()
-    (path,) = tmp_path.glob("cache/*/*")
+    (path,) = tmp_path.glob("cache/*/*.code")
     if (damaged := DAMAGE[damage](path.read_bytes())) == path.read_bytes():
         pytest.skip("this processor's code does not hold the constant as it is")
     path.write_bytes(damaged)
@@ -61,14 +61,14 @@ def test_damaged_code_is_compiled_again_and_replaced(start, tmp_path, damage):
 
 def test_one_kernels_code_does_not_pass_for_anothers(start, tmp_path):
     start(intervals.down), start(intervals.up)
-    down, up = sorted(tmp_path.glob("cache/*/*"))
+    down, up = sorted(tmp_path.glob("cache/*/*.code"))
     down.replace(up)
     assert start(intervals.up)[0]
 
 
 def test_an_unreadable_file_that_cannot_be_replaced_is_passed_by(start, tmp_path):
     start()
-    (path,) = tmp_path.glob("cache/*/*")
+    (path,) = tmp_path.glob("cache/*/*.code")
     path.unlink()
     path.mkdir()
     _, (reading, saving) = start()
@@ -82,7 +82,7 @@ def test_a_full_disk_costs_one_line_and_leaves_nothing_behind(start, tmp_path, m
 
     monkeypatch.setattr(Path, "write_bytes", fill)
     assert os.strerror(errno.ENOSPC) in start()[1][-1]
-    assert not list(tmp_path.glob("cache/*/*"))
+    assert not list(tmp_path.glob("cache/*/*.code"))
 
 
 def test_a_cache_that_cannot_be_made_is_done_without(start, tmp_path):

@@ -1,4 +1,6 @@
 import math
+import subprocess
+import sys
 import threading
 
 import numba
@@ -31,3 +33,23 @@ def test_compilation_is_timed_for_each_thread(tmp_path, monkeypatch):
     assert compile_seconds() == before
     up(np.float32(1))
     assert compile_seconds() > before
+
+
+def test_a_callee_gets_no_machine_code_and_its_bitcode_serves_a_later_process(tmp_path, monkeypatch):
+    for hits in (0, 1):
+        monkeypatch.setattr(intervals, "up", fresh(intervals.up, tmp_path, monkeypatch))
+        add = fresh(intervals.add, tmp_path, monkeypatch)
+        assert add(1.0, 1.0, 0.5, 0.5)[1] == intervals.up.py_func(1.5) > 1.5
+        assert not intervals.up.signatures and not list(tmp_path.glob("*/up-*.code"))
+        assert len(intervals.up.callee.stats.cache_hits) == hits
+        for path in tmp_path.glob("*/add-*"):
+            path.unlink()
+
+
+def test_a_kernel_that_is_loaded_imports_no_compiler():
+    script = "import sys; from reachlib.kernels.intervals import up; up(1.0); print(*sys.modules)"
+    intervals.up(1.0)
+    modules = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    ).stdout
+    assert "reachlib.kernels.cache" in modules and "numba.np.linalg" not in modules
