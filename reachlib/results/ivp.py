@@ -1,6 +1,7 @@
 """`solve_ivp_validated`: SciPy's initial-value solver, with proved boxes beside its result."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,14 @@ from numpy.typing import ArrayLike
 from reachlib.arrays import Vector
 from reachlib.errors import InputError, suggestion
 from reachlib.model.tracing.trace import Trace, extra_arguments, probes
-from reachlib.results.ivp_tubes import FlowTube, PointTube, boxes_at
+from reachlib.results.ivp_scipy import scipy_run
+from reachlib.results.ivp_tubes import Field, FlowTube, PointTube, Tube, boxes_at, boxes_between
 from reachlib.sets import Interval
+from reachlib.simulation.validated.trajectory import TOLERANCE
 
 NARROW = 1e-9  # of each coordinate; a wider box is carried by the flow map
+FINEST = 1e-30  # tolerance; the center of the proof has about 31 digits
+_OWN = ("proof_tolerance", "derivative")
 _OPTIONS = ("rtol", "atol", "first_step", "max_step", "min_step", "jac", "jac_sparsity", "lband", "uband")
 
 
@@ -26,12 +31,16 @@ def solve_ivp_validated(
     events: None = None,
     vectorized: bool = False,
     args: tuple[Any, ...] | None = None,
+    *,
+    proof_tolerance: float = TOLERANCE,
+    derivative: bool = False,
     **options: Any,
 ) -> Any:
     """Call `scipy.integrate.solve_ivp`, and prove boxes that hold the exact solution, rounding included.
 
     `y0` may be a box: an `Interval`, or rows [lower, upper]. SciPy then starts from its center. `method`,
     `rtol`, `atol` and the other options steer SciPy's trajectory; the proof is as tight whatever they are.
+    From a point, `proof_tolerance` is the error that a step of the proof may add, as a share of each state.
 
     >>> result = solve_ivp_validated(lambda t, y: -y, (0, 1), [1.0], t_eval=[0, 1])
     >>> print(result.proved, result.lower[0, -1].round(10), result.upper[0, -1].round(10))
@@ -41,16 +50,20 @@ def solve_ivp_validated(
         SciPy's result, with `lower` and `upper` (shaped like `y`: the states at the times `t`), `tube_lower`
         and `tube_upper` (a column fewer: the states from each time to the next), `proved` and
         `proved_until`. Bounds past that time are infinite; `success` is then False, and `message` says why.
+        With `derivative`, entry [i, j, k] of `derivative_lower` and `derivative_upper` bounds the derivative
+        of state i at `t[k]` in state j of the start. If SciPy fails, `t` goes on as far as the proof does,
+        and `y` is NaN there.
     """
-    from scipy.integrate import solve_ivp
-
     if events is not None:
         raise InputError(
             "events: their times cannot be proved. Find them with solve_ivp, and end t_span there."
         )
     for key in options:
         if key not in _OPTIONS:
-            raise InputError(f"there is no option '{key}'. {suggestion(key, _OPTIONS)}")
+            raise InputError(f"there is no option '{key}'. {suggestion(key, _OPTIONS + _OWN)}")
+    if not isinstance(derivative, bool | np.bool_):
+        raise InputError(f"derivative: expected True or False, got {str(derivative)[:60]}.")
+    tolerance = _tolerance(proof_tolerance)
     span, box, args = _numbers(t_span, "t_span"), _start(y0), extra_arguments(args)
     if span.shape != (2,):
         raise InputError(f"t_span: expected two times, got the shape {span.shape}.")
@@ -64,25 +77,79 @@ def solve_ivp_validated(
         trace.function.bounds(np.append(center, start), np.append(center, start))
     except ArithmeticError as error:  # SciPy would never return from a first rate that is NaN
         raise InputError(f"y0: {str(error).replace('on the set', 'there')}.") from None
-    try:
-        result = solve_ivp(
-            fun, (start, end), center, method, times, dense_output, None, vectorized, args or None, **options
-        )
-    except ValueError as error:
-        raise InputError(f"solve_ivp: {error}") from error
-    times = np.array(result.t, dtype=float)
-    if times.size:
-        picks = np.unique(np.linspace(0, times.size - 1, 32).astype(int))
-        trace.check(np.vstack([result.y[:, picks], times[picks]]).T)
+    result = scipy_run(
+        fun, (start, end), center, method, times, dense_output, vectorized=vectorized, args=args, **options
+    )
+    _check_along(trace, result)
     narrow = (box.width <= NARROW * np.abs(center)).all() or start == end
+
+    def prove(field: Field, first: Interval) -> Tube:
+        if not narrow:
+            return FlowTube(field, start, end, first)
+        point = PointTube(field, start, end, first, tolerance)
+        if point.reason and point.reached == start:  # the flow map can leave the edge of a root's domain
+            with suppress(InputError):
+                if (flow := FlowTube(field, start, end, first)).reached != start:
+                    return flow
+        return point
+
     with np.errstate(all="ignore"):
-        tube = (PointTube if narrow else FlowTube)(trace, start, end, box)
-        result.lower, result.upper, result.tube_lower, result.tube_upper = boxes_at(tube, start, box, times)
-    result.proved, result.proved_until = tube.reason is None, tube.reached
-    if tube.reason is not None:
-        before = "" if result.success else f" SciPy: {result.message}"
-        result.success, result.status, result.message = False, -1, f"The proof {tube.reason}{before}"
+        tube = prove(Field(trace, end < start), box)
+        if not result.success:
+            _add_proved_times(result, start, tube.reached, times)
+        result.lower, result.upper = boxes_at(tube, start, box, result.t)
+        result.tube_lower, result.tube_upper = boxes_between(tube, start, box, result.t)
+        endings = [(tube.reached, tube.reason and f"The proof {tube.reason}")]
+        if derivative:
+            field, columns = Field(trace, end < start, varied=True), []
+            for direction in np.eye(box.dim):
+                first = Interval(np.append(box.lo, direction), np.append(box.hi, direction))
+                tube = prove(field, first)
+                columns.append(np.array(boxes_at(tube, start, first, result.t))[:, box.dim :])
+                endings.append((tube.reached, tube.reason and f"The proof of the derivative {tube.reason}"))
+            result.derivative_lower, result.derivative_upper = np.stack(columns, axis=2)
+    _conclude(result, start, endings)
     return result
+
+
+def _check_along(trace: Trace, result: Any) -> None:
+    """Compare the trace with plain calls along SciPy's trajectory."""
+    if result.t.size:
+        picks = np.unique(np.linspace(0, result.t.size - 1, 32).astype(int))
+        try:
+            trace.check(np.vstack([result.y[:, picks], result.t[picks]]).T)
+        except Exception as error:
+            if result.success or isinstance(error, InputError):  # else `fun` raises as it did for SciPy
+                raise
+
+
+def _add_proved_times(result: Any, start: float, reached: float, asked: Vector | None) -> None:
+    """After SciPy has failed, add the later times that the proof reached. `y` is NaN at them."""
+    later = np.array([reached]) if asked is None else asked[result.t.size :]
+    sign = np.sign(reached - start)
+    later = later[sign * later <= sign * reached] if sign else later[later == start]
+    if asked is None:
+        later = later[sign * later > sign * result.t[-1]]
+    result.t = np.append(result.t, later)
+    result.y = np.pad(result.y, ((0, 0), (0, later.size)), constant_values=np.nan)
+
+
+def _conclude(result: Any, start: float, endings: list[tuple[float, str | None]]) -> None:
+    """Say how far the proofs got, from the time at which each ended and why."""
+    stops = [ending for ending in endings if ending[1]] or endings
+    result.proved_until, reason = min(stops, key=lambda ending: abs(ending[0] - start))
+    result.proved = reason is None
+    if not (result.proved and result.success):
+        scipy = "" if result.success else f" SciPy: {result.message}"
+        result.success, result.status = False, -1
+        result.message = (reason or "The proof is complete, but SciPy's own run failed.") + scipy
+
+
+def _tolerance(value: Any) -> float:
+    tolerance = _numbers(value, "proof_tolerance")
+    if tolerance.shape or not FINEST <= tolerance < 1:
+        raise InputError(f"proof_tolerance: expected one number from {FINEST:g} to below 1, got {value}.")
+    return float(tolerance)
 
 
 def _numbers(value: Any, name: str) -> Vector:

@@ -5,7 +5,7 @@ from fractions import Fraction
 import mpmath
 import numpy as np
 import pytest
-from scipy.integrate import solve_ivp
+from scipy.integrate import RK45, solve_ivp
 
 from reachlib import InputError, Interval, solve_ivp_validated
 
@@ -155,3 +155,88 @@ def test_a_function_that_hides_a_branch_from_the_trace_is_refused():
 
     with pytest.raises(InputError):
         solve_ivp_validated(pulse, (0, 10), [0.0], max_step=0.1)
+
+
+def test_the_default_is_near_the_precision_of_floats_and_the_tolerance_steers_it():
+    def width(**options):
+        result = solve_ivp_validated(
+            van_der_pol, (0, 6.6633), [2, 0], t_eval=[3, 6.6633], args=(1,), **options
+        )
+        assert_holds(result, exact_van_der_pol)
+        return (result.upper - result.lower).max()
+
+    assert width() < 5e-15 < 1e-11 < width(proof_tolerance=1e-8) < 1e-6 < width(proof_tolerance=1e-3)
+
+
+def test_a_finer_tolerance_follows_a_saddle_longer():
+    """The solution is exp(-t) in both states, and errors grow as exp(t)."""
+    usual, fine = (
+        solve_ivp_validated(lambda t, y: -y[::-1], (0, 24), [1, 1], t_eval=[24], **options)
+        for options in ({}, {"proof_tolerance": 1e-30})
+    )
+    assert_holds(fine, lambda t: [mpmath.exp(-t)] * 2)
+    assert (fine.upper - fine.lower).max() < 1e-16 < 1e-12 < (usual.upper - usual.lower).max()
+
+
+@pytest.mark.parametrize("span", [(0.1, 2.3), (2.3, 1.0)])
+@pytest.mark.parametrize(("reach", "spare"), [(0, 1e-13), (1e-12, 1e-10), (0.05, 0.05)])
+def test_the_derivative_in_the_start(span, reach, spare):
+    def exact(x, y, t):
+        """Of x(t) = x/(1 + x·s) and y(t) = y·(1 + x·s), where s = sin(t) - sin(t0)."""
+        s = mpmath.sin(t) - mpmath.sin(span[0])
+        return [[1 / (1 + x * s) ** 2, 0], [y * s, 1 + x * s]]
+
+    def fun(t, y):
+        return np.cos(t) * y[0] * np.array([-y[0], y[1]])
+
+    times, box = np.linspace(*span, 4), [[0.3, 0.3 + reach], [2, 2 + reach]]
+    result = solve_ivp_validated(fun, span, box, t_eval=times, derivative=True)
+    found = np.array([[exact(x, y, t) for t in times] for x, y in itertools.product(*box)])
+    lower, upper = (np.moveaxis(side, 2, 0) for side in (result.derivative_lower, result.derivative_upper))
+    assert result.proved and (lower <= found).all() and (found <= upper).all()
+    assert (upper - lower <= np.ptp(found, axis=0) + spare).all()
+
+
+def test_a_derivative_that_does_not_exist_is_not_proved():
+    result = solve_ivp_validated(lambda t, y: 1 + np.sqrt(y), (0, 1), [0], t_eval=[1], derivative=True)
+    root = mpmath.findroot(lambda r: 2 * (r - mpmath.log(1 + r)) - 1, 1)
+    assert result.lower[0, 0] < root**2 < result.upper[0, 0] < root**2 + 1e-2
+    assert not result.proved and "derivative" in result.message and np.isinf(result.derivative_upper).all()
+
+
+class GivesUp(RK45):
+    def _step_impl(self):
+        return (False, "gave up") if abs(self.t) > 1 else super()._step_impl()
+
+
+class Raises(RK45):
+    def _step_impl(self):
+        if abs(self.t) > 1:
+            raise ValueError("gave up")
+        return super()._step_impl()
+
+
+class CannotStart(RK45):
+    def __init__(self, *args, **options):
+        raise FloatingPointError("gave up")
+
+
+@pytest.mark.parametrize("method", [GivesUp, Raises, CannotStart])
+@pytest.mark.parametrize(("end", "times"), [(9, [0.5, 4, 9]), (-9, [-8, -9]), (9, None)])
+def test_boxes_survive_a_failure_of_scipy(method, end, times):
+    result = solve_ivp_validated(rotation, (0, end), [1, 0], method, times)
+    assert result.proved and not result.success and "gave up" in result.message
+    assert result.t[-1] == end and (times is None or result.t.tolist() == times)
+    assert result.y.shape == result.lower.shape and np.isnan(result.y[:, -1]).all()
+    assert np.isfinite(result.y[:, abs(result.t) < 1]).all() or method is CannotStart
+    assert_holds(result, lambda t: [mpmath.cos(t), -mpmath.sin(t)])
+    assert (result.upper - result.lower).max() < 1e-14
+
+
+def test_a_stop_tells_a_wide_enclosure_from_a_blow_up():
+    def lorenz(t, y):
+        return [10 * (y[1] - y[0]), y[0] * (28 - y[2]) - y[1], y[0] * y[1] - 8 / 3 * y[2]]
+
+    chaos = solve_ivp_validated(lorenz, (0, 12), [15, 15, 36], proof_tolerance=1e-5)
+    assert "enclosure grew" in chaos.message and "blow up" not in chaos.message
+    assert "blow up" in solve_ivp_validated(lambda t, y: y**2, (0, 2), [1]).message

@@ -10,13 +10,14 @@ from reachlib.arrays import Matrix, Vector
 from reachlib.core.budget import Stop
 from reachlib.core.method import Step, Stepper, next_time
 from reachlib.kernels.step_proof import PROVED, enclose_step
+from reachlib.kernels.trajectory import ORDER
 from reachlib.methods.discrepancy.derivatives import Derivatives, Slopes
 from reachlib.methods.discrepancy.planning import Origin
 from reachlib.methods.discrepancy.stepper import ADVICE, FEWEST_STEPS
 from reachlib.model import DomainError, System
 from reachlib.model.formulas.effort import checkpoint
 from reachlib.sets import Ellipsoid, Interval
-from reachlib.simulation.validated.trajectory import ORDER, Unproved, ValidatedTrajectory
+from reachlib.simulation.validated.trajectory import Unproved, ValidatedTrajectory
 
 STRAIN = 1e-5  # the share of the set that one Taylor step of the linearized flow may add
 MOST_STRIDES = 64  # Taylor steps that this may ask for in one step

@@ -15,6 +15,7 @@ from reachlib.core.run import Rounding, Run
 from reachlib.driver.loop import Driver, HybridMethod
 from reachlib.kernels.rounding import NOTHING
 from reachlib.methods.flowmap.plan import WORK_PER_SECOND, Plan
+from reachlib.methods.flowmap.point import PointStepper, follows_one_solution, point_run
 from reachlib.methods.flowmap.stepper import start_stepper
 from reachlib.model import Problem, Start, System
 from reachlib.sets import PolyZonotope, Set, SetUnion
@@ -47,12 +48,16 @@ class FlowMap(HybridMethod):
 
     def stepper(self, system: System, start: Set) -> Stepper:
         """One with no budget for splitting."""
+        if follows_one_solution(system, start):
+            return PointStepper(system, start)
         return start_stepper(Plan(accuracy=self.tolerance / 10, tolerance=self.tolerance), system, start)
 
     def run(self, problem: Problem, start: Start, budget: Budget) -> Run:
         if type(self).stepper is not FlowMap.stepper:  # the attempts below would pass over a subclass's own
             return HybridMethod.run(self, problem, start, budget)
         system = System(problem, start.mode)
+        if (single := point_run(system, start, self, budget)) is not None:
+            return single
         # From a point the errors are the whole set, and with inputs they hold the inputs' effect too.
         refinable = len(start.shape.ids) > 0 and not system.input_radius.any()
         attempts = 1 if not refinable else HYBRID_ATTEMPTS if problem.is_hybrid else ATTEMPTS

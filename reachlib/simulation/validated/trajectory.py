@@ -1,7 +1,7 @@
-"""One solution, proved step by step: an interval Taylor series, with Lohner's treatment of the errors."""
+"""One solution, proved step by step: a Taylor series of its center, with Lohner's treatment of the errors."""
 
 import math
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,24 +9,29 @@ from numpy.typing import ArrayLike
 from reachlib.arrays import Matrix, Vector
 from reachlib.kernels.generators import radius
 from reachlib.kernels.interval_series import box_series
-from reachlib.kernels.rounding import EPS, NOTHING, SLACK
-from reachlib.kernels.step_proof import PROVED, Enclosure, enclose_step
-from reachlib.kernels.step_sets import carry, polynomial_at_end
-from reachlib.kernels.trajectory import outer_box, step_excess
+from reachlib.kernels.rounding import EPS, SLACK
+from reachlib.kernels.series_bounds import part_boxes
+from reachlib.kernels.trajectory import GOING, ORDER, STUCK, Position, follow, outer_box
+from reachlib.model import DomainError
 from reachlib.model.formulas.effort import checkpoint
 from reachlib.model.formulas.recurrences import Lowered
 from reachlib.sets.reduction.rigorous import cascade
-from reachlib.simulation.validated.series import series_box
 
-ORDER = 20  # of the remainder
-SHORTEST_STEP = 1e-11  # of the time that has passed
-MOST_TRIES = 80  # for one step
-FRESH = 16  # generators per coordinate that gather before they are merged
+TOLERANCE = 1e-18  # a hundred steps then add about one rounding of a float
+FRESH = 32  # steps whose errors gather before they are merged; one compiled call takes no more
+CALL_WORK = 1e8  # multiplications in one compiled call, which cannot be interrupted
 NEVER_MERGED = 30  # a level that the cascade does not reach
+WIDE = 1e-2  # of the largest state: errors beyond this feed on themselves
+AHEAD = 100  # steps of the length that failed: the edge of a domain that is this near is the cause
+_WHOLE_STEP = np.zeros(1, np.int64), np.zeros(1), np.ones(1)
 
 
 class Unproved(ArithmeticError):
     """No further step can be proved. The trajectory stays valid where it is."""
+
+
+class Outgrown(Unproved):
+    """The enclosure has become too wide to go on, which the solution itself need not have."""
 
 
 class LoweredSystem(Protocol):
@@ -38,16 +43,30 @@ class LoweredSystem(Protocol):
     def lowered(self) -> Lowered: ...
 
 
+class Steps(NamedTuple):
+    """Consecutive steps, along the first axis.
+
+    Attributes:
+        ends: Their times.
+        series: Midpoints and radii, by coordinate and power, of a polynomial in the share of the step that
+            has passed. It holds the solutions then.
+        blur: How far each coordinate moves within the rounding of the time and of the trajectory's start.
+    """
+
+    ends: Vector
+    series: np.ndarray
+    blur: Matrix
+
+
 class ValidatedTrajectory:
     """The solutions of a continuous system from a point or a small box, with constant inputs.
 
     Times are the exact floats. A system runs forward, so a step toward an earlier time is right only for one
-    that has been negated, as `System` does. The tolerances choose the steps, and cannot affect soundness.
+    that has been negated, as `System` does. A shallow copy goes on by itself.
 
-    Attributes:
-        center: With `radius`, a box that holds the solutions at `now`.
-        series: Midpoints and radii of coefficients whose sum holds the solutions during the last step, as a
-            polynomial in the share of it that has passed.
+    Args:
+        tolerance: The error that a step may add, as a share of each state. It cannot affect soundness.
+        errors: Generators that are added to the box.
     """
 
     def __init__(
@@ -57,86 +76,81 @@ class ValidatedTrajectory:
         lower: ArrayLike,
         upper: ArrayLike,
         inputs: ArrayLike | None = None,
-        rtol: float = 1e-12,
-        atol: float = 0.0,
+        *,
+        tolerance: float = TOLERANCE,
+        errors: Matrix | None = None,
     ) -> None:
         lo, hi = np.array(lower, dtype=float), np.array(upper, dtype=float)
-        self.now = self._start = float(now)
-        self.center: Vector = np.where(lo == hi, lo, lo / 2 + hi / 2)
-        self.radius: Vector = np.maximum(hi - self.center, self.center - lo) * (1 + 2 * EPS)
-        self.series: tuple[Matrix, Matrix] = self.center[:, None], self.radius[:, None]
-        self._lowered, self._rtol, self._atol = system.lowered, float(max(rtol, EPS)), atol + NOTHING
-        self._inputs = np.array(system.input_center if inputs is None else inputs, dtype=float)
-        self._errors = np.ascontiguousarray(np.diag(self.radius)[:, self.radius > 0])
-        self._levels: tuple[int, ...] = (0,) * NEVER_MERGED + (self._errors.shape[1],)
-        self._length = math.inf
-        self._no_inputs, self._no_columns = np.zeros(0), np.zeros((len(lo), 0))
-        self._no_error = np.zeros((len(lo), 1))
+        middle = np.where(lo == hi, lo, lo / 2 + hi / 2)
+        box = np.diag(np.maximum(hi - middle, middle - lo) * (1 + 2 * EPS))
+        errors = box if errors is None else np.hstack([errors, box])
+        errors = np.ascontiguousarray(errors[:, errors.any(axis=0)])
+        variables = np.append(middle, system.input_center if inputs is None else inputs)
+        center = np.zeros((len(variables), 3))
+        center[:, 0] = variables
+        self._at = Position(float(now), center, errors, radius(errors) * SLACK, math.inf)
+        self._lowered, self._began, self._tolerance = system.lowered, float(now), float(tolerance)
+        self._levels: tuple[int, ...] = (0,) * NEVER_MERGED + (errors.shape[1],)
+        program, n = self._lowered.program, len(lo)
+        work = ORDER**2 * (10 * len(program.code) + n * len(program.jacobian)) + FRESH * n**3
+        self._batch = min(max(int(CALL_WORK / work), 1), FRESH)
+
+    @property
+    def now(self) -> float:
+        return self._at.now
+
+    @property
+    def center(self) -> Vector:
+        """With `radius`, a box that holds the solutions at `now`."""
+        return self._at.center[: len(self.radius), 0].copy()
+
+    @property
+    def radius(self) -> Vector:
+        return self._at.radius
 
     def box(self) -> tuple[Vector, Vector]:
         """center ± radius, rounded outward."""
-        return outer_box(self.center, self.radius, self._no_inputs)
+        return outer_box(self._at.center[: len(self.radius)], self.radius)
+
+    def generators(self) -> Matrix:
+        """With `center`, a zonotope that holds the solutions at `now`."""
+        return np.hstack([self._at.errors, np.diag(self._at.center[: len(self.radius), 1])])
 
     def advance(self, until: float) -> tuple[float, Vector, Vector]:
         """Take one step toward `until`, and not past it. Returns its end, and a box over all of it."""
         if until == self.now:
             return until, *self.box()
-        t_end, proof = self._prove(float(until))
-        n, point = len(self.center), np.concatenate((self.center, self._inputs))
-        failed, mid, rad = box_series(self._lowered.program, point, point, abs(t_end - self.now), ORDER)
-        mid, rad = mid[:n], rad[:n]
-        mid[:, ORDER], rad[:, ORDER] = proof.mid[:, ORDER], proof.rad[:, ORDER]
-        center, slack = polynomial_at_end(self.center.reshape(n, 1, 1), self._no_error, mid, rad)
-        errors = carry(proof.jacobian, self._errors, self._no_columns, slack + proof.strain + proof.blur)
-        if errors.shape[1] - sum(self._levels) > FRESH * n and np.abs(errors).max() < 1e100:
-            errors, levels = cascade(errors, self._levels)
-        else:
-            levels = self._levels
-        center, reach = center.reshape(n), radius(errors) * SLACK
-        if failed >= 0 or not center.dot(center) + reach.dot(reach) < 1e200:
-            raise Unproved("the enclosure grew without bound")
-        self.now, self.center, self.radius, self._errors, self._levels = t_end, center, reach, errors, levels
-        proof.rad[:, 0] += proof.blur
-        self.series = proof.mid, proof.rad
-        return t_end, *series_box(proof.mid, radius(proof.rad))
+        lower, upper = part_boxes(self.steps(until, 1).series, *_WHOLE_STEP)
+        return self.now, lower[0], upper[0]
 
-    def _prove(self, until: float) -> tuple[float, Enclosure]:
-        """The longest step that is proved and accurate.
+    def steps(self, until: float, most: int = FRESH) -> Steps:
+        """Take from one to `most` steps toward another time, and not past it."""
+        checkpoint()
+        at, n, most = self._at, len(self.radius), min(most, self._batch)
+        if at.errors.shape[1] - sum(self._levels) >= FRESH * n:
+            errors, self._levels = cascade(at.errors, self._levels)
+            reach = (radius(errors) + np.abs(at.center[:n, 1])) * SLACK
+            at = at._replace(errors=np.ascontiguousarray(errors), radius=reach)
+        ends, series, blur = np.empty(most), np.zeros((most, 2, n, ORDER + 1)), np.empty((most, n))
+        status, count, self._at = follow(
+            self._lowered.program, at, self._began, float(until), self._tolerance, ends, series, blur
+        )
+        if status != GOING and not count:
+            raise self._failure(status)
+        return Steps(ends[:count], series[:count], blur[:count])
 
-        The flow map and the discrepancy method prove their steps by the same `enclose_step`, but choose them
-        apart. Here errors are held to a share of the solution's size, and a point must be followed through
-        steps a hundred times shorter. There they are held to a share of a set's width, which can be split.
-        """
-        now, status = self.now, PROVED
-        lower, upper = outer_box(self.center, self.radius, self._inputs)
-        shortest = max(SHORTEST_STEP * abs(now - self._start), 4 * math.ulp(now))
-        for _ in range(MOST_TRIES):
-            checkpoint()
-            arrives = abs(until - now) <= self._length * 1.001
-            if not arrives and self._length < shortest:
-                break
-            t_end = until if arrives else now + math.copysign(self._length, until - now)
-            tick = abs(math.fsum((t_end, -now, now - t_end)))  # the rounding of the length, exactly
-            length = abs(t_end - now)
-            proof = enclose_step(
-                self._lowered.program, lower, upper, self.radius, self._no_inputs, length, ORDER, tick
-            )
-            status, too_long = proof.status, 3.0
-            if status == PROVED:
-                too_long = step_excess(
-                    proof.mid,
-                    proof.rad,
-                    proof.strain,
-                    proof.first_strain,
-                    self.radius,
-                    self._rtol,
-                    self._atol,
-                )
-                if too_long <= 1.1:
-                    kept = self._length if arrives and self._length < math.inf else 0.0
-                    self._length = max(length * 0.9 / max(too_long, 0.4), kept)
-                    return t_end, proof
-            self._length = length * 0.9 / min(too_long, 5.0)
-        if status >= 0:
-            raise Unproved(str(self._lowered.error_at(status)))
-        raise Unproved("no step could be proved")
+    def _failure(self, status: int) -> Unproved:
+        """Why no step follows. If that is the edge of a domain, its DomainError is the `__cause__`."""
+        at, program, n = self._at, self._lowered.program, len(self.radius)
+        if status == STUCK:
+            ahead = AHEAD * at.length if at.length < math.inf else 0.0
+            motion = box_series(program, *outer_box(at.center, at.radius), ahead, 1)[1][:n, 1]
+            status = box_series(program, *outer_box(at.center, 2 * at.radius + np.abs(motion)), 0.0, 1)[0]
+        edge: DomainError | None = self._lowered.error_at(status) if status >= 0 else None
+        failure = Unproved(str(edge) if edge else "no step could be proved")
+        if at.radius.max() > WIDE * np.abs(self.center).max():
+            failure = Outgrown("the enclosure grew too wide" + (f", and {edge}" if edge else ""))
+        elif status < STUCK:
+            failure = Unproved("the solution grew without bound")
+        failure.__cause__ = edge
+        return failure
