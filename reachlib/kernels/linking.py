@@ -16,6 +16,15 @@ from numba.core.registry import CPUDispatcher
 
 from reachlib.kernels.cache import KernelCache
 
+# These serve `with`, `isinstance`, unrolling and the fusing of array expressions. Plain loops have none.
+_IDLE_PASSES = {
+    "WithLifting",
+    "FindLiterallyCalls",
+    "LiteralUnroll",
+    "LiteralPropagationSubPipelinePass",
+    "NopythonRewrites",
+}
+
 
 class _Library(JITCodeLibrary):  # type: ignore[misc]
     def _optimize_functions(self, module: Any) -> None:
@@ -76,7 +85,10 @@ class _Pipeline(compiler.Compiler):  # type: ignore[misc]
         kind = _Bitcode if state.flags.no_compile else _MachineCode
         state.library = kind(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.enable_object_caching()
-        return super().define_pipelines()
+        (manager,) = super().define_pipelines()
+        manager.passes = [(step, text) for step, text in manager.passes if step.__name__ not in _IDLE_PASSES]
+        manager.finalize()
+        return [manager]
 
 
 class _Callee(CPUDispatcher):  # type: ignore[misc]
