@@ -14,6 +14,9 @@ from reachlib.kernels.compiler import compile_seconds
 from reachlib.kernels.generators import product
 from reachlib.model.formulas.effort import TooLarge, checked_by
 
+# Starts the advice of a stop whose sets grew. `growth.explained` replaces it with what simulations show.
+MAY_BLOW_UP = "The solution may blow up here. If not, "
+
 
 class Stop(Exception):
     """A run cannot go on. `final` is set if another method or setting would not help."""

@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, get_args
 
-from reachlib.core.budget import Budget, Stop
+from reachlib.core.budget import MAY_BLOW_UP, Budget, Stop
 from reachlib.core.options import check_options, check_overrides
 from reachlib.core.run import Guarantee, Rounding, Run
 from reachlib.errors import InputError
@@ -174,6 +174,10 @@ def next_time(now: float, until: float, length: float) -> float:
     if abs(until - now) <= length * (1 + 1e-6):
         return until
     if length <= 4 * math.ulp(now):
-        advice = "The solution may blow up here, or be too fast for a start time this large."
-        raise Stop("the step became too short to advance the time", advice)
+        raise too_short()
     return now + length if until > now else now - length
+
+
+def too_short() -> Stop:
+    advice = f"{MAY_BLOW_UP}move the start time nearer to 0, or make fast states algebraic."
+    return Stop("the step became too short to advance the time", advice)

@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from reachlib.core.budget import Budget, Oversized, Stop
+from reachlib.core.budget import MAY_BLOW_UP, Budget, Oversized, Stop
 from reachlib.core.method import Method, Split, Step, Stepper, next_time
 from reachlib.core.options import option
 from reachlib.core.run import Run
@@ -30,7 +30,7 @@ MAX_JUMPS = 100
 MAX_BRANCHES = 1000  # pieces that come from transitions
 _NEAR_EDGE = "Shorten the horizon or, if the true states stay clear of that, the step or the initial set."
 BROKEN_STEPPER = "That is a fault of its code."
-_BLOW_UP = "The solution may blow up. Try a shorter horizon."
+_BLOW_UP = f"{MAY_BLOW_UP}try a shorter step or horizon, or a smaller initial set."
 _ZENO = "Jumps may pile up here (Zeno behaviour), or the set graze a guard. End the horizon before."
 
 

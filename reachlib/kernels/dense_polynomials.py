@@ -62,6 +62,36 @@ def basis(factors: int, degree: int) -> Basis:
 
 
 @kernel
+def up_to(monomials: Basis, degree: int) -> Basis:
+    """The basis of a degree that is no higher."""
+    exponents, starts, raised, products, even = monomials
+    return Basis(exponents, starts[: degree + 2], raised, products, even)
+
+
+@kernel
+def degree_of(monomials: Basis, size: int) -> int:
+    """The degree of a polynomial with so many coefficients."""
+    degree = 0
+    while monomials.starts[degree + 1] < size:
+        degree += 1
+    return degree
+
+
+@kernel
+def resized(polynomial: Matrix, size: int) -> tuple[Matrix, Vector]:
+    """The polynomials with so many coefficients, and bounds on the terms that this cuts off."""
+    result, lost = np.zeros((polynomial.shape[0], size)), np.zeros(polynomial.shape[0])
+    for i in range(polynomial.shape[0]):
+        for c in range(polynomial.shape[1]):
+            if c < size:
+                result[i, c] = polynomial[i, c]
+            else:
+                lost[i] += abs(polynomial[i, c])
+        lost[i] *= SLACK
+    return result, lost
+
+
+@kernel
 def excursion(coefficients: Vector, even: np.ndarray) -> tuple[float, float]:
     """How far below and above its constant term a polynomial may go."""
     below = above = 0.0

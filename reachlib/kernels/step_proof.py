@@ -4,18 +4,19 @@ Every result encloses its rounding errors. The proofs are in docs/methods/flowma
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from reachlib.arrays import IntMatrix, Matrix, Vector
 from reachlib.kernels.compiler import kernel, summing_kernel
-from reachlib.kernels.generators import place, product, radius, spread
+from reachlib.kernels.dense_polynomials import Basis
+from reachlib.kernels.generators import product, radius, spread
 from reachlib.kernels.interval_series import Recurrences, box_series
 from reachlib.kernels.intervals import down, up
 from reachlib.kernels.linear_flow import exponential_tail
 from reachlib.kernels.rounding import EPS, SLACK, padded
+from reachlib.kernels.taylor_models import sharp_series
 
 PROVED, TOO_LONG = -1, -2  # any other status is the row of the program that was undefined
 
@@ -32,6 +33,8 @@ class Enclosure(NamedTuple):
         pushed: Generators of the inputs' effect, which is within them ±`wobble`.
         first_wobble: The part of `wobble` that is of first order in the step.
         blur: How far a state moves within the rounding of the time.
+        variations: The Taylor coefficients of `jacobian`, stacked by order.
+        strains: Those of `strain`, a row for each order. The last is the remainder.
     """
 
     status: int
@@ -48,6 +51,8 @@ class Enclosure(NamedTuple):
     wobble: Vector
     first_wobble: Vector
     blur: Vector
+    variations: Matrix
+    strains: Matrix
 
 
 @kernel
@@ -71,7 +76,7 @@ def dense_jacobian(
 def _variations(entries: IntMatrix, mid: Matrix, rad: Matrix, h: float, z: Vector) -> tuple[Matrix, Matrix]:
     """Coefficients of V' = A(t) V, V(0) = I: midpoints stacked by order, and their radii applied to z."""
     n, order = z.size, mid.shape[1] - 1
-    v, strain, size = np.zeros((order * n, n)), np.zeros((order, n)), np.zeros((order, n))
+    v, strain, size = np.zeros((order * n, n)), np.zeros((order + 1, n)), np.zeros((order, n))
     for i in range(n):
         v[i, i], size[0, i] = 1.0, z[i]
     rounding = (n + 2) * (order + 2) * EPS
@@ -166,20 +171,21 @@ def _widened(low: Vector, high: Vector, margin: Vector) -> tuple[Vector, Vector]
 
 
 @kernel
-def _conclude(
+def _margins_hold(
     program: Recurrences,
-    near: tuple[Matrix, Matrix],
     far: tuple[Matrix, Matrix],
     wide: tuple[Vector, Vector],
     margin: Vector,
-    z: Vector,
     inputs: Vector,
     h: float,
     tick: float,
-) -> Enclosure:
-    """The test, from the series on the start box (`near`) and on `wide` (`far`). May enlarge `margin`."""
-    (mid, rad), (over_mid, over_rad), (wide_lo, wide_hi) = near, far, wide
-    n, m, order = z.size, inputs.size, mid.shape[1] - 1
+) -> tuple[int, tuple[Matrix, Vector, Vector, Vector]]:
+    """The test, from the series on `wide`. Enlarges `margin` to what may pass it.
+
+    Returns a status, and the fields of `Enclosure` from `pushed` to `blur`.
+    """
+    (over_mid, over_rad), (wide_lo, wide_hi) = far, wide
+    n, m, order = margin.size, inputs.size, over_mid.shape[1] - 1
     status, any_mid, any_rad = PROVED, over_mid, over_rad
     pushed, wobble, first_wobble, blur = np.zeros((n, m)), np.zeros(n), np.zeros(n), np.zeros(n)
     if m:
@@ -195,47 +201,57 @@ def _conclude(
         if not needed <= margin[i]:
             status = TOO_LONG
         margin[i] = max(margin[i], 1.5 * needed) if needed < 1e100 else math.inf
+    return status, (pushed, wobble, first_wobble, blur)
 
-    jacobian, midway = np.zeros((n, n)), np.zeros((n, n))
-    strain, midway_strain, first_strain = np.zeros(n), np.zeros(n), np.zeros(n)
-    if status == PROVED:
-        v, strains = _variations(program.jacobian, mid, rad, h, z)
-        grown = exponential_tail(dense_jacobian(program.jacobian, over_mid, over_rad, n, 0, n)[2], h, z, 0)
-        for i in range(n):
-            grown[i] += z[i]
-        strain = _variation_remainder(program.jacobian, over_mid, over_rad, h, grown)
+
+@kernel
+def _conclude(
+    program: Recurrences,
+    near: tuple[Matrix, Matrix],
+    far: tuple[Matrix, Matrix],
+    wide: tuple[Vector, Vector],
+    strays: tuple[Matrix, Vector, Vector, Vector],
+    z: Vector,
+    h: float,
+) -> Enclosure:
+    """The rest of a step that passed the test, from the series on the start box (`near`) and on `wide`."""
+    (mid, rad), (over_mid, over_rad), status = near, far, PROVED
+    n, order = z.size, mid.shape[1] - 1
+    jacobian, midway, midway_strain = np.zeros((n, n)), np.zeros((n, n)), np.zeros(n)
+    v, strains = _variations(program.jacobian, mid, rad, h, z)
+    grown = exponential_tail(dense_jacobian(program.jacobian, over_mid, over_rad, n, 0, n)[2], h, z, 0)
+    for i in range(n):
+        grown[i] += z[i]
+    strain = _variation_remainder(program.jacobian, over_mid, over_rad, h, grown)
+    for i in range(n):
+        strains[order, i] = strain[i]
         for k in range(order):
-            block = v[k * n : (k + 1) * n]
-            place(jacobian, 0, 0, block, 1.0)
-            place(midway, 0, 0, block, 0.5 if k else 1.0)
-            size = spread(block, z)
-            for i in range(n):
-                strain[i] += strains[k, i] + order * EPS * size[i]
-                midway_strain[i] += size[i] / 2 if k else 0.0
-        for i in range(n):
-            strain[i], first_strain[i] = strain[i] * SLACK, strains[1, i]
-            midway_strain[i] = (midway_strain[i] + strain[i]) * SLACK
-            mid[i, order], rad[i, order] = over_mid[i, order], over_rad[i, order]
-            if not midway_strain[i] < 1e100:
-                status, margin[i] = TOO_LONG, math.inf
-    return Enclosure(
-        status,
-        mid[:n],
-        rad[:n],
-        wide_lo[:n],
-        wide_hi[:n],
-        jacobian,
-        strain,
-        midway,
-        midway_strain,
-        first_strain,
-        pushed,
-        wobble,
-        first_wobble,
-        blur,
-    )
+            size = 0.0
+            for j in range(n):
+                jacobian[i, j] += v[k * n + i, j]
+                midway[i, j] += v[k * n + i, j] * (0.5 if k else 1.0)
+                size += abs(v[k * n + i, j]) * z[j]
+            strain[i] += strains[k, i] + order * EPS * size
+            midway_strain[i] += size / 2 if k else 0.0
+        strain[i] *= SLACK
+        midway_strain[i] = (midway_strain[i] + strain[i]) * SLACK
+        mid[i, order], rad[i, order] = over_mid[i, order], over_rad[i, order]
+        if not midway_strain[i] < 1e100:
+            status = TOO_LONG
+    box, carried = (wide[0][:n], wide[1][:n]), (jacobian, strain, midway, midway_strain, strains[1])
+    return Enclosure(status, mid[:n], rad[:n], *box, *carried, *strays, v, strains)
 
 
+@kernel
+def _series(
+    program: Recurrences, lower: Vector, upper: Vector, h: float, order: int | np.int64, sharp: Basis | None
+) -> tuple[int, Matrix, Matrix]:
+    if sharp is None:
+        return box_series(program, lower, upper, h, order)
+    return sharp_series(program, lower, upper, h, order, sharp)
+
+
+@kernel
 def enclose_step(
     program: Recurrences,
     lower: Vector,
@@ -243,26 +259,28 @@ def enclose_step(
     z: Vector,
     inputs: Vector,
     h: float,
-    order: int,
+    order: int | np.int64,
     tick: float,
-    series: Callable[[Recurrences, Vector, Vector, float, int], tuple[int, Matrix, Matrix]] = box_series,
+    sharp: Basis | None = None,
 ) -> Enclosure:
     """Prove a step of length h ± `tick` from a box, by the high-order enclosure test.
 
-    The box goes on with the constant inputs, from which the real ones may stray by `inputs`. Only the
-    status of the result means anything unless that is PROVED.
+    The box goes on with the constant inputs, from which the real ones may stray by `inputs`. With `sharp`,
+    the bounds are those of `sharp_series`. Only the status of the result means anything unless it is PROVED.
     """
-    status, mid, rad = series(program, lower, upper, h, order)
+    status, mid, rad = _series(program, lower, upper, h, order, sharp)
     low, high, margin = _swept(mid, rad, lower, upper, z.size, tick / h)
     for _ in range(4 + 2 * (inputs.size > 0) if status == PROVED else 0):
         wide = _widened(low, high, margin)
-        status, over_mid, over_rad = series(program, *wide, h, order)
+        status, over_mid, over_rad = _series(program, wide[0], wide[1], h, order, sharp)
         if status != PROVED:
             break
-        proof = _conclude(program, (mid, rad), (over_mid, over_rad), wide, margin, z, inputs, h, tick)
-        if proof.status != TOO_LONG:
-            return proof
-        status = TOO_LONG
-        if not margin.max() < math.inf:
+        status, strays = _margins_hold(program, (over_mid, over_rad), wide, margin, inputs, h, tick)
+        if status == PROVED:
+            return _conclude(program, (mid, rad), (over_mid, over_rad), wide, strays, z, h)
+        hopeless = status != TOO_LONG
+        for needed in margin:
+            hopeless |= needed == math.inf
+        if hopeless:
             break
-    return Enclosure._make([status] + [z] * (len(Enclosure._fields) - 1))
+    return Enclosure(status, mid, mid, z, z, mid, z, mid, z, z, mid, z, z, z, mid, mid)

@@ -7,6 +7,8 @@ from reachlib.kernels.compiler import kernel, summing_kernel
 from reachlib.kernels.generators import place, product, radius, spread
 from reachlib.kernels.rounding import EPS, padded
 
+OCTAVES = 40  # of sizes below a budget; smaller terms cannot add up to it
+
 
 @summing_kernel
 def polynomial_at_end(terms: np.ndarray, error: Matrix, mid: Matrix, rad: Matrix) -> tuple[Matrix, Vector]:
@@ -34,12 +36,11 @@ def polynomial_at_end(terms: np.ndarray, error: Matrix, mid: Matrix, rad: Matrix
 
 
 @summing_kernel
-def polynomial_during(
-    terms: np.ndarray, error: Matrix, mid: Matrix, rad: Matrix, negligible: Vector
-) -> tuple[Matrix, IntVector, IntVector, Vector]:
-    """The step as a polynomial in the factors and in τ, which runs from -1 to 1, without negligible terms.
+def polynomial_during(terms: np.ndarray, error: Matrix, mid: Matrix, rad: Matrix) -> tuple[Matrix, Vector]:
+    """The step as a polynomial in the factors and in τ, which runs from -1 to 1; and its error.
 
-    Returns its coefficients with the constant one first, each one's monomial and power of τ, and the error.
+    The columns are all monomials times τ⁰, then times τ¹ and so on, as far as `terms` has orders; and then
+    the higher powers of τ alone.
     """
     n, count, size = terms.shape
     last = mid.shape[1] - 1
@@ -49,39 +50,56 @@ def polynomial_during(
         moving = slack[i] = abs(mid[i, last]) + rad[i, last]
         for k in range(last - 1, -1, -1):
             slack[i] += error[i, k] if k < count else rad[i, k]
-            weight = 0.5**k  # times a binomial coefficient: exact
+            weight, filled = 0.5**k, size if k < count else 0  # times a binomial coefficient: exact
+            while filled and terms[i, k, filled - 1] == 0:
+                filled -= 1
             for power in range(k + 1):
                 first = np.uint64(power * size if power < count else count * size + power - count)
                 if k >= count:
                     shifted[i, first] += weight * mid[i, k]
-                for c in range(np.uint64(size if k < count else 0)):
+                for c in range(np.uint64(filled)):
                     shifted[i, first + c] += weight * terms[i, k, c]
                 weight = weight * (k - power) / (power + 1)
             if k >= count:
                 moving += abs(mid[i, k])
             elif k or moving:
-                for c in range(size):
+                for c in range(filled):
                     moving += abs(terms[i, k, c])
         slack[i] += (last + 2) * EPS * moving
-    dropped = np.ones(total)
+    return shifted, slack
+
+
+@summing_kernel
+def pruned(polynomial: Matrix, budget: Vector) -> tuple[Matrix, IntVector, Vector]:
+    """The polynomials without their smallest terms, which together stay within `budget`.
+
+    Returns the columns that stay, the constant one first; their places; and bounds on the terms that went.
+    """
+    n, total = polynomial.shape
+    shares, sums = np.zeros(total), np.zeros(OCTAVES)
     for i in range(n):
+        unit = 1 / budget[i]
         for c in range(total):
-            dropped[c] = 0.0 if abs(shifted[i, c]) > negligible[i] else dropped[c]
-    dropped[0], kept = 0.0, 0
-    places = np.empty(total, np.int64)
+            shares[c] = max(shares[c], abs(polynomial[i, c]) * unit)
+    octaves = shares.view(np.int64)  # the bits of a float start with its binary exponent, plus 1023
+    for c in range(1, total):
+        if shares[c] < 1:
+            sums[max((octaves[c] >> 52) - 1023 + OCTAVES, 0)] += shares[c]
+    spent, least = 0.0, 0.0
+    for octave in range(OCTAVES):
+        spent += sums[octave]
+        if spent <= 1:
+            least = 0.5 ** (OCTAVES - 1 - octave)
+    dropped, places, kept = np.zeros(total), np.empty(total, np.int64), 0
     for c in range(total):
         places[kept] = c
+        dropped[c] = c > 0 and shares[c] < least
         kept += dropped[c] == 0
-    lost = spread(shifted, dropped)
-    result, monomials, powers = np.empty((n, kept)), np.empty(kept, np.int64), np.empty(kept, np.int64)
-    for c in range(kept):
-        beyond = places[c] - count * size
-        powers[c], monomials[c] = divmod(places[c], size) if beyond < 0 else (count + beyond, 0)
-        for i in range(n):
-            result[i, c] = shifted[i, places[c]]
+    result, lost = np.empty((n, kept)), spread(polynomial, dropped)
     for i in range(n):
-        slack[i] = padded(slack[i] + lost[i]) if slack[i] + lost[i] else 0.0
-    return result, monomials, powers, slack
+        for c in range(kept):
+            result[i, c] = polynomial[i, places[c]]
+    return result, places[:kept].copy(), lost
 
 
 @kernel

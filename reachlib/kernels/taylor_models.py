@@ -10,7 +10,7 @@ import numpy as np
 
 from reachlib.arrays import Matrix, Vector
 from reachlib.kernels.compiler import kernel, summing_kernel
-from reachlib.kernels.dense_polynomials import Basis, basis, excursion
+from reachlib.kernels.dense_polynomials import Basis, excursion
 from reachlib.kernels.elementary import function_series
 from reachlib.kernels.interval_series import Recurrences, box_series, centered
 from reachlib.kernels.intervals import down, raised, up
@@ -25,7 +25,6 @@ from reachlib.kernels.operations import (
     SCALE,
     SQRT,
     SUB,
-    VARIABLE,
 )
 from reachlib.kernels.rounding import EPS, SLACK, padded
 
@@ -60,15 +59,16 @@ def _convolve(
     k: int | np.int64,
     chain: bool | np.bool_,
     line: Vector,
+    cut: int,
 ) -> None:
-    """Coefficient k of a·b; or with `chain`, of the integral of a'·b."""
+    """Coefficient k of a·b, or with `chain` of the integral of a'·b, up to the degree `cut`."""
     terms, error, tails = models
     starts, products = monomials.starts, monomials.products
-    degree, size = starts.size - 2, line.size
+    degree, size = starts.size - 2, starts[cut + 1]
     for c in range(size):
         terms[row, k, c] = 0.0
-    for g in range(degree // 2 + 1):  # each pair of monomials once, with the long loop innermost
-        stop = np.uint64(starts[degree - g + 1])
+    for g in range(cut // 2 + 1):  # each pair of monomials once, with the long loop innermost
+        stop = np.uint64(starts[cut - g + 1])
         for i in range(np.uint64(starts[g]), np.uint64(starts[g + 1])):
             for c in range(i, stop):
                 line[c] = 0.0
@@ -88,7 +88,7 @@ def _convolve(
         bound = x * dy + dx * (y + dy) + rounding * x * y
         # By parts: the terms of b of degree g, times those of a that are too high.
         for g in range(1, degree + 1):
-            bound += (tails[b, k - j, g] - tails[b, k - j, g + 1]) * tails[a, j, degree + 1 - g]
+            bound += (tails[b, k - j, g] - tails[b, k - j, g + 1]) * tails[a, j, max(cut + 1 - g, 0)]
         total += bound * j / k if chain else bound
         exact &= x + dx == 0 or y + dy == 0
     error[row, k] = 0.0 if exact else padded(total)
@@ -119,7 +119,8 @@ def _compose(models: Models, monomials: Basis, row: int, op: int, a: int, line: 
                 terms[partial, 0, c] = terms[row, 0, c]
             error[partial, 0] = error[row, 0]
             _measure(terms, tails, monomials.starts, partial, zero)
-            _convolve(models, monomials, row, partial, offset, zero, np.bool_(False), line)
+            cut = max(degree - power, 0)  # each of the products to come raises every term's degree
+            _convolve(models, monomials, row, partial, offset, zero, np.bool_(False), line, cut)
         value, doubt = centered(at_point[power, 0], at_point[power, 1])
         terms[row, 0, 0] += value
         error[row, 0] = padded(error[row, 0] + doubt + EPS * abs(terms[row, 0, 0]))
@@ -134,9 +135,19 @@ def _compose(models: Models, monomials: Basis, row: int, op: int, a: int, line: 
 
 @kernel
 def model_series(
-    program: Recurrences, monomials: Basis, start: Matrix, inputs: Vector, h: float, order: int
+    program: Recurrences,
+    monomials: Basis,
+    start: Matrix,
+    blur: Vector,
+    inputs: Vector,
+    h: float,
+    order: int | np.int64,
+    negligible: Vector,
 ) -> tuple[int, np.ndarray, Matrix]:
-    """The coefficients of the plain rows from the polynomials in `start`, with constant inputs.
+    """The coefficients of the plain rows from the polynomials in `start`, ±`blur`, with constant inputs.
+
+    Coefficients fall with the order, so an order gets up to two degrees less than the one before, if the
+    states' terms of those degrees and their error were `negligible` there.
 
     The states get coefficients 0 to `order`, the other rows one fewer. Returns the first undefined row or
     -1, the polynomials by row and order, and their errors.
@@ -149,8 +160,18 @@ def model_series(
     for i in range(variables):
         for c in range(size if i < n else 1):
             terms[i, 0, c] = start[i, c] if i < n else inputs[i - n]
+        error[i, 0] = blur[i] if i < n else 0.0
+    cut = starts.size - 2
     for k in range(order):
-        for i in range(program.plain):
+        size, filled = starts[cut + 1], starts[: cut + 2]
+        for i in range(variables):
+            _measure(terms, tails, filled, i, k)
+        for _ in range(min(2, cut - 1) if k else 0):
+            spare = True
+            for i in range(n):
+                spare &= tails[i, k, cut] + error[i, k] < negligible[i]
+            cut -= spare
+        for i in range(variables, program.plain):
             op, a, b = code[i, 0], code[i, 1], code[i, 2]
             if op == CONSTANT:
                 if k:
@@ -169,13 +190,13 @@ def model_series(
                 if whole != 0:
                     error[i, k] = padded(abs(factor) * (error[source, k] + EPS * whole) + doubt * whole)
             elif op == MUL or (op >= FIRST_FUNCTION and k > 0):
-                _convolve(models, monomials, i, a, b, k, op != MUL, line)
+                _convolve(models, monomials, i, a, b, k, op != MUL, line, cut)
             elif op >= FIRST_FUNCTION:
                 if not _compose(models, monomials, i, op, a, line):
                     return i, terms[:-2], error[:-2]
-            elif op != VARIABLE:
+            else:
                 raise ValueError("unknown opcode")
-            _measure(terms, tails, starts, i, k)
+            _measure(terms, tails, filled, i, k)
         factor = h / (k + 1)
         for i in range(n):
             source = outputs[i]
@@ -187,53 +208,35 @@ def model_series(
 
 
 @kernel
-def curve_residual(
-    monomials: Basis, points: Matrix, curve: Matrix, u: Vector, u_error: float
-) -> tuple[Matrix, Vector]:
-    """points - curve(u) for the model u ± `u_error`, and its error. `curve` is by powers of u."""
-    (n, size), zero = points.shape, np.int64(0)
-    terms, error = np.zeros((curve.shape[1], 1, size)), np.zeros((curve.shape[1], 1))
-    tails, line = np.zeros((curve.shape[1], 1, monomials.starts.size)), np.empty(size)
-    residual, slack = points.copy(), np.zeros(n)
-    for power in range(curve.shape[1]):
-        if power == 0:
-            terms[0, 0, 0] = 1.0
-        elif power == 1:
-            error[1, 0] = u_error
-            for c in range(size):
-                terms[1, 0, c] = u[c]
-        else:
-            _convolve(
-                Models(terms, error, tails),
-                monomials,
-                power,
-                power - 1,
-                zero + 1,
-                zero,
-                np.bool_(False),
-                line,
-            )
-        whole = _measure(terms, tails, monomials.starts, power, zero)
-        for i in range(n):
-            slack[i] += abs(curve[i, power]) * (error[power, 0] + EPS * whole)
-            for c in range(size):
-                residual[i, c] -= curve[i, power] * terms[power, 0, c]
-                slack[i] += EPS * abs(residual[i, c])
-    return residual, slack
+def all_rows(program: Recurrences) -> Recurrences:
+    """The program, with the Jacobian's rows among the plain ones."""
+    code = program.code
+    return Recurrences(code, program.constants, program.outputs, program.jacobian, code.shape[0])
 
 
+@kernel
 def sharp_series(
-    program: Recurrences, lower: Vector, upper: Vector, h: float, order: int
+    program: Recurrences, lower: Vector, upper: Vector, h: float, order: int | np.int64, monomials: Basis
 ) -> tuple[int, Matrix, Matrix]:
-    """`box_series` by Taylor models over the box: dearer, but terms that cancel do not widen the result."""
-    n = program.outputs.size
-    monomials = basis(n, max(2, 7 - n))
-    start = np.zeros((n, monomials.starts[-1]))
-    start[:, 0] = center = lower[:n] / 2 + upper[:n] / 2
-    start[:, 1 : n + 1] = np.diag(np.maximum(upper[:n] - center, center - lower[:n]) * (1 + 2 * EPS))
-    whole = program._replace(plain=len(program.code))
-    failed, terms, error = model_series(whole, monomials, start, lower[n:].copy(), h, order)
-    rad = (np.abs(terms[:, :, 1:]).sum(axis=2) + error) * SLACK
-    if failed >= 0 or not np.isfinite(rad).all():
-        return box_series(program, lower, upper, h, order)
-    return failed, terms[:, :, 0].copy(), rad
+    """`box_series`, narrowed by Taylor models over the box: dearer, but terms that cancel do not widen it.
+
+    `monomials` has a factor for each state; or none, and then this is `box_series`.
+    """
+    failed, mid, rad = box_series(program, lower, upper, h, order)
+    n, size = program.outputs.size, monomials.starts[-1]
+    if size == 1:
+        return failed, mid, rad
+    start, zero = np.zeros((n, size)), np.zeros(n)
+    for i in range(n):
+        start[i, 0], start[i, i + 1] = centered(lower[i], upper[i])
+    undefined, terms, error = model_series(all_rows(program), monomials, start, zero, lower[n:], h, order, zero)
+    total = 0.0
+    for i in range(error.shape[0] if undefined < 0 else 0):
+        for k in range(order + (i < n)):
+            reach = error[i, k]
+            for c in range(1, size):
+                reach += abs(terms[i, k, c])
+            total += reach + abs(terms[i, k, 0])
+            if failed >= 0 or reach * SLACK < rad[i, k]:
+                mid[i, k], rad[i, k] = terms[i, k, 0], reach * SLACK
+    return -1 if undefined < 0 and total < math.inf else failed, mid, rad

@@ -6,13 +6,16 @@ from typing import ClassVar
 import numpy as np
 
 from reachlib.core.budget import Budget, Stop
+from reachlib.core.growth import explained
 from reachlib.core.method import Method, furthest
 from reachlib.core.options import option
 from reachlib.core.run import Run
 from reachlib.methods.flowmap import FlowMap
+from reachlib.methods.flowmap.outer import Goal
 from reachlib.methods.zonotopes.adaptive import AdaptiveLinearization, AdaptivePolynomialization
 from reachlib.methods.zonotopes.fixed import Linearization
 from reachlib.model import Problem, Start, System
+from reachlib.specs.decide import is_decided
 
 LARGE = 100  # coordinates; beyond, only zonotopes of low order are affordable
 DENSE = 30  # variables that an equation is nonlinear in, on average; the quadratic map's cost grows with it
@@ -26,16 +29,20 @@ class Auto(Method):
 
     Attributes:
         max_splits: How often the initial set may be halved to decide a specification.
+        goal: "verdict" refines the sets only until the specifications are decided, if there are any.
+        workers: How many cores carry the pieces of the flow map. The result is the same for any number.
     """
 
     name: ClassVar[str] = "auto"
     takes: ClassVar[frozenset[str]] = Linearization.takes
 
     max_splits: int = option(4, least=0, most=100_000)
+    goal: Goal = "tight"
+    workers: int = option(1, least=1, most=256)
 
     def candidates(self, problem: Problem, start: Start) -> list[Method]:
         """The methods to try, the most promising first."""
-        system = System(problem, start.mode)
+        system, flowmap = System(problem, start.mode), FlowMap(goal=self.goal, workers=self.workers)
         dense = system.function.coupling > DENSE * system.size
         if any(mode.algebraic for mode in problem.modes.values()):
             cheap: list[Method] = [Linearization(max_order=5, remainder_order=2)] if dense else []
@@ -46,13 +53,13 @@ class Auto(Method):
             step = duration / min(max(5 * scales, 50), STIFF) or None
             usual: list[Method] = [Linearization(step=step, max_order=5), Linearization(max_order=5)]
             if dense:  # the second derivatives may be too many already, and the flow map needs none
-                return [Linearization(step=step, max_order=5, remainder_order=2), FlowMap(), *usual]
+                return [Linearization(step=step, max_order=5, remainder_order=2), flowmap, *usual]
             return usual
         if scales > STIFF:
-            return [Linearization(max_order=20), FlowMap()]
+            return [Linearization(max_order=20), flowmap]
         if system.input_radius.any():
-            return [FlowMap(), AdaptiveLinearization(), AdaptivePolynomialization()]
-        return [FlowMap(), AdaptivePolynomialization(), AdaptiveLinearization()]
+            return [flowmap, AdaptiveLinearization(), AdaptivePolynomialization()]
+        return [flowmap, AdaptivePolynomialization(), AdaptiveLinearization()]
 
     def run(self, problem: Problem, start: Start, budget: Budget) -> Run:
         try:
@@ -62,7 +69,7 @@ class Auto(Method):
             candidates = [Linearization()]
         best = None
         for method in candidates:
-            best = furthest(best, method.run(problem, start, budget), budget)
+            best = explained(furthest(best, method.run(problem, start, budget), budget), budget)
             if budget.over or budget.hopeless or best.status == "complete":
                 break
         assert best is not None
@@ -72,6 +79,7 @@ class Auto(Method):
             and problem.horizon != start.time
             and best.segments
             and problem.input_box.width.any()
+            and not (self.goal == "verdict" and problem.specs and is_decided(best))
         ):
             # The flow map carries the inputs' effect only linearly, so zonotopes get a turn at a like cost.
             step = abs(problem.horizon - start.time) / len(best.segments)

@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Callable
 
 from reachlib.core.budget import Budget
+from reachlib.core.growth import explained
 from reachlib.core.method import Method
 from reachlib.core.run import Run
 from reachlib.errors import InputError
@@ -50,5 +51,5 @@ def solve(
         else:
             with budget.keeping(search_share(problem, method)):
                 run = method.run(problem, Start.of(problem), budget)
-            run = decide(run, budget, getattr(method, "max_splits", 0))
+            run = decide(explained(run, budget), budget, getattr(method, "max_splits", 0))
     return dataclasses.replace(run, seconds=budget.seconds)

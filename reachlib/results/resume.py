@@ -6,6 +6,7 @@ from collections import defaultdict
 
 from reachlib.core.budget import Budget
 from reachlib.core.combining import joined
+from reachlib.core.growth import explained
 from reachlib.core.method import Method
 from reachlib.core.run import Run, Segment
 from reachlib.errors import InputError
@@ -28,7 +29,8 @@ def resume(run: Run, horizon: float | str, method: Method, *, time_limit: float 
                 method.run(unchecked, _start_after(run, last, len(lasts) == 1), budget) for last in lasts
             ]
         whole = _appended(run, lasts, laters)
-        whole = decide(checked_anew(dataclasses.replace(whole, problem=problem)), budget, 0)
+        whole = explained(checked_anew(dataclasses.replace(whole, problem=problem)), budget)
+        whole = decide(whole, budget, 0)
     return dataclasses.replace(whole, seconds=run.seconds + budget.seconds)
 
 

@@ -26,6 +26,7 @@ from reachlib.sets.bounds import (
     linear_range,
     projection_error,
     sum_up,
+    upper_bound_toward,
     upper_bounds,
 )
 from reachlib.sets.factors import change_variable, fresh_ids
@@ -153,6 +154,12 @@ class PolyZonotope:
         linear = linear_range(d[None] @ self.center, d[None] @ self.independent)[1]
         upper = sum_up(linear, upper_bounds(d[None] @ self.dependent, self.exponents, bounds))
         return add_up(float(upper[0]), projection_error(d, self.center, self.dependent, self.independent))
+
+    def _support_toward(self, direction: Vector, target: float) -> float:
+        """`support`, with as much effort as it takes to tell whether it is below a target."""
+        linear = float(linear_range(direction[None] @ self.center, direction[None] @ self.independent)[1][0])
+        linear = add_up(linear, projection_error(direction, self.center, self.dependent, self.independent))
+        return add_up(linear, upper_bound_toward(direction @ self.dependent, self.exponents, target - linear))
 
     def sample(self, count: int, rng: np.random.Generator | int | None = None) -> Matrix:
         """Points at uniform random factors (so not uniform in the set), shape (count, dim)."""

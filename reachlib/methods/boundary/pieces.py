@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reachlib.arrays import IntVector, Matrix, Vector
-from reachlib.core.budget import Budget, Stop
+from reachlib.core.budget import MAY_BLOW_UP, Budget, Stop
 from reachlib.driver.loop import domain_stop
 from reachlib.kernels.boundary_batches import COLLAPSED, flow_batch
 from reachlib.kernels.linearized_step import SETTLED, Accuracy
@@ -272,5 +272,5 @@ class BatchFlow:
         if status == COLLAPSED:
             return Stop("the set lost its full rank, as far as rounding can tell", "Try a shorter horizon.")
         return Stop(
-            "the linearization error grew without bound", f"The solution may blow up here. If not, {remedy}."
+            "the linearization error grew without bound", f"{MAY_BLOW_UP}{remedy}."
         )

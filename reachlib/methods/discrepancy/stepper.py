@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from reachlib.arrays import Vector
-from reachlib.core.budget import Stop
+from reachlib.core.budget import MAY_BLOW_UP, Stop
 from reachlib.core.method import Step, Stepper, next_time
 from reachlib.methods.discrepancy.derivatives import Derivatives, Slopes
 from reachlib.methods.discrepancy.planning import MetricSchedule, Origin, fit
@@ -20,9 +20,7 @@ FEWEST_STEPS = 100
 DRIFT_PER_STEP = 3e-3  # the growth that the Jacobian's change along the simulation may cost in one step
 GROWTH_PER_STEP = 0.05
 _LARGEST = 1e150
-ADVICE = (
-    "The solution may blow up. If it does not, allow more pieces, or try a shorter step or another method."
-)
+ADVICE = f"{MAY_BLOW_UP}allow more pieces, or try a shorter step or another method."
 
 # The next metric, from the Jacobians, the present one, the radius that another needs, and the time left.
 Optimum = Callable[[IntervalMatrix, Frame, Callable[[Frame], float], float], Frame]

@@ -15,9 +15,10 @@ from reachlib.core.run import Rounding, Run, Segment
 from reachlib.driver.loop import domain_stop
 from reachlib.errors import InputError
 from reachlib.kernels.rounding import EPS, NOTHING
+from reachlib.methods.flowmap.carrier import Carrier, Course
 from reachlib.methods.flowmap.plan import WORK_PER_SECOND, Plan, highest_degree
 from reachlib.methods.flowmap.stepper import FlowStepper
-from reachlib.methods.flowmap.taylor_model import TaylorModel
+from reachlib.methods.flowmap.taylor_model import TaylorModel, constant_frame
 from reachlib.model import DomainError, Problem, Start, System
 from reachlib.sets import PolyZonotope
 from reachlib.sets.union import union_of
@@ -159,8 +160,8 @@ class _Prover:
             if self.forward.clock:
                 polynomial[-1], polynomial[-1, 0] = 0.0, problem.horizon
             # From here on the candidate is this polynomial itself, give or take the rounding of its scaling.
-            candidate = TaylorModel(polynomial, _rounding(polynomial, image.degree), image.ids, image.degree)
-            plan.widest = np.zeros(1)
+            frame = constant_frame(np.diag(_rounding(polynomial, image.degree)))
+            candidate = TaylorModel(polynomial, frame, image.ids, image.degree)
             returned = self.flow(self.backward, candidate, plan)
         except (Stop, DomainError) as error:
             stop = domain_stop(error) if isinstance(error, DomainError) else error
@@ -187,17 +188,18 @@ class _Prover:
         return np.asarray(np.abs(np.diag(self.inverse @ start.polynomial[:size, 1 : 1 + size])))
 
     def flow(self, system: System, model: TaylorModel, plan: Plan) -> TaylorModel:
-        stepper, now = FlowStepper(system, model, plan), system.problem.start_time
+        stepper, now = (
+            FlowStepper(Carrier(system, model, plan), Course.of(model, system)),
+            system.problem.start_time,
+        )
         while now != system.problem.horizon:
             self.budget.tick(
                 (now - self.problem.start_time) / (self.problem.horizon - self.problem.start_time)
             )
-            step = stepper.expand(now, system.problem.horizon)
-            stepper.move(step)
-            now = step.t_end
+            now = stepper.advance(now, system.problem.horizon).t_end
             if plan.work > SPLITTING_WORK * max(self.method.max_pieces, 200):
                 raise Stop("the steps became too many", "")
-        return stepper.model
+        return stepper.course.model
 
     def overshoot(self, returned: TaylorModel) -> Vector:
         """How far a set may reach beyond the start set, along each of its factors."""
@@ -208,16 +210,13 @@ class _Prover:
         return np.asarray(np.array(reach) - self.room)
 
 
-def _rounding(polynomial: np.ndarray, degree: int) -> np.ndarray:
-    """Generators that cover the rounding of `_scaled`."""
-    return np.diag((4 * degree + 8) * EPS * np.abs(polynomial).sum(axis=1))
+def _rounding(polynomial: np.ndarray, degree: int) -> Vector:
+    """Covers the rounding of `_scaled`."""
+    return np.asarray((4 * degree + 8) * EPS * np.abs(polynomial).sum(axis=1))
 
 
 def _scaled(model: TaylorModel, scales: Vector) -> TaylorModel:
     """Outer: the part where each factor is within ±its scale."""
     polynomial = model.polynomial * np.prod(scales[:, None] ** model.monomials.exponents, axis=0)
-    return dataclasses.replace(
-        model,
-        polynomial=polynomial,
-        errors=np.hstack([model.errors, _rounding(model.polynomial, model.degree)]),
-    )
+    scaled = dataclasses.replace(model, polynomial=polynomial, frame=constant_frame(model.errors))
+    return scaled.widened(_rounding(model.polynomial, model.degree))

@@ -4,26 +4,37 @@ import functools
 import math
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 
 from reachlib.core.budget import Budget, Stop
+from reachlib.core.growth import NEAR, explained
 from reachlib.core.method import Stepper, furthest
 from reachlib.core.options import option
 from reachlib.core.run import Rounding, Run
+from reachlib.core.workers import Workers, working
 from reachlib.driver.loop import Driver, HybridMethod
+from reachlib.kernels.flow_steps import ORDER
 from reachlib.kernels.rounding import NOTHING
-from reachlib.methods.flowmap.plan import WORK_PER_SECOND, Plan
+from reachlib.methods.flowmap.carrier import Carrier, Course
+from reachlib.methods.flowmap.discrete import MapStepper
+from reachlib.methods.flowmap.edge import EdgeStepper
+from reachlib.methods.flowmap.plan import WORK_PER_SECOND, Plan, highest_degree
 from reachlib.methods.flowmap.point import PointStepper, follows_one_solution, point_run
-from reachlib.methods.flowmap.stepper import start_stepper
+from reachlib.methods.flowmap.stepper import FlowStepper
+from reachlib.methods.flowmap.taylor_model import TaylorModel, influential_factors
 from reachlib.model import Problem, Start, System
 from reachlib.sets import PolyZonotope, Set, SetUnion
+from reachlib.sets.operations import as_polynomial
+from reachlib.specs.decide import decide, is_decided, with_witnesses
+
+Goal = Literal["tight", "verdict"]
 
 ATTEMPTS = 4
 HYBRID_ATTEMPTS = 2  # most of the error then comes from the guards, which no accuracy helps
-MOST_REBASED = 6  # coordinates; beyond, a cross-section fits too loosely
-FIRST_SPLITS = 31  # a first attempt that needs more is better begun again
+GIVE_UP_ABOVE = 0.1  # of the width: errors this large feed on themselves
+LAST_GIVE_UP_ABOVE = 100.0  # a loose set is better than none
 SPLITTING_WORK = 0.008 * WORK_PER_SECOND  # for each piece that `max_pieces` allows
 CHEAP_WORK = 0.1 * WORK_PER_SECOND  # an attempt that cost more is not repeated for as little
 MOST_PATIENCE = 5  # times the tolerance, that the dearest attempt may miss it by
@@ -37,6 +48,8 @@ class FlowMap(HybridMethod):
         tolerance: The share of the final set's width that errors should stay below. Smaller is tighter
             and slower.
         max_pieces: The most pieces that the initial set is split into. It also bounds the time spent on them.
+        goal: "verdict" refines the sets only until the specifications are decided, if there are any.
+        workers: How many cores carry the pieces. The result is the same for any number.
     """
 
     name: ClassVar[str] = "flowmap"
@@ -45,6 +58,8 @@ class FlowMap(HybridMethod):
 
     tolerance: float = option(0.01, above=0, most=1)
     max_pieces: int = option(2048, least=1, most=100_000)
+    goal: Goal = "tight"
+    workers: int = option(1, least=1, most=256)
 
     def stepper(self, system: System, start: Set) -> Stepper:
         """One with no budget for splitting."""
@@ -58,56 +73,80 @@ class FlowMap(HybridMethod):
         system = System(problem, start.mode)
         if (single := point_run(system, start, self, budget)) is not None:
             return single
+        with working(self.workers, budget) as workers:
+            return self._attempts(system, start, budget, workers)
+
+    def _attempts(self, system: System, start: Start, budget: Budget, workers: Workers | None) -> Run:
+        problem, accuracy = system.problem, self.tolerance / 10
+        for_verdict = self.goal == "verdict" and bool(problem.specs)
         # From a point the errors are the whole set, and with inputs they hold the inputs' effect too.
         refinable = len(start.shape.ids) > 0 and not system.input_radius.any()
-        attempts = 1 if not refinable else HYBRID_ATTEMPTS if problem.is_hybrid else ATTEMPTS
-        accuracy, rebasing, best, looseness = self.tolerance / 10, False, None, math.inf
+        attempts = 1 if not refinable else HYBRID_ATTEMPTS if problem.is_hybrid else ATTEMPTS + for_verdict
         with suppress(Stop), budget.watching():  # the driver meets the same stop, and reports it
             if not system.lowered.products:
                 accuracy /= 100  # a linear system pays for accuracy with a few more steps only
+        best, found, looseness = None, None, math.inf
         for attempt in range(attempts):
-            first, last = attempt == 0, attempt == attempts - 1
-            plan = self._plan(accuracy, first=first, last=last, rebasing=rebasing)
+            plan = self._plan(accuracy, attempt == 0, attempt == attempts - 1, workers)
             run = Driver(system, start, self, functools.partial(start_stepper, plan), budget).run()
-            before, best = looseness, furthest(best, run, budget)
-            looseness = _looseness(run)
-            if looseness < before:
-                best = run
+            before, looseness = looseness, _looseness(run)
+            import os
+            if os.environ.get("V"): print(f"   acc {accuracy:.1e} t {run.reached_time:.4g} loose {looseness:.3g} steps {len(run.segments)} splits {plan.pieces} work {plan.work/WORK_PER_SECOND:.3g} s {budget.seconds:.3g} {run.specs.values()} {(run.reason or '')[:60]}")
+            stalled = best is not None and _stalled(best, run, start)
+            best = run if looseness < before else furthest(best, run, budget)
+            if for_verdict and run.status == "complete":
+                if found is None and start.domain is None:  # a violated specification needs no finer sets
+                    found = decide(run, budget, 0).witnesses
+                if is_decided(run := with_witnesses(run, found or {})):
+                    return run
+            if stalled:
+                best = explained(best, budget)
             if budget.over or budget.hopeless or self._settled(plan, before, looseness):
                 break
-            splitting_failed = run.status == "stopped" and not (first and plan.may_split)
-            if splitting_failed and system.size <= MOST_REBASED:
-                rebasing = not problem.is_hybrid
-            # Errors fall in proportion to the accuracy: aim at a third of the tolerance, in steps of 4 to 10.
-            accuracy /= min(max(3 * looseness / self.tolerance, 4), 10)
+            if plan.wanted_split and attempt == 0:  # then pieces were lacking, and accuracy perhaps not
+                accuracy /= 1 if for_verdict else 10
+            else:  # errors fall in proportion to the accuracy: aim at a third of the tolerance
+                accuracy /= min(max(3 * looseness / self.tolerance, 4), 100)
         assert best is not None
-        return best
+        return with_witnesses(best, found or {})
 
-    def _plan(self, accuracy: float, *, first: bool, last: bool, rebasing: bool) -> Plan:
-        """The schedule: early attempts are cheap and give up soon, and later ones spend more."""
-        if rebasing:  # pieces split when they bend, and their errors become factors
-            split_above, give_up_above = 300.0, 1.0
-        else:  # a first attempt bets that the errors of a low degree will not matter
-            split_above, give_up_above = 30.0 if first else 1.0, 0.1
-        if last:  # a loose set is better than none; and without refinement, errors are not a fault
-            give_up_above = math.inf if first else 100.0
+    def _plan(self, accuracy: float, first: bool, last: bool, workers: Workers | None) -> Plan:
+        """A first attempt bets that one piece will do. An only one cannot count its errors as a fault."""
         return Plan(
             accuracy=accuracy,
             tolerance=self.tolerance,
-            split_above=split_above,
-            splits=min(self.max_pieces - 1, FIRST_SPLITS if first and not last else self.max_pieces),
-            rebasing=rebasing,
+            give_up_above=GIVE_UP_ABOVE if not last else math.inf if first else LAST_GIVE_UP_ABOVE,
+            splits=0 if first and not last else self.max_pieces - 1,
             most_work=SPLITTING_WORK * self.max_pieces,
-            give_up_above=give_up_above,
+            workers=workers,
         )
 
     def _settled(self, plan: Plan, before: float, looseness: float) -> bool:
         """Whether another attempt is not worth its cost. `before` is the looseness of the one before."""
         patience = min(max(plan.work / CHEAP_WORK, 1), MOST_PATIENCE)
         tight_enough = looseness <= patience * self.tolerance
-        last_resort_worked = plan.rebasing and looseness < math.inf
         gained_little = before < math.inf and looseness > before / 2  # so accuracy is not what is lacking
-        return tight_enough or last_resort_worked or gained_little
+        return tight_enough or gained_little
+
+
+def start_stepper(plan: Plan, system: System, start: Set, edges: bool = True) -> Stepper:
+    if system.paced:  # a short detour with one more coordinate
+        plan = Plan(accuracy=plan.accuracy, tolerance=plan.tolerance)
+    start = as_polynomial(start)
+    factors = np.sort(influential_factors(start))
+    degree = max(int(start.exponents.sum(axis=0).max(initial=0)), 2)
+    highest = highest_degree(len(factors), system.lowered.program.plain * ORDER)
+    model = TaylorModel.of(start, factors, min(degree, highest))
+    if edges and not system.discrete and system.roots.radicands:
+        return EdgeStepper(system, model, plan, functools.partial(start_stepper, plan, system, edges=False))
+    stepper = MapStepper if system.discrete else FlowStepper
+    return stepper(Carrier(system, model, plan), Course.of(model, system))
+
+
+def _stalled(earlier: Run, later: Run, start: Start) -> bool:
+    """Whether two attempts stopped at much the same time."""
+    gain = abs(later.reached_time - earlier.reached_time)
+    return earlier.status == later.status == "stopped" and gain <= NEAR * abs(later.reached_time - start.time)
 
 
 def _looseness(run: Run) -> float:

@@ -1,15 +1,14 @@
 """What the pieces of one attempt share: its accuracy and its budgets."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
-import numpy as np
-
-from reachlib.arrays import Vector
+from reachlib.core.workers import Workers
 
 HIGHEST_DEGREE = 12
 MOST_PRODUCTS = 45_000  # of coefficients, in one product of polynomials
-MOST_COEFFICIENTS = 250_000_000  # in the series of one step, for all rows and orders: two gigabytes
+HIGH_DEGREE = 7  # from here on a halving gains so much that pieces are cheaper than products of twice the size
+MOST_COEFFICIENTS = 80_000_000  # in the series of one step, for all rows and orders: 640 megabytes
 WORK_PER_SECOND = 3e9  # roughly, on one core
 
 
@@ -23,7 +22,7 @@ def highest_degree(factors: int, polynomials: int = 1) -> int:
     affordable = [
         degree
         for degree in range(2, HIGHEST_DEGREE + 1)
-        if products(factors, degree) <= MOST_PRODUCTS
+        if products(factors, degree) <= MOST_PRODUCTS / (2 if degree >= HIGH_DEGREE else 1)
         and polynomials * math.comb(factors + degree, degree) <= MOST_COEFFICIENTS
     ]
     return max(affordable, default=1) if factors else 0
@@ -36,25 +35,26 @@ class Plan:
     Attributes:
         accuracy: The errors of all steps together, before they grow, may be this share of the set's width.
         tolerance: The like share for the tube between the steps' ends, and for the inputs' effect.
-        split_above: A piece splits when its highest degree leaves this many times the error allowed.
+        give_up_above: The attempt ends when a piece's errors exceed this share of its greatest width so far.
         splits: How many are left.
         most_work: No piece splits after this much `work`.
-        give_up_above: The attempt ends when the errors exceed this share of the `widest` set so far.
-        rebasing: Whether curved pieces split early, and thin ones get new factors when they do.
+        workers: They take the steps of split pieces ahead of time.
+        pieces: How many there are so far.
         work: Roughly the multiplications so far, overheads included. Unlike time, it is repeatable.
         saturated: Whether some step needed more than the highest degree.
+        wanted_split: Whether some piece has asked to be halved.
     """
 
     accuracy: float
     tolerance: float
-    split_above: float = math.inf
+    give_up_above: float = math.inf
     splits: int = 0
     most_work: float = math.inf
-    give_up_above: float = math.inf
-    rebasing: bool = False
+    workers: Workers | None = None
+    pieces: int = 1
     work: float = 0.0
     saturated: bool = False
-    widest: Vector = field(default_factory=lambda: np.zeros(1))
+    wanted_split: bool = False
 
     @property
     def may_split(self) -> bool:

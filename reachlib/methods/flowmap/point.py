@@ -11,6 +11,7 @@ from reachlib.core.run import Run
 from reachlib.driver.loop import Driver
 from reachlib.kernels.rounding import EPS, SLACK, UNDERFLOW
 from reachlib.kernels.trajectory import ORDER
+from reachlib.methods.flowmap.stepper import TOO_STIFF
 from reachlib.model import DomainError, Start, System
 from reachlib.sets import PolyZonotope, Set
 from reachlib.sets.factors import fresh_ids
@@ -66,7 +67,7 @@ class PointStepper(Stepper):
         except Unproved as error:
             if isinstance(error.__cause__, DomainError):
                 raise error.__cause__ from None
-            raise Stop(str(error), "The solution may blow up here, or the system be very stiff.") from None
+            raise Stop(str(error), TOO_STIFF) from None
         tube = _tube(series[0], series[1], blur)
         if (
             trajectory.now == until

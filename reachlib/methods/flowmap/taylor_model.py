@@ -1,15 +1,17 @@
-"""The set that the flow map carries: dense polynomials in a few factors, plus a zonotope of errors."""
+"""The set that the flow map carries: dense polynomials in a few factors, plus errors in a frame."""
 
 from __future__ import annotations
 
 import dataclasses
+import functools
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from reachlib.arrays import IntVector, Matrix, Vector
-from reachlib.kernels.dense_polynomials import Basis, basis, halve
-from reachlib.kernels.generators import radius
+from reachlib.kernels.dense_polynomials import Basis, basis, halve, resized
+from reachlib.kernels.frames import flattened, frame_radius
 from reachlib.kernels.rounding import SLACK
 from reachlib.sets import PolyZonotope
 
@@ -18,16 +20,17 @@ NEGLIGIBLE = 1e-12  # a factor with less than this share of every coordinate is 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class TaylorModel:
-    """p(a) + errors·b for a and b in [-1, 1]. Every operation encloses its own rounding.
+    """p(a) + F(a)·b for a and b in [-1, 1]. Every operation encloses its own rounding.
 
     Attributes:
         polynomial: A row per coordinate, and a column per monomial of `monomials`.
+        frame: F, by coordinate, monomial and generator. Its degree is its own.
         ids: The factors' identifiers.
         levels: How often the leading errors were merged; see `cascade`.
     """
 
     polynomial: Matrix
-    errors: Matrix
+    frame: np.ndarray
     ids: IntVector
     degree: int
     levels: tuple[int, ...] = ()
@@ -47,15 +50,31 @@ class TaylorModel:
         polynomial = np.zeros((start.dim, monomials.starts[-1]))
         polynomial[:, 0], polynomial[:, places[first]] = start.center, start.dependent[:, columns]
         errors = np.hstack([start.independent, np.delete(start.dependent, columns, axis=1)])
-        return cls(polynomial, np.ascontiguousarray(errors), start.ids[factors], degree)
+        return cls(polynomial, constant_frame(errors), start.ids[factors], degree)
 
     @property
     def monomials(self) -> Basis:
         return basis(len(self.ids), self.degree)
 
     @property
+    def frame_monomials(self) -> Basis:
+        return basis(len(self.ids), degree_for(len(self.ids), self.frame.shape[1]))
+
+    @property
+    def errors(self) -> Matrix:
+        """Constant generators that hold the errors."""
+        return flattened(self.frame)
+
+    @property
     def error_radius(self) -> Vector:
-        return radius(self.errors) * SLACK
+        return frame_radius(self.frame)
+
+    def widened(self, box: Vector) -> TaylorModel:
+        """With ±`box` among the errors."""
+        n, size, _ = self.frame.shape
+        sides = np.zeros((n, size, np.count_nonzero(box)))
+        sides[:, 0] = np.diag(box)[:, box != 0]
+        return dataclasses.replace(self, frame=np.concatenate([self.frame, sides], axis=2))
 
     def as_set(self) -> PolyZonotope:
         p = self.polynomial
@@ -68,12 +87,8 @@ class TaylorModel:
 
     def with_degree(self, degree: int) -> TaylorModel:
         """Exact if the degree rises; outer if it falls."""
-        n, size = len(self.polynomial), basis(len(self.ids), degree).starts[-1]
-        if degree >= self.degree:
-            padded = np.pad(self.polynomial, ((0, 0), (0, size - self.polynomial.shape[1])))
-            return dataclasses.replace(self, polynomial=padded, degree=degree)
-        errors = np.hstack([self.errors, np.eye(n) * self.size_from(degree + 1)])
-        return TaylorModel(self.polynomial[:, :size].copy(), errors, self.ids, degree, self.levels)
+        polynomial, lost = resized(self.polynomial, math.comb(len(self.ids) + degree, degree))
+        return dataclasses.replace(self, polynomial=polynomial, degree=degree).widened(lost)
 
     def roughness(self, scale: Vector) -> Vector:
         """Each factor's weight in the two highest degrees, with the coordinates divided by `scale`."""
@@ -84,8 +99,24 @@ class TaylorModel:
     def half(self, factor: int, side: float) -> TaylorModel:
         """Outer: the part where a factor has the sign of `side`, rescaled to [-1, 1]."""
         polynomial, rounding = halve(self.polynomial, self.monomials, factor, side)
-        errors = np.hstack([self.errors, np.diag(2 * rounding)])
-        return dataclasses.replace(self, polynomial=polynomial, errors=errors)
+        n, size, count = self.frame.shape
+        rows = self.frame.transpose(0, 2, 1).reshape(n * count, size).copy()
+        rows, more = (
+            halve(rows, self.frame_monomials, factor, side) if size > 1 else (rows, np.zeros(n * count))
+        )
+        frame = rows.reshape(n, count, size).transpose(0, 2, 1).copy()
+        halved = dataclasses.replace(self, polynomial=polynomial, frame=frame)
+        return halved.widened(2 * (rounding + more.reshape(n, count).sum(axis=1)))
+
+
+def constant_frame(errors: Matrix) -> np.ndarray:
+    return errors[:, None, :].copy()
+
+
+@functools.cache
+def degree_for(factors: int, size: int) -> int:
+    """The degree of a polynomial with so many coefficients."""
+    return next(degree for degree in range(size) if math.comb(factors + degree, degree) == size)
 
 
 def influential_factors(start: PolyZonotope) -> IntVector:

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from reachlib.arrays import Matrix, Vector
-from reachlib.core.budget import Stop
+from reachlib.core.budget import MAY_BLOW_UP, Stop
 from reachlib.kernels.generators import radius
 from reachlib.kernels.linearized_step import (
     DIVERGED,
@@ -76,7 +76,7 @@ class Trials:
                 self._check_index(step, self.algebraic)
             raise Stop(
                 "the linearization error grew without bound",
-                "The solution may blow up here. If not, try a smaller step or initial set.",
+                f"{MAY_BLOW_UP}try a smaller step or initial set.",
             )
         if step.status != SETTLED:
             raise system.function.error_at(step.status)

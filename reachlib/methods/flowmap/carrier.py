@@ -1,0 +1,140 @@
+"""Takes batches of steps for the pieces of one set. Nothing here changes, so any thread may do it."""
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from reachlib.arrays import Vector
+from reachlib.kernels.dense_polynomials import Basis, basis, polynomial_box
+from reachlib.kernels.flow_steps import ORDER, Field, Pace, Settings, Taken, flow_steps
+from reachlib.kernels.rounding import EPS
+from reachlib.kernels.taylor_models import sharp_series
+from reachlib.methods.flowmap.plan import MOST_COEFFICIENTS, Plan, highest_degree, products
+from reachlib.methods.flowmap.taylor_model import TaylorModel, constant_frame, degree_for
+from reachlib.model import System
+from reachlib.model.formulas.effort import TooLarge
+from reachlib.sets.reduction.rigorous import FAN_IN, cascade
+
+MOST_SHARP = 8  # coordinates, for bounds by Taylor models where terms cancel
+MOST_STEPS = 64  # in a batch
+BATCH_WORK = 2e7  # some milliseconds: long against a call's overhead, short against a time limit
+FRAME_WORK = 2e6  # that carrying a frame may take in one step: about what the highest degree takes
+SPLIT_ABOVE = 30.0  # times the error allowed; it falls a thousandfold at a split, so the mean is within it
+UNLIMITED = 2**40  # generators
+
+
+class Course(NamedTuple):
+    """A piece, with what it has learned on its way.
+
+    Attributes:
+        widest: Each coordinate's greatest half-width so far, before any splits too.
+        depth: How often it was halved.
+    """
+
+    model: TaylorModel
+    pace: Pace
+    widest: Vector
+    depth: int = 0
+
+    @classmethod
+    def of(cls, model: TaylorModel, system: System) -> "Course":
+        duration = abs(system.problem.horizon - system.problem.start_time)
+        return cls(model, (duration / 10, 0.0, 0), np.zeros(system.size))
+
+
+class Batch(NamedTuple):
+    """Why it ended, its steps, where they lead, their work, and their largest error over the one allowed."""
+
+    status: int
+    steps: list[Taken]
+    course: Course
+    work: float
+    excess: float
+
+
+class Carrier:
+    """For sets with as many factors as `start`."""
+
+    def __init__(self, system: System, start: TaylorModel, plan: Plan) -> None:
+        self.system, self.plan = system, plan
+        problem, program, factors = system.problem, system.lowered.program, len(start.ids)
+        box, centers = problem.input_box, system.input_center
+        radii = np.maximum(box.hi - centers, centers - box.lo) * (1 + 2 * EPS)
+        self.field = Field(program, centers, radii, _sharp_basis(system, start))
+        self.highest = highest_degree(factors, program.plain * ORDER)
+        self.monomials = basis(factors, self.highest)
+        if 2 * (each := program.plain * int(self.monomials.starts[-1])) > MOST_COEFFICIENTS:
+            raise TooLarge(
+                f"one step would take {2 * each} coefficients, and the limit is {MOST_COEFFICIENTS}",
+                "Give fewer states a range, or try `linearization` with remainder_order=2.",
+            )
+        generators = _generator_limit(system)
+        pairs = np.array([products(factors, degree) for degree in range(self.highest + 1)], float)
+        # Errors need half the polynomial's digits, and so half its degree.
+        frame_costs = (pairs * system.size**2 * float(generators))[: self.highest // 2 + 1]
+        frame_costs[0] = 0.0
+        self.settings = Settings(
+            duration=abs(problem.horizon - problem.start_time),
+            accuracy=float(plan.accuracy),
+            tolerance=float(plan.tolerance),
+            split_above=SPLIT_ABOVE,
+            give_up_above=float(plan.give_up_above),
+            generators=generators,
+            frame_degree=int((frame_costs <= FRAME_WORK).sum()) - 1,
+            coefficients=MOST_COEFFICIENTS // program.plain,
+            costs=system.lowered.products * pairs + 8 * program.plain * self.monomials.starts[1:],
+            frame_costs=frame_costs / 4,
+        )
+        # Near a guard the limit on a step changes from one to the next.
+        self.count = 1 if problem.is_hybrid else FAN_IN if generators == UNLIMITED else MOST_STEPS
+
+    def for_factors_of(self, model: TaylorModel) -> "Carrier":
+        return self if len(model.ids) == len(self.monomials.exponents) else Carrier(self.system, model, self.plan)
+
+    def batch(self, course: Course, now: float, until: float, splitting: bool) -> Batch:
+        """If `splitting`, it ends where the highest degree cannot follow."""
+        model, widest = course.model, course.widest.copy()
+        settings = self.settings if splitting else self.settings._replace(split_above=math.inf)
+        state = model.polynomial, model.frame, course.pace, widest
+        status, steps, frame, pace, work, excess = flow_steps(
+            self.field, self.monomials, settings, *state, float(now), float(until), self.count, BATCH_WORK
+        )
+        if steps:
+            polynomial, levels = steps[-1][1], model.levels
+            if settings.generators == UNLIMITED:
+                errors, levels = cascade(frame[:, 0], levels)
+                frame = constant_frame(errors)
+            degree = degree_for(len(model.ids), polynomial.shape[1])
+            model = dataclasses.replace(
+                model, polynomial=polynomial, frame=frame, degree=degree, levels=levels
+            )
+        return Batch(status, steps, Course(model, pace, widest, course.depth), work, excess)
+
+
+def box_around(model: TaylorModel, system: System) -> tuple[Vector, Vector]:
+    """A box around the set, followed by the inputs' centers."""
+    return polynomial_box(model.polynomial, model.monomials.even, model.error_radius, system.input_center)
+
+
+def _sharp_basis(system: System, model: TaylorModel) -> Basis:
+    """One with factors, if Taylor models bound the Jacobian near the set far better than intervals do."""
+    plain, n, program = basis(0, 0), system.size, system.lowered.program
+    if n > MOST_SHARP or system.discrete or not system.lowered.products:
+        return plain
+    sharp, (lower, upper) = basis(n, max(2, 7 - n)), box_around(model, system)
+    extra = 1e-3 * np.abs(lower) * (np.arange(len(lower)) < n)
+    loose, tight = (
+        sharp_series(program, lower - extra, upper + extra, 0.0, 1, monomials)[2][program.jacobian[:, 0], 0]
+        for monomials in (plain, sharp)
+    )
+    return sharp if loose.sum() > 5 * tight.sum() else plain
+
+
+def _generator_limit(system: System) -> int:
+    """UNLIMITED stands for the cascade, which pays where old errors dominate and shear."""
+    size = system.size
+    if system.input_radius.any():
+        return max(4 * size, min(40 * size, 800))
+    return UNLIMITED if size > 12 or not system.lowered.products else max(12 * size, 40)
