@@ -1,4 +1,4 @@
-"""Telling whether the solutions grew where a run stopped, or only its sets. Simulations tell, and prove nothing."""
+"""Whether the solutions grew where a run stopped, or only its sets. Simulations tell, and prove nothing."""
 
 import dataclasses
 import itertools
@@ -11,7 +11,7 @@ from reachlib.core.budget import MAY_BLOW_UP, Budget, Stop
 from reachlib.core.run import Run
 from reachlib.model.formulas.effort import checked_by
 
-TRAJECTORIES = 32
+TRAJECTORIES = 17  # the center, eight corners and eight other points
 MOST_STEPS = 5000  # of the simulation, which must not take much longer than the run that it explains
 NEAR = 0.1  # of the time that has passed: no method gets much closer to a blow-up
 HUGE = 1e50  # halfway, in digits, to where the methods give up
@@ -40,7 +40,9 @@ def explained(run: Run, budget: Budget) -> Run:
     elif (ended := times[~(sizes < HUGE)]).size:
         near = abs(ended[0] - reached) <= NEAR * abs(ended[0] - problem.start_time)
         budget.hopeless |= bool(near)
-        return dataclasses.replace(run, reason=cause + _blow_up(ended[0], near, remedy, sizes[~(sizes < HUGE)][0]))
+        return dataclasses.replace(
+            run, reason=cause + _blow_up(ended[0], near, remedy, sizes[~(sizes < HUGE)][0])
+        )
     finding = (
         f"Only the enclosure grew: {TRAJECTORIES} simulated solutions reach the horizon, "
         f"with no state larger than {sizes.max():.3g}. So "

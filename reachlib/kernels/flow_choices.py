@@ -110,7 +110,7 @@ def jacobian_order(proof: Enclosure, scale: Vector, z: Vector, share: float) -> 
 
 @summing_kernel
 def truncation(terms: np.ndarray, error: Matrix, allowed: Vector, top: int) -> tuple[float, bool]:
-    """A step's error over the one allowed; and whether it is rounding, since the terms from `top` are tiny."""
+    """A step's error over the one allowed; and whether it is rounding, as the terms from `top` are tiny."""
     excess, rounding = 0.0, True
     for i in range(allowed.size):
         made = low = high = 0.0

@@ -76,7 +76,7 @@ class Settings(NamedTuple):
 
 # The length to try next, the share by which strain has grown the errors so far, and the forced steps.
 Pace = tuple[float, float, int]
-# Columns of `polynomial_during`, their places, how many monomials and orders it had, and generators of errors.
+# Columns of `polynomial_during`, their places, how many monomials and orders it had, and the errors.
 TubeParts = tuple[Matrix, IntVector, int, int, Matrix]
 Taken = tuple[float, Matrix, Matrix, TubeParts]  # a step's end, with the polynomial and the errors there
 
@@ -93,7 +93,7 @@ def accurate_series(
 ) -> tuple[int, np.ndarray, Matrix, float, float]:
     """A step's Taylor models, at a degree that is high enough or else the highest.
 
-    Returns the undefined row or -1, the states' terms and errors, the error over the one allowed, and the work.
+    Returns the undefined row or -1, the states' terms and errors, the error over the allowed, and the work.
     """
     n, degree, work = allowed.size, degree_of(monomials, polynomial.shape[1]), 0.0
     exact, negligible = np.zeros(n), np.empty(n)
@@ -210,9 +210,13 @@ def flow_steps(
             break
         share = h / duration
         lower, upper = polynomial_box(polynomial, monomials.even, z, field.centers)
-        proof = enclose_step(field.program, lower, upper, z, field.radii, h, np.int64(ORDER), tick, field.sharp)
+        proof = enclose_step(
+            field.program, lower, upper, z, field.radii, h, np.int64(ORDER), tick, field.sharp
+        )
         work += STEP_WORK + 300 * field.program.code.shape[0] * (1 + z.size / 10)
-        earned = int(min(inflation / MOST_INFLATION + 1, settings.frame_degree)) * (inflation > MOST_INFLATION)
+        earned = int(min(inflation / MOST_INFLATION + 1, settings.frame_degree)) * (
+            inflation > MOST_INFLATION
+        )
         frame_degree = max(earned, degree_of(monomials, frame.shape[1]))
 
         too_long, target, taken = 2.0, Target(z, z), False

@@ -229,7 +229,9 @@ def sharp_series(
     start, zero = np.zeros((n, size)), np.zeros(n)
     for i in range(n):
         start[i, 0], start[i, i + 1] = centered(lower[i], upper[i])
-    undefined, terms, error = model_series(all_rows(program), monomials, start, zero, lower[n:], h, order, zero)
+    undefined, terms, error = model_series(
+        all_rows(program), monomials, start, zero, lower[n:], h, order, zero
+    )
     total = 0.0
     for i in range(error.shape[0] if undefined < 0 else 0):
         for k in range(order + (i < n)):

@@ -188,7 +188,7 @@ def _least(piece: PolyZonotope, slopes: Matrix, offsets: Vector, weights: Vector
         return -math.inf
     bound = constant - piece.support(direction, bounds="interval")
     if bound <= 0 and piece.dependent.size:
-        bound = max(bound, constant - piece._support_toward(direction, constant))
+        bound = max(bound, constant - piece._support_toward(direction, float(constant)))
     return float(bound)
 
 

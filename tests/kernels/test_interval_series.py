@@ -46,7 +46,7 @@ def test_series_hold_the_exact_coefficients(text, degree, width):
     program = System(Problem({"x": text, "y": "-x"}, {"x": 1, "y": 1}, 1), "main").lowered.program
     monomials, start = basis(2, degree), np.zeros((2, basis(2, degree).starts[-1]))
     start[:, :3] = [[1.25, width, 0], [0.5, width / 2, width / 4]]
-    failed, terms, error = model_series(program, monomials, start, np.zeros(0), 0.3, 3)
+    failed, terms, error = model_series(program, monomials, start, np.zeros(len(start)), np.zeros(0), 0.3, 3, np.zeros(len(start)))
     reach = 1.01 * np.abs(start[:, 1:]).sum(axis=1)
     failed_on_box, mid, rad = box_series(program, start[:, 0] - reach, start[:, 0] + reach, 0.3, 3)
     assert failed == failed_on_box == -1

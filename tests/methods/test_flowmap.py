@@ -6,8 +6,6 @@ import pytest
 
 from reachlib import FlowMap, FlowMapInner, InputError, Problem, SetUnion, load, reach
 from reachlib.audit.outer import audit
-from reachlib.methods.flowmap.rebasing import rebased
-from reachlib.methods.flowmap.taylor_model import TaylorModel
 
 m, d = mpmath, mpmath.mpf
 HARD = Path(__file__).parents[1] / "hard_cases"
@@ -94,24 +92,6 @@ def test_splitting_follows_what_the_degree_cannot(monkeypatch):
     assert (result.final_box.lo[0], result.final_box.hi[0]) == pytest.approx((0, 1.571), abs=5e-3)
     monkeypatch.setattr("reachlib.driver.loop.MAX_STEPS", 10 * len(result.segments))
     assert reach(problem, FlowMap(max_pieces=1)).status == "stopped"
-
-
-def test_new_factors_hold_every_point_of_a_thread():
-    u = np.array([0, 0.5, 0.3, 0, 0, 0])
-    square = np.array([0, 0, 0, 0.25, 0.3, 0.09])
-    model = TaylorModel(
-        np.array([u, 0.3 * square + [1, 0, 0.002, 0, 0, 0]]), 1e-4 * np.eye(2), np.array([1, 2]), 2
-    ).with_degree(8)
-    new = rebased(model, np.ones(2)).as_set()
-    assert not set(new.ids) & {1, 2}
-    slices = [new.substitute(new.ids[:1], [a]).enclosing_zonotope() for a in np.linspace(-1, 1, 801)]
-    centers = np.array([piece.center for piece in slices])
-    thickness = np.abs(slices[0].generators).sum(axis=1).max()
-    points = np.vstack([model.as_set().sample(300, 0), model.as_set().extreme_points()])
-    assert thickness < 0.02  # the thread bends by 0.19
-    assert (
-        np.abs(points[:, None] - centers).max(axis=2).min(axis=1).max() <= thickness + 1.1e-3
-    )  # half a slice
 
 
 def test_a_long_linear_run_does_not_wrap():

@@ -8,7 +8,8 @@ import pytest
 from reachlib import FlowMap, Linearization, Problem, reach
 from reachlib.methods import METHODS, auto
 from reachlib.methods.boundary import pieces
-from reachlib.methods.flowmap import plan, stepper
+from reachlib.methods.flowmap import carrier, plan
+from reachlib.model import System
 from reachlib.methods.zonotopes import trial
 from reachlib.model.formulas import effort, function, graph
 
@@ -78,14 +79,14 @@ def test_the_tube_is_kept_when_the_memory_runs_out(monkeypatch):
 
 
 def test_the_flow_map_lowers_its_degree_and_order_to_fit(monkeypatch):
-    series, sizes = stepper.model_series, []
-    monkeypatch.setattr(stepper, "model_series", lambda *a: sizes.append((s := series(*a))[1].size) or s)
-    for module in (plan, stepper):
+    for module in (plan, carrier):
         monkeypatch.setattr(module, "MOST_COEFFICIENTS", 800)
     result = reach(dense(), FlowMap(max_pieces=1))
     assert result.status == "complete" and holds_the_solutions(result)
+    rows = System(dense(), "main").lowered.program.plain
+    sizes = [rows * (1 + s.end.dependent.shape[1]) * (1 + s.stats["time_order"]) for s in result.segments]
     assert max(sizes) <= 800
-    monkeypatch.setattr(stepper, "MOST_COEFFICIENTS", 100)
+    monkeypatch.setattr(carrier, "MOST_COEFFICIENTS", 100)
     assert "coefficients, and the limit is 100" in reach(dense(), "flowmap").reason
 
 

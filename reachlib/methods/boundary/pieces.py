@@ -271,6 +271,4 @@ class BatchFlow:
             return domain_stop(self.system.function.error_at(status))
         if status == COLLAPSED:
             return Stop("the set lost its full rank, as far as rounding can tell", "Try a shorter horizon.")
-        return Stop(
-            "the linearization error grew without bound", f"{MAY_BLOW_UP}{remedy}."
-        )
+        return Stop("the linearization error grew without bound", f"{MAY_BLOW_UP}{remedy}.")

@@ -91,7 +91,11 @@ class Carrier:
         self.count = 1 if problem.is_hybrid else FAN_IN if generators == UNLIMITED else MOST_STEPS
 
     def for_factors_of(self, model: TaylorModel) -> "Carrier":
-        return self if len(model.ids) == len(self.monomials.exponents) else Carrier(self.system, model, self.plan)
+        return (
+            self
+            if len(model.ids) == len(self.monomials.exponents)
+            else Carrier(self.system, model, self.plan)
+        )
 
     def batch(self, course: Course, now: float, until: float, splitting: bool) -> Batch:
         """If `splitting`, it ends where the highest degree cannot follow."""

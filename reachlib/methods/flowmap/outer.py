@@ -90,8 +90,6 @@ class FlowMap(HybridMethod):
             plan = self._plan(accuracy, attempt == 0, attempt == attempts - 1, workers)
             run = Driver(system, start, self, functools.partial(start_stepper, plan), budget).run()
             before, looseness = looseness, _looseness(run)
-            import os
-            if os.environ.get("V"): print(f"   acc {accuracy:.1e} t {run.reached_time:.4g} loose {looseness:.3g} steps {len(run.segments)} splits {plan.pieces} work {plan.work/WORK_PER_SECOND:.3g} s {budget.seconds:.3g} {run.specs.values()} {(run.reason or '')[:60]}")
             stalled = best is not None and _stalled(best, run, start)
             best = run if looseness < before else furthest(best, run, budget)
             if for_verdict and run.status == "complete":

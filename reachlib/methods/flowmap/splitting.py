@@ -21,7 +21,9 @@ PIECE_SIZE = 10_000  # coefficients; a larger piece counts as several, which bou
 MANY_PIECES, THICKEST = 48, 0.1
 
 
-def split(carrier: Carrier, course: Course, status: int, stepper: Callable[[Carrier, Course], Stepper]) -> None:
+def split(
+    carrier: Carrier, course: Course, status: int, stepper: Callable[[Carrier, Course], Stepper]
+) -> None:
     """Raise Split, if the budget allows and a factor is to blame for the `status` of the last step."""
     model, plan = course.model, carrier.plan
     plan.wanted_split = True
@@ -38,7 +40,11 @@ def split(carrier: Carrier, course: Course, status: int, stepper: Callable[[Carr
     plan.pieces += 1
     plan.splits -= 1 + model.polynomial.size // PIECE_SIZE
     length, inflation, forced = course.pace
-    pace = (max(length, 1e-4 * carrier.settings.duration), inflation, forced)  # a half may manage a longer step
+    pace = (
+        max(length, 1e-4 * carrier.settings.duration),
+        inflation,
+        forced,
+    )  # a half may manage a longer step
     halves = [Course(model.half(factor, side), pace, course.widest, course.depth + 1) for side in (-1.0, 1.0)]
     raise Split(int(model.ids[factor]), [(stepper(carrier, half), half.model.as_set()) for half in halves])
 
@@ -57,10 +63,18 @@ def _blame(carrier: Carrier, course: Course, status: int) -> Vector:
         rows, monomials, model.polynomial, zero, carrier.field.centers, *step, zero
     )
     sizes = np.nan_to_num(np.abs(terms), posinf=1e200)
-    scale = sizes[:n, :, 1:].sum(axis=(1, 2)) + error[:n].sum(axis=1) + 1e-6 * sizes[:n, :, 0].sum(axis=1) + NOTHING
+    scale = (
+        sizes[:n, :, 1:].sum(axis=(1, 2))
+        + error[:n].sum(axis=1)
+        + 1e-6 * sizes[:n, :, 0].sum(axis=1)
+        + NOTHING
+    )
     culprit = failed if failed >= 0 else status
     if culprit == ROUGH:
-        reached = np.searchsorted(monomials.starts, sizes[:n].any(axis=(0, 1)).nonzero()[0].max(initial=0), "right") - 1
+        reached = (
+            np.searchsorted(monomials.starts, sizes[:n].any(axis=(0, 1)).nonzero()[0].max(initial=0), "right")
+            - 1
+        )
         top = monomials.starts[max(reached - 1, min(reached, 2), 1)]
         weights = (sizes[:n, :, top:].sum(axis=1) / scale[:, None]).sum(axis=0)
         functions = np.flatnonzero(program.code[: program.plain, 0] >= FIRST_FUNCTION)

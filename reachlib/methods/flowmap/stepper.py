@@ -12,7 +12,6 @@ from reachlib.core.method import Step, Stepper, too_short
 from reachlib.kernels.dense_polynomials import Basis
 from reachlib.kernels.flow_steps import (
     GOING,
-    OUTGROWN,
     ROUGH,
     TOO_SHORT,
     UNBOUNDED,

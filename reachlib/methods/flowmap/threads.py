@@ -57,7 +57,7 @@ def threaded(model: TaylorModel, widest: Vector, monomials: Basis, thickest: flo
 
 
 def _curves(model: TaylorModel, factor: int) -> tuple[np.ndarray, IntVector]:
-    """The coefficients by coordinate, power of the factor, and monomial in the others; and each one's last index.
+    """The coefficients by coordinate, power of the factor, and monomial in the others; and that last index.
 
     The first of those monomials is 1, and its curve the thread's middle line.
     """
@@ -79,7 +79,9 @@ def _shear(model: TaylorModel, factor: int, units: Vector, degree: int) -> Vecto
     shear = np.zeros(model.monomials.starts[degree + 1])
     for other in np.unique(which[: len(shear)])[1:]:
         places = np.flatnonzero(which[: len(shear)] == other)
-        shear[places] = np.linalg.lstsq(shifted[:, :, powers[places]].reshape(-1, len(places)), curves[:, :, other].ravel())[0]
+        shear[places] = np.linalg.lstsq(
+            shifted[:, :, powers[places]].reshape(-1, len(places)), curves[:, :, other].ravel()
+        )[0]
     return shear
 
 
