@@ -33,7 +33,7 @@ def largest_share(values: Vector, scale: Vector) -> float:
 @kernel
 def error_share(proof: Enclosure, z: Vector, scale: Vector) -> float:
     """The errors' largest share of a coordinate. Clocks and parameters do not count: nothing strains them."""
-    largest = 1e-30
+    largest = 1e-6 * largest_share(z, scale) + 1e-30  # above the strain that rounding alone makes
     for i in range(z.size):
         if proof.first_strain[i] > 0:
             largest = max(largest, z[i] / scale[i])
@@ -69,7 +69,7 @@ def overlength(
     wobbly = wobble / (3 * tolerance * (largest_share(radius(proof.pushed), scale) + share))
 
     carried = error_share(proof, z, scale)
-    rounding = 1e-12 * carried
+    rounding = 1e-12 * largest_share(z, scale) + 1e-30
     if framed:  # then intervals bound only the Jacobian's remainder
         harmless = FRAME_GROWTH * share * carried
         strained = (largest_share(proof.strains[order], scale) / (harmless + rounding)) ** (1 / order)

@@ -135,18 +135,12 @@ def box_first(generators: Matrix, order: IntVector, boxed: int) -> Matrix:
 
 
 @kernel
-def weighted_girard(generators: Matrix, count: int, weights: Vector) -> Matrix:
+def girard(generators: Matrix, count: int) -> Matrix:
     """At most `count` (at least n) generators that enclose the given ones [Girard 2005]."""
     n, present = generators.shape
-    costs = boxing_costs(generators, weights)
+    costs = boxing_costs(generators, np.ones(n))
     boxed = min(present, present - count + n) if present > count else 0
     return box_first(generators, ascending(costs), boxed)
-
-
-@kernel
-def girard(generators: Matrix, count: int) -> Matrix:
-    """Girard's reduction with all coordinates weighted alike."""
-    return weighted_girard(generators, count, np.ones(generators.shape[0]))
 
 
 @kernel

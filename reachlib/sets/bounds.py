@@ -59,7 +59,7 @@ def best_factors(coefficients: Matrix, exponents: Exponents) -> Matrix:
 
 
 def upper_bound_toward(coefficients: Vector, exponents: Exponents, target: float) -> float:
-    """An upper bound of a polynomial, with as much effort as it takes to tell whether it is below a target."""
+    """An upper bound of a polynomial, with the effort that it takes to tell whether it is below a target."""
     for effort in EFFORTS:
         (bound,), (point,) = _search(coefficients[None], exponents, int(effort * BUDGET))
         attained = coefficients @ evaluate_monomials(exponents.copy(), point[:, None].copy())[:, 0]

@@ -10,10 +10,11 @@ from hypothesis import strategies as st
 
 from reachlib import Problem
 from reachlib.kernels.dense_polynomials import basis, halve
+from reachlib.kernels.frames import joined
 from reachlib.kernels.interval_series import box_series
 from reachlib.kernels.taylor_models import model_series
 from reachlib.model import System
-from reachlib.sets.reduction.rigorous import cascade, girard
+from reachlib.sets.reduction.rigorous import cascade
 
 m = mpmath
 RATES = {
@@ -46,7 +47,9 @@ def test_series_hold_the_exact_coefficients(text, degree, width):
     program = System(Problem({"x": text, "y": "-x"}, {"x": 1, "y": 1}, 1), "main").lowered.program
     monomials, start = basis(2, degree), np.zeros((2, basis(2, degree).starts[-1]))
     start[:, :3] = [[1.25, width, 0], [0.5, width / 2, width / 4]]
-    failed, terms, error = model_series(program, monomials, start, np.zeros(len(start)), np.zeros(0), 0.3, 3, np.zeros(len(start)))
+    failed, terms, error = model_series(
+        program, monomials, start, np.zeros(len(start)), np.zeros(0), 0.3, 3, np.zeros(len(start))
+    )
     reach = 1.01 * np.abs(start[:, 1:]).sum(axis=1)
     failed_on_box, mid, rad = box_series(program, start[:, 0] - reach, start[:, 0] + reach, 0.3, 3)
     assert failed == failed_on_box == -1
@@ -97,7 +100,10 @@ def test_reductions_lose_nothing_to_rounding(seed, n, flat):
             for g in generators.T
         )
 
-    for reduced in (cascade(errors, ())[0], girard(errors, 2 * n)):
+    for reduced in (
+        cascade(errors, ())[0],
+        joined(errors[:, None].copy(), errors[:, :0].copy(), np.zeros(n), 2 * n)[:, 0],
+    ):
         assert reduced.shape[1] <= 2 * n and not (flat and reduced[0].any())
         for direction in [*np.eye(n), *np.linalg.svd(errors)[0].T]:
             assert support(reduced, direction) >= support(errors, direction)

@@ -68,7 +68,9 @@ def solution_series(f, x):
 @pytest.mark.parametrize("width", [0.0, WIDTH])
 def test_series_hold_the_solutions_coefficients(text, width):
     program, start = system_of(text).lowered.program, np.array([[X, width, 0, 0, 0]])
-    failed, terms, error = model_series(program, basis(1, 4), start, np.zeros(len(start)), np.zeros(0), STEP, 3, np.zeros(len(start)))
+    failed, terms, error = model_series(
+        program, basis(1, 4), start, np.zeros(len(start)), np.zeros(0), STEP, 3, np.zeros(len(start))
+    )
     failed_on_box, mid, rad = box_series(program, np.array([X - width]), np.array([X + width]), STEP, 3)
     assert failed == failed_on_box == -1
     for a in (-1, 0, 1):
@@ -155,7 +157,9 @@ def test_an_unknown_opcode_is_an_error(op):
         lambda: system.function.values(x),
         lambda: system.function.bounds(x, x),
         lambda: box_series(program, x, x, STEP, 2),
-        lambda: model_series(program, basis(1, 1), np.array([[X, 0]]), np.zeros(1), np.zeros(0), STEP, 2, np.zeros(1)),
+        lambda: model_series(
+            program, basis(1, 1), np.array([[X, 0]]), np.zeros(1), np.zeros(0), STEP, 2, np.zeros(1)
+        ),
         lambda: function_series(op, X, X, 2),
     ):
         with pytest.raises(ValueError, match="unknown opcode"):

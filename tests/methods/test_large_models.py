@@ -9,8 +9,8 @@ from reachlib import FlowMap, Linearization, Problem, reach
 from reachlib.methods import METHODS, auto
 from reachlib.methods.boundary import pieces
 from reachlib.methods.flowmap import carrier, plan
-from reachlib.model import System
 from reachlib.methods.zonotopes import trial
+from reachlib.model import System
 from reachlib.model.formulas import effort, function, graph
 
 N = 8

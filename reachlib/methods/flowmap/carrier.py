@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reachlib.arrays import Vector
+from reachlib.arrays import Matrix, Vector
 from reachlib.kernels.dense_polynomials import Basis, basis, polynomial_box
 from reachlib.kernels.flow_steps import ORDER, Field, Pace, Settings, Taken, flow_steps
 from reachlib.kernels.rounding import EPS
@@ -30,18 +30,19 @@ class Course(NamedTuple):
 
     Attributes:
         widest: Each coordinate's greatest half-width so far, before any splits too.
-        depth: How often it was halved.
+        spill: For each factor's lower and upper end, how much of its range holds only errors that were slid
+            there. NaN at a cut, beyond which another piece goes on.
     """
 
     model: TaylorModel
     pace: Pace
     widest: Vector
-    depth: int = 0
+    spill: Matrix
 
     @classmethod
     def of(cls, model: TaylorModel, system: System) -> "Course":
         duration = abs(system.problem.horizon - system.problem.start_time)
-        return cls(model, (duration / 10, 0.0, 0), np.zeros(system.size))
+        return cls(model, (duration / 10, 0.0, 0), np.zeros(system.size), np.zeros((len(model.ids), 2)))
 
 
 class Batch(NamedTuple):
@@ -114,7 +115,7 @@ class Carrier:
             model = dataclasses.replace(
                 model, polynomial=polynomial, frame=frame, degree=degree, levels=levels
             )
-        return Batch(status, steps, Course(model, pace, widest, course.depth), work, excess)
+        return Batch(status, steps, Course(model, pace, widest, course.spill), work, excess)
 
 
 def box_around(model: TaylorModel, system: System) -> tuple[Vector, Vector]:

@@ -89,7 +89,7 @@ class FlowMap(HybridMethod):
         for attempt in range(attempts):
             plan = self._plan(accuracy, attempt == 0, attempt == attempts - 1, workers)
             run = Driver(system, start, self, functools.partial(start_stepper, plan), budget).run()
-            before, looseness = looseness, _looseness(run)
+            before, looseness = looseness, _looseness(run, plan)
             stalled = best is not None and _stalled(best, run, start)
             best = run if looseness < before else furthest(best, run, budget)
             if for_verdict and run.status == "complete":
@@ -147,7 +147,7 @@ def _stalled(earlier: Run, later: Run, start: Start) -> bool:
     return earlier.status == later.status == "stopped" and gain <= NEAR * abs(later.reached_time - start.time)
 
 
-def _looseness(run: Run) -> float:
+def _looseness(run: Run, plan: Plan) -> float:
     """The largest share of the final set's width that is error; infinite for a stopped run."""
     if run.status == "stopped":
         return math.inf
@@ -156,4 +156,4 @@ def _looseness(run: Run) -> float:
     errors = np.max(
         [np.abs(part.independent).sum(axis=1) for part in parts if isinstance(part, PolyZonotope)], axis=0
     )
-    return float((errors / (box.radius + 1e-9 * np.abs(box.center) + NOTHING)).max())
+    return float(((errors + plan.hidden) / (box.radius + 1e-9 * np.abs(box.center) + NOTHING)).max())

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from reachlib.arrays import Vector
 from reachlib.core.workers import Workers
 
 HIGHEST_DEGREE = 12
@@ -45,6 +46,7 @@ class Plan:
         work: Roughly the multiplications so far, overheads included. Unlike time, it is repeatable.
         saturated: Whether some step needed more than the highest degree.
         wanted_split: Whether some piece has asked to be halved.
+        hidden: The largest errors at the end that have gone into factors, and so widen the set unseen.
     """
 
     accuracy: float
@@ -57,6 +59,7 @@ class Plan:
     work: float = 0.0
     saturated: bool = False
     wanted_split: bool = False
+    hidden: Vector | float = 0.0
 
     @property
     def may_split(self) -> bool:

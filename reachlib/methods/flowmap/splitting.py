@@ -33,20 +33,24 @@ def split(
     if not blame.max() > LEAST_SHARE * blame.sum():
         return
     thickest = THICKEST if plan.pieces >= MANY_PIECES else plan.tolerance / 5
-    if thread := threaded(model, course.widest, carrier.monomials, thickest):
-        model, carrier = thread, carrier.for_factors_of(thread)
-        blame = _blame(carrier, course._replace(model=thread), status)
-    factor = int(blame.argmax())
+    if thread := threaded(course, carrier.monomials, thickest):
+        course, carrier = thread, carrier.for_factors_of(thread.model)
+        blame = _blame(carrier, course, status)
     plan.pieces += 1
-    plan.splits -= 1 + model.polynomial.size // PIECE_SIZE
-    length, inflation, forced = course.pace
-    pace = (
-        max(length, 1e-4 * carrier.settings.duration),
-        inflation,
-        forced,
-    )  # a half may manage a longer step
-    halves = [Course(model.half(factor, side), pace, course.widest, course.depth + 1) for side in (-1.0, 1.0)]
-    raise Split(int(model.ids[factor]), [(stepper(carrier, half), half.model.as_set()) for half in halves])
+    plan.splits -= 1 + course.model.polynomial.size // PIECE_SIZE
+    factor = int(blame.argmax())
+    halves = [_half(course, factor, end, carrier.settings.duration) for end in (0, 1)]
+    raise Split(
+        int(course.model.ids[factor]), [(stepper(carrier, half), half.model.as_set()) for half in halves]
+    )
+
+
+def _half(course: Course, factor: int, end: int, duration: float) -> Course:
+    """The half at the lower (0) or upper (1) end of a factor. It may manage a longer step."""
+    (length, inflation, forced), spill = course.pace, course.spill.copy()
+    spill[factor, end], spill[factor, 1 - end] = 2 * spill[factor, end], np.nan
+    pace = (max(length, 1e-4 * duration), inflation, forced)
+    return Course(course.model.half(factor, 2.0 * end - 1), pace, course.widest, spill)
 
 
 def _blame(carrier: Carrier, course: Course, status: int) -> Vector:

@@ -65,7 +65,7 @@ class FlowStepper(Stepper):
     def look_ahead(self, now: float, until: float) -> None:
         """Have a worker take the batch that starts where `course` is."""
         self._until, workers = until, self.carrier.plan.workers
-        if workers and self.course.depth and self._status == GOING and now != until:
+        if workers and self.carrier.plan.pieces > 1 and self._status == GOING and now != until:
             self._pending = workers.start(self._job(now))
 
     def _job(self, now: float) -> Callable[[], Batch]:
@@ -94,7 +94,10 @@ class FlowStepper(Stepper):
         plan.work, plan.saturated = plan.work + batch.work, plan.saturated or batch.excess > 1
         self._ahead.extend(batch.steps)
         self._status, self.course, self._splitting = batch.status, batch.course, True
-        self.look_ahead(batch.steps[-1][0] if batch.steps else now, self._until)
+        reached = batch.steps[-1][0] if batch.steps else now
+        if reached == self._until and (spill := np.nanmax(self.course.spill, initial=0.0)):
+            plan.hidden = np.maximum(plan.hidden, spill * self.course.model.size_from(1))
+        self.look_ahead(reached, self._until)
 
     def _half(self, now: float, carrier: Carrier, course: Course) -> "FlowStepper":
         stepper = FlowStepper(carrier, course)

@@ -13,6 +13,7 @@ from reachlib.arrays import IntVector, Matrix, Vector
 from reachlib.kernels.dense_polynomials import Basis
 from reachlib.kernels.frames import add_product, column_tails
 from reachlib.kernels.rounding import EPS, NOTHING, SLACK, UNDERFLOW
+from reachlib.methods.flowmap.carrier import Course
 from reachlib.methods.flowmap.taylor_model import TaylorModel
 from reachlib.sets.factors import fresh_ids
 
@@ -20,7 +21,7 @@ THINNER = 3  # times the errors: a cross-section this thin is carried like them 
 SHEAR_DEGREE = 4  # of the other factors' motion along the curve; higher terms are too small to matter
 
 
-def threaded(model: TaylorModel, widest: Vector, monomials: Basis, thickest: float) -> TaylorModel | None:
+def threaded(course: Course, monomials: Basis, thickest: float) -> Course | None:
     """Outer: the set in new factors, one of which runs along it; or None if it is no thread.
 
     `monomials` has the highest degree, and `thickest` is a share of the length.
@@ -28,8 +29,8 @@ def threaded(model: TaylorModel, widest: Vector, monomials: Basis, thickest: flo
     highest = len(monomials.starts) - 2
     if highest < 2:
         return None
-    model = model.with_degree(highest)
-    units = widest + 1e-9 * np.abs(model.polynomial[:, 0]) + NOTHING
+    model = course.model.with_degree(highest)
+    units = course.widest + 1e-9 * np.abs(model.polynomial[:, 0]) + NOTHING
     linear = model.polynomial[:, 1 : 1 + len(model.ids)] / units[:, None]
     factor = int(np.linalg.norm(linear, axis=0).argmax())
     tangent = linear[:, factor]
@@ -51,9 +52,11 @@ def threaded(model: TaylorModel, widest: Vector, monomials: Basis, thickest: flo
     length, longer = ((each.size_from(1) / units).max() for each in (model, thread))
     if not (thickness < thickest * length and longer < 2 * length):
         return None
+    spill = course.spill.copy()
+    spill[factor] += np.abs(slides).sum()
     if others.any() and thickness < THINNER * (thread.error_radius / units).max():
-        return _with_one_factor(thread, factor)
-    return dataclasses.replace(thread, ids=fresh_ids(len(model.ids)))
+        return course._replace(model=_with_one_factor(thread, factor), spill=spill[[factor]])
+    return course._replace(model=dataclasses.replace(thread, ids=fresh_ids(len(model.ids))), spill=spill)
 
 
 def _curves(model: TaylorModel, factor: int) -> tuple[np.ndarray, IntVector]:

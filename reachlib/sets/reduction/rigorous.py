@@ -1,9 +1,8 @@
-"""Keeping the zonotope of errors small without wrapping it. Both reductions enclose their rounding."""
+"""Keeping the zonotope of errors small without wrapping it. Rounding is enclosed."""
 
 import numpy as np
 
 from reachlib.arrays import Matrix
-from reachlib.kernels.generators import radius, weighted_girard
 from reachlib.kernels.rounding import EPS, SLACK
 
 FAN_IN = 6  # parallelotopes that are merged into one
@@ -43,10 +42,3 @@ def cascade(errors: Matrix, levels: tuple[int, ...]) -> tuple[Matrix, tuple[int,
         counts[level], counts[level + 1] = 0, counts[level + 1] + merged.shape[1]
         rounding.append(box)
     return np.hstack([errors, *rounding]), tuple(counts[1:] if counts[-1] else counts[1:-1])
-
-
-def girard(errors: Matrix, count: int) -> Matrix:
-    """Box those that lose least by it, in units of each coordinate's width."""
-    widths = radius(errors)
-    rounding = np.diag(errors.shape[1] * EPS * widths)
-    return weighted_girard(np.hstack([errors, rounding]), count, 1 / np.maximum(widths, 1e-200))

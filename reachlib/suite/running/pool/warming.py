@@ -57,8 +57,7 @@ def _flow_maps() -> None:
     _audited("roessler", 0.05, *both)
     for model, horizon in (("regulator_12", 0.05), ("tank_dt", 0.2), ("bouncing_ball", 1.6)):
         _audited(model, horizon, "flowmap")
-    # With so few pieces, this long run splits, gives up, and starts again with new factors.
-    reach(load("van_der_pol").replace(horizon=20), FlowMap(max_pieces=8))
+    reach(load("lorenz").replace(parameters={"r": 28, "b": "8/3"}), FlowMap())  # splits, and gets new factors
 
 
 def _zonotopes() -> None:
