@@ -19,6 +19,7 @@ from reachlib.kernels.step_sets import carry
 ORDER = 20  # of the Taylor polynomials
 SHORTEST_STEP = 1e-11  # of the time that has passed
 MOST_TRIES = 400  # for one step; each quarters a length that is far too long
+SMALLEST = 1e-18  # of the largest state: one that grows out of 0 cannot be followed to a share of itself
 LARGEST = 1e100  # of a state or its error, so that products of three do not overflow
 GOING, STUCK, UNBOUNDED = -1, -2, -3  # any other status is the row of the program that was undefined
 
@@ -103,7 +104,7 @@ def _excess(mid: Matrix, strain: Matrix, beyond: Vector, z: Vector, s: float, to
     for i in range(n):
         share = min(z[i] / largest, 1e-4)  # the box itself adds errors of second order
         harmless = (1e-9 + share) * z[i]  # even over the most steps
-        allowed = tolerance * (size[i] + 1e-6 * largest) + harmless + NOTHING
+        allowed = tolerance * (size[i] + SMALLEST * largest) + harmless + NOTHING
         late = max(late, beyond[i] / allowed)
         strained = max(strained, spread[i] / (2 * s * strain[1, i] + 10 * allowed))
     return float(max(late ** (1 / (ORDER + 1)), strained**0.25))
