@@ -10,6 +10,7 @@ from reachlib.kernels.monomials import Indices, Polynomial, hash_table, scramble
 from reachlib.kernels.rounding import EPS, RANGE_UNDERFLOW
 
 MAX_BOXES = 1024
+OPEN_EFFORT = 64  # times the budget, on which a verdict may depend
 
 # The rows of the work array, which has a column per factor. A polynomial is taken as the sum of
 # LINEAR x + SQUARE x^2 over its factors, and a rest whose gradient lies in [SLOPE_LO, SLOPE_HI].
@@ -209,11 +210,14 @@ def _bound_box(polynomial: Polynomial, lo: Vector, hi: Vector, work: Matrix) -> 
 
 
 @kernel
-def _search(polynomial: Polynomial, lo: Vector, hi: Vector, low: float, gap: float, budget: int) -> float:
+def _search(
+    polynomial: Polynomial, lo: Vector, hi: Vector, low: float, gap: float, budget: int, target: float
+) -> float:
     """Best-first branch and bound on a box; `low` is any value taken. Leaves the best point in `lo`."""
     p = len(lo)
     cost = len(polynomial[0]) + len(polynomial[2]) + p + 1
-    size = min(MAX_BOXES, budget // cost + 2)
+    reserve = OPEN_EFFORT * budget * (target > -math.inf)
+    size = min(MAX_BOXES, (budget + reserve) // cost + 2)
     los, his, work = np.empty((size, p)), np.empty((size, p)), np.empty((10, p))
     uppers, choices = np.empty(size), np.empty(size, np.int64)
     for k in range(p):
@@ -236,7 +240,8 @@ def _search(polynomial: Polynomial, lo: Vector, hi: Vector, low: float, gap: flo
             if uppers[box] > uppers[top]:
                 top = box
         ceiling, choice = uppers[top], choices[top]
-        if ceiling - best <= gap * (best - low) or choice < 0 or budget <= 0 or count == size:
+        spent = budget + reserve * (best < target) <= 0
+        if ceiling < target or ceiling - best <= gap * (best - low) or choice < 0 or spent or count == size:
             return float(ceiling)
         for k in range(p):
             los[count, k], his[count, k] = los[top, k], his[top, k]
@@ -245,11 +250,12 @@ def _search(polynomial: Polynomial, lo: Vector, hi: Vector, low: float, gap: flo
 
 
 @kernel
-def maximize(polynomial: Polynomial, point: Vector, gap: float, budget: int) -> float:
+def maximize(polynomial: Polynomial, point: Vector, gap: float, budget: int, target: float) -> float:
     """An upper bound of a polynomial on [-1, 1]^len(point). The best point found is written to `point`.
 
     The search ends when the bound is within `gap` times the polynomial's width of a value that it takes,
-    or after about `budget` visits to a factor of a monomial.
+    or after about `budget` visits to a factor of a monomial. It also ends when the bound is below `target`,
+    and takes a larger budget while that may still happen.
 
     Rounding: no value or slope passes through more than `depth` roundings, and the slopes' sizes sum to at
     most `mass`. Merging costs depth * u * mass, slopes of misjudged sign twice that, and the bound of a box
@@ -282,5 +288,6 @@ def maximize(polynomial: Polynomial, point: Vector, gap: float, budget: int) -> 
         work[GUESS, k] = _parabola_peak(-work[LINEAR, k], -work[SQUARE, k], -1.0, 1.0)[1]
         if point[k] == hi[k]:
             work[GUESS, k] = -point[k]
-    upper = _search(reduced, point, hi, _value(polynomial, work[GUESS]), gap, budget)
-    return add_up(upper, 5.0 * depth * EPS * mass + RANGE_UNDERFLOW)
+    rounding = 5.0 * depth * EPS * mass + RANGE_UNDERFLOW
+    upper = _search(reduced, point, hi, _value(polynomial, work[GUESS]), gap, budget, target - 2 * rounding)
+    return add_up(upper, rounding)

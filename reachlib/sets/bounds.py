@@ -8,9 +8,9 @@ import numpy as np
 
 from reachlib.arrays import Matrix, Vector
 from reachlib.errors import InputError
-from reachlib.kernels.monomials import Exponents, climb, evaluate_monomials, sparse_monomials
+from reachlib.kernels.monomials import Exponents, climb, sparse_monomials
 from reachlib.kernels.ranges import add_up, interval_bounds, maximize
-from reachlib.kernels.rounding import EPS, RANGE_UNDERFLOW
+from reachlib.kernels.rounding import EPS, RANGE_UNDERFLOW, SLACK
 from reachlib.sets.checks import check_choice
 from reachlib.sets.factors import all_even
 
@@ -19,7 +19,7 @@ TIGHT: Bounds = "branch-and-bound"
 
 GAP = 1e-4
 BUDGET = 200_000
-EFFORTS = (0.25, 1, 4, 16, 64)  # times that; each fourfold, so that those which fail add only a third
+SMALL_TERMS = 2e-3  # of all terms' size: a specification seldom holds by less
 MAX_BERNSTEIN_ENTRIES = 2**22
 MAX_BERNSTEIN_DEGREE = 100
 
@@ -60,20 +60,23 @@ def best_factors(coefficients: Matrix, exponents: Exponents) -> Matrix:
 
 def upper_bound_toward(coefficients: Vector, exponents: Exponents, target: float) -> float:
     """An upper bound of a polynomial, with the effort that it takes to tell whether it is below a target."""
-    for effort in EFFORTS:
-        (bound,), (point,) = _search(coefficients[None], exponents, int(effort * BUDGET))
-        attained = coefficients @ evaluate_monomials(exponents.copy(), point[:, None].copy())[:, 0]
-        if bound < target or (effort >= 1 and attained >= target):
-            break
-    return float(bound)
+    ranked = np.argsort(np.abs(coefficients))
+    sums = np.cumsum(np.abs(coefficients[ranked])) * SLACK
+    few = int(sums.searchsorted(SMALL_TERMS * sums[-1]))
+    if 2 * few > len(sums):  # most terms are tiny, and the search is much quicker without them
+        kept, rest = ranked[few:], float(sums[few - 1])
+        bound = add_up(_search(coefficients[None, kept], exponents[:, kept], target - rest)[0][0], rest)
+        if bound < target:
+            return bound
+    return float(_search(coefficients[None], exponents, target)[0][0])
 
 
-def _search(coefficients: Matrix, exponents: Exponents, budget: int = BUDGET) -> tuple[Vector, Matrix]:
+def _search(coefficients: Matrix, exponents: Exponents, target: float = -math.inf) -> tuple[Vector, Matrix]:
     """By branch and bound, an upper bound of each row's polynomial and factors that come close to it."""
     monomials = sparse_monomials(exponents.copy())
     points = np.empty((len(coefficients), len(exponents)))
     pairs = zip(coefficients.copy(), points, strict=True)
-    return np.array([maximize((row, *monomials), point, GAP, budget) for row, point in pairs]), points
+    return np.array([maximize((row, *monomials), point, GAP, BUDGET, target) for row, point in pairs]), points
 
 
 def sum_up(first: Vector, second: Vector) -> Vector:

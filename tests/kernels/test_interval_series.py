@@ -100,10 +100,10 @@ def test_reductions_lose_nothing_to_rounding(seed, n, flat):
             for g in generators.T
         )
 
-    for reduced in (
-        cascade(errors, ())[0],
-        joined(errors[:, None].copy(), errors[:, :0].copy(), np.zeros(n), 2 * n)[:, 0],
-    ):
+    frame = errors[:, None].copy()
+    for _ in range(8):  # a generator that takes another in stays for that round
+        frame = joined(frame, errors[:, :0].copy(), np.zeros(n), 2 * n)
+    for reduced in (cascade(errors, ())[0], frame[:, 0]):
         assert reduced.shape[1] <= 2 * n and not (flat and reduced[0].any())
         for direction in [*np.eye(n), *np.linalg.svd(errors)[0].T]:
             assert support(reduced, direction) >= support(errors, direction)

@@ -96,7 +96,8 @@ class FlowStepper(Stepper):
         self._status, self.course, self._splitting = batch.status, batch.course, True
         reached = batch.steps[-1][0] if batch.steps else now
         if reached == self._until and (spill := np.nanmax(self.course.spill, initial=0.0)):
-            plan.hidden = np.maximum(plan.hidden, spill * self.course.model.size_from(1))
+            widths = self.course.model.size_from(1)[: len(self.carrier.system.problem.states)]
+            plan.hidden = np.maximum(plan.hidden, spill * widths)
         self.look_ahead(reached, self._until)
 
     def _half(self, now: float, carrier: Carrier, course: Course) -> "FlowStepper":
