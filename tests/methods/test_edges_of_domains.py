@@ -54,13 +54,18 @@ def test_a_leap_holds_the_exact_motion(horizon):
     [
         ({"x": "1 - sqrt(x)"}, {"x": -1e-300}),  # outside by far less than the rounding of the steps
         ({"x": "1 - sqrt(x - 0.1)"}, {"x": "0.1 - 1e-30"}),
+        ({"x": "1 - sqrt(x)"}, {"x": [-1e-20, 0.1]}),
         ({"x": "-1 - sqrt(x)"}, {"x": 0}),
         ({"x": "v - sqrt(x)", "v": "1"}, {"x": 0, "v": -1e-9}),  # outward for an instant only
         ({"x": "sqrt(x)"}, {"x": 0}),  # it may stay, or leave at any time
     ],
 )
-def test_no_way_off_an_edge_is_a_stop_without_a_verdict(dynamics, start):
-    problem = Problem(dynamics, start, 1, specs=[{"name": "low", "safe": ["x <= 10"]}])
-    result = reach(problem, FlowMap(max_splits=0))
-    assert result.status == "stopped" and result.specs == {"low": "unknown"}
+def test_no_way_off_an_edge_is_a_stop_that_names_the_root(dynamics, start):
+    result = reach(Problem(dynamics, start, 1), FlowMap())
+    assert result.status == "stopped"
     assert math.isclose(result.reached_time, 0) and "sqrt(x" in result.reason and "undefined" in result.reason
+
+
+def test_a_start_beyond_an_edge_gets_no_verdict():
+    problem = Problem({"x": "1 - sqrt(x)"}, {"x": -1e-300}, 1, specs=[{"name": "low", "safe": ["x <= 10"]}])
+    assert reach(problem, FlowMap()).specs == {"low": "unknown"}

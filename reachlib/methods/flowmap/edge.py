@@ -140,7 +140,12 @@ def leave_edge(
         return None
     least, most = bounds[program.roots[:, 0]].T
     touching = least <= NEAR * duration * np.abs(bounds[program.roots[:, 2]]).max(axis=1)
-    if not touching.any() or (least.min() < 0 and not inside):
+    if least.min() < 0 and not inside:
+        beyond = roots.undefined_at_a_side(hull) if initial else None
+        if beyond is not None and least[beyond] < 0:  # no splitting would help
+            return Stuck(np.zeros(n), roots.error_of(beyond))
+        return None
+    if not touching.any():
         return None
 
     # Where the initial set is flat, only the time limits the error, which grows as its power 3/2.

@@ -92,13 +92,25 @@ class Roots:
 
     def defined_on(self, box: Sequence[Exact]) -> bool:
         """Whether exact arithmetic proves that no radicand is negative on a box."""
+        bounds = self._radicands_on(box)
+        return bounds is not None and all(lo >= 0 for lo, _ in bounds)
+
+    def undefined_at_a_side(self, box: Sequence[Exact]) -> int | None:
+        """A root whose radicand reads one coordinate, and is negative at an end of that one's range."""
+        for side in (0, 1):
+            for index, (_, hi) in enumerate(self._radicands_on([(ends[side],) * 2 for ends in box]) or ()):
+                if hi < 0 and self.reads[index].sum() == 1:
+                    return index
+        return None
+
+    def _radicands_on(self, box: Sequence[Exact]) -> list[Exact] | None:
         bounds: dict[int, Exact] = {}
         try:
             for node in self.graph.needed(self.radicands, {}):
                 bounds[node] = _exact_bounds(self.graph, node, box, bounds)
         except (ArithmeticError, ValueError):  # undefined, or not finite
-            return False
-        return all(bounds[radicand][0] >= 0 for radicand in self.radicands)
+            return None
+        return [bounds[radicand] for radicand in self.radicands]
 
 
 def _exact_bounds(graph: Graph, node: int, box: Sequence[Exact], bounds: dict[int, Exact]) -> Exact:
