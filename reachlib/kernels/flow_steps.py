@@ -55,6 +55,7 @@ class Settings(NamedTuple):
     """The first five are the run's length and those of `Plan`.
 
     Attributes:
+        pruning: The share of the set's width that the tube's smallest terms may add by being boxed.
         generators: The most in a frame.
         frame_degree: Its highest.
         coefficients: The most that one row of the program may take in a step.
@@ -67,6 +68,7 @@ class Settings(NamedTuple):
     tolerance: float
     split_above: float
     give_up_above: float
+    pruning: float
     generators: int
     frame_degree: int
     coefficients: int
@@ -251,7 +253,7 @@ def flow_steps(
         budget = np.empty(z.size)
         for i in range(z.size):
             box[i] += slack[i] + proof.wobble[i] + proof.blur[i]
-            budget[i] = scale[i] * settings.tolerance / 20
+            budget[i] = scale[i] * settings.pruning
         if excess < 0.1:  # or the next step would raise the degree again
             after = _spare_degree(after, monomials, allowed, box)
         moved = joined(moved, proof.pushed, box, settings.generators)

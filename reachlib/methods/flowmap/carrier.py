@@ -82,6 +82,8 @@ class Carrier:
             tolerance=float(plan.tolerance),
             split_above=SPLIT_ABOVE,
             give_up_above=float(plan.give_up_above),
+            # Beyond a guard the tube is the set, so there its losses are errors like any other.
+            pruning=float(plan.accuracy if problem.is_hybrid else plan.tolerance) / 20,
             generators=generators,
             frame_degree=int((frame_costs <= FRAME_WORK).sum()) - 1,
             coefficients=MOST_COEFFICIENTS // program.plain,
