@@ -240,3 +240,29 @@ def test_a_stop_tells_a_wide_enclosure_from_a_blow_up():
     chaos = solve_ivp_validated(lorenz, (0, 12), [15, 15, 36], proof_tolerance=1e-5)
     assert "enclosure grew" in chaos.message and "blow up" not in chaos.message
     assert "blow up" in solve_ivp_validated(lambda t, y: y**2, (0, 2), [1]).message
+
+
+@pytest.mark.filterwarnings("ignore:overflow encountered in exp")
+@pytest.mark.parametrize("tolerance", [1e-2, 1e-7, 1e-18])
+@pytest.mark.parametrize(
+    ("fun", "exact"),
+    [
+        (
+            lambda t, y: [np.exp(-((512 * (t - 1)) ** 2))],
+            lambda t: mpmath.sqrt(mpmath.pi) / 1024 * (mpmath.erf(512 * (t - 1)) + 1),
+        ),
+        (
+            lambda t, y: [1 / (1 + np.exp(2048 * (1 - t)))],
+            lambda t: (mpmath.log1p(mpmath.exp(2048 * (t - 1))) - mpmath.log1p(mpmath.exp(-2048))) / 2048,
+        ),
+        (lambda t, y: [t**30], lambda t: t**31 / 31),
+        (lambda t, y: np.cos(y), lambda t: mpmath.atan(mpmath.sinh(t))),
+        (lambda t, y: 1 / np.sqrt(1 + y), lambda t: mpmath.cbrt((1 + 1.5 * t) ** 2) - 1),
+    ],
+    ids=["pulse", "switch", "no term within the order", "cosine", "root"],
+)
+def test_the_terms_left_out_are_enclosed(fun, exact, tolerance):
+    times = [0.5, 0.999, 1, 1.002, 2]
+    result = solve_ivp_validated(fun, (0, 2), [0], t_eval=times, proof_tolerance=tolerance)
+    assert_holds(result, lambda t: [exact(t)])
+    assert result.proved and result.upper[0, -1] - result.lower[0, -1] < (100 * tolerance + 1e-13) * exact(2)
