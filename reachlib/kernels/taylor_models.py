@@ -87,7 +87,7 @@ def _convolve(
         x, dx, y, dy = tails[a, j, 0], error[a, j], tails[b, k - j, 0], error[b, k - j]
         bound = x * dy + dx * (y + dy) + rounding * x * y
         # By parts: the terms of b of degree g, times those of a that are too high.
-        for g in range(1, degree + 1):
+        for g in range(degree + 1):
             bound += (tails[b, k - j, g] - tails[b, k - j, g + 1]) * tails[a, j, max(cut + 1 - g, 0)]
         total += bound * j / k if chain else bound
         exact &= x + dx == 0 or y + dy == 0
@@ -200,10 +200,11 @@ def model_series(
         factor = h / (k + 1)
         for i in range(n):
             source = outputs[i]
-            for c in range(size):
+            for c in range(starts[cut + 1]):
                 terms[i, k + 1, c] = factor * terms[source, k, c]
             if tails[source, k, 0] + error[source, k] != 0:
-                error[i, k + 1] = padded(factor * (error[source, k] + 2 * EPS * tails[source, k, 0]))
+                lost = error[source, k] + tails[source, k, cut + 1]  # linear rows still have the old degree
+                error[i, k + 1] = padded(factor * (lost + 2 * EPS * tails[source, k, 0]))
     return -1, terms[:-2], error[:-2]
 
 

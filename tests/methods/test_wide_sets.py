@@ -10,6 +10,8 @@ from scipy.integrate import solve_ivp
 
 from reachlib import Auto, FlowMap, PolyZonotope, Problem, Result, load, reach
 from reachlib.audit.outer import audit
+from reachlib.kernels.dense_polynomials import basis
+from reachlib.kernels.taylor_models import model_series
 from reachlib.methods.flowmap.outer import start_stepper
 from reachlib.methods.flowmap.plan import Plan
 from reachlib.model import Start, System
@@ -68,6 +70,18 @@ def test_each_solution_stays_within_the_frame_at_its_own_factors():
         miss = flow.y[:, -1] - model.polynomial @ values
         assert (np.abs(normals @ miss) <= np.abs(normals @ generators).sum(axis=1)).all()
     assert model.error_radius.max() < 0.01
+
+
+@pytest.mark.parametrize("rates", [("y", "-x"), ("x*y", "1"), ("y*x", "1")])
+def test_degrees_that_later_orders_drop_go_into_their_errors(rates):
+    system = System(Problem(dict(zip("xy", rates, strict=True)), {"x": 0, "y": 0}, 1), "main")
+    start = np.array([[0, 1e-3, 0, 0, 1e-3], [0, 0, 0, 0, 0]])
+    (_, whole, rounding), (_, cut, error) = (
+        model_series(system.lowered.program, basis(1, 4), start, np.zeros(2), np.zeros(0), 0.5, 6, negligible)
+        for negligible in (np.zeros(2), np.full(2, 1e-3))
+    )
+    dropped = np.abs(whole - cut).sum(axis=2)
+    assert dropped.max() > 1e-5 and (dropped <= error + rounding).all()
 
 
 def test_the_result_is_the_same_for_any_number_of_workers():
