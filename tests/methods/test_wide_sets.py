@@ -12,6 +12,7 @@ from reachlib import Auto, FlowMap, PolyZonotope, Problem, Result, load, reach
 from reachlib.audit.outer import audit
 from reachlib.kernels.dense_polynomials import basis
 from reachlib.kernels.taylor_models import model_series
+from reachlib.methods.flowmap.carrier import Carrier
 from reachlib.methods.flowmap.outer import start_stepper
 from reachlib.methods.flowmap.plan import Plan
 from reachlib.model import Start, System
@@ -41,6 +42,22 @@ def test_chaotic_lorenz_passes_the_saddle_as_a_thread():
     # From starts that were bisected onto the origin's stable manifold, along the initial box's edges.
     assert tightness(result, [[-19.67768, 19.67768], [-27.4298, 27.4297], [0.22522, 48.0316]]) > 0.98
     assert any((part.ids > 0).all() and len(part.ids) == 1 for part in result.final.parts)
+
+
+def test_a_thread_among_many_states_gives_the_cascade_all_its_errors(monkeypatch):
+    sizes, batch = [], Carrier.batch
+
+    def watched(carrier, course, *rest):
+        sizes.append(course.model.frame.shape[1])
+        return batch(carrier, course, *rest)
+
+    monkeypatch.setattr(Carrier, "batch", watched)
+    idle = {f"c{k}": "0" for k in range(12)}
+    initial = {"x": [-0.01, 0.02], "y": [0, 0.01], **dict.fromkeys(idle, 1)}
+    result = reach(Problem({"x": "x - x^3", "y": "x - 2*y", **idle}, initial, 8), FlowMap())
+    assert result.status == "complete" and any(len(part.ids) == 1 for part in result.final.parts)
+    assert max(sizes) == 1  # the cascade reads a frame's constant terms only
+    assert result.final_box.width[0] == pytest.approx(1.9993, rel=0.02)
 
 
 def test_neither_the_order_nor_the_units_of_the_states_matter():

@@ -1,5 +1,6 @@
 """Whether a piece is halved, and in which factor. Any choice is sound."""
 
+import dataclasses
 from collections.abc import Callable
 
 import numpy as np
@@ -10,7 +11,8 @@ from reachlib.kernels.flow_steps import ROUGH
 from reachlib.kernels.operations import ADD, FIRST_FUNCTION
 from reachlib.kernels.rounding import NOTHING
 from reachlib.kernels.taylor_models import all_rows, model_series
-from reachlib.methods.flowmap.carrier import Carrier, Course
+from reachlib.methods.flowmap.carrier import UNLIMITED, Carrier, Course
+from reachlib.methods.flowmap.taylor_model import constant_frame
 from reachlib.methods.flowmap.threads import threaded
 
 LEAST_SHARE = 0.08  # of the blame, that one factor must have for its halving to help
@@ -35,6 +37,9 @@ def split(
     thickest = THICKEST if plan.pieces >= MANY_PIECES else plan.tolerance / 5
     if thread := threaded(course, carrier.monomials, thickest):
         course, carrier = thread, carrier.for_factors_of(thread.model)
+        if carrier.settings.generators == UNLIMITED:  # the cascade takes constant generators only
+            flat = dataclasses.replace(thread.model, frame=constant_frame(thread.model.errors))
+            course = thread._replace(model=flat)
         blame = _blame(carrier, course, status)
     plan.pieces += 1
     plan.splits -= 1 + course.model.polynomial.size // PIECE_SIZE
