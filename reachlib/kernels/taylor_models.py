@@ -95,6 +95,31 @@ def _convolve(
 
 
 @kernel
+def _residual_error(
+    models: Models, monomials: Basis, row: int, op: int, a: int, line: Vector, bounds: Vector
+) -> float:
+    """How far the polynomial r in `row` is from 1/a or √a, which is within `bounds`. Uses the last row.
+
+    Lagrange's remainder takes a's whole range to a high power, and may be a millionfold too large. But
+    1/a - r = (1 - a·r)/a and √a - r = (a - r²)/(√a + r), whose numerators are what a product cuts off.
+    """
+    terms, error, tails = models
+    scratch, zero, known = terms.shape[0] - 1, np.int64(0), error[row, 0]
+    error[row, 0] = 0.0
+    _measure(terms, tails, monomials.starts, row, zero)
+    other = row if op == SQRT else a
+    _convolve(models, monomials, scratch, other, row, zero, np.bool_(False), line, monomials.starts.size - 2)
+    error[row, 0] = known
+    residual = error[scratch, 0] + (error[a, 0] if op == SQRT else 0.0)
+    for c in range(line.size):
+        residual += abs((terms[a, 0, c] if op == SQRT else 1.0 * (c == 0)) - terms[scratch, 0, c])
+    if op == RECIPROCAL:
+        return padded(residual * max(-bounds[0], bounds[1]))
+    least = down(2 * bounds[0] - known)  # of √a + r
+    return padded(residual / least) if least > 0 else math.inf
+
+
+@kernel
 def _compose(models: Models, monomials: Basis, row: int, op: int, a: int, line: Vector) -> bool:
     """Coefficient 0 of f(a), by f's Taylor polynomial. Uses the last two rows. False if undefined."""
     terms, error, tails = models
@@ -125,6 +150,9 @@ def _compose(models: Models, monomials: Basis, row: int, op: int, a: int, line: 
         terms[row, 0, 0] += value
         error[row, 0] = padded(error[row, 0] + doubt + EPS * abs(terms[row, 0, 0]))
     error[row, 0] = padded(error[row, 0] + rest * raised(reach, order + 1))
+    if op in (RECIPROCAL, SQRT) and order and error[row, 0] < math.inf:
+        found = _residual_error(models, monomials, row, op, a, line, between[0])
+        error[row, 0] = found if found < error[row, 0] else error[row, 0]
     value, doubt = centered(between[0, 0], between[0, 1])
     if not error[row, 0] <= doubt:  # on a wide argument, plain bounds are better
         for c in range(line.size):
