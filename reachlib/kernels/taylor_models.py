@@ -10,7 +10,7 @@ import numpy as np
 
 from reachlib.arrays import Matrix, Vector
 from reachlib.kernels.compiler import kernel, summing_kernel
-from reachlib.kernels.dense_polynomials import Basis, excursion
+from reachlib.kernels.dense_polynomials import Basis, excursion, polynomial_box
 from reachlib.kernels.elementary import function_series
 from reachlib.kernels.interval_series import Recurrences, box_series, centered
 from reachlib.kernels.intervals import down, raised, up
@@ -27,6 +27,7 @@ from reachlib.kernels.operations import (
     SUB,
 )
 from reachlib.kernels.rounding import EPS, SLACK, padded
+from reachlib.kernels.tapes import enclose
 
 
 class Models(NamedTuple):
@@ -115,22 +116,27 @@ def _residual_error(
         residual += abs((terms[a, 0, c] if op == SQRT else 1.0 * (c == 0)) - terms[scratch, 0, c])
     if op == RECIPROCAL:
         return padded(residual * max(-bounds[0], bounds[1]))
-    least = down(2 * bounds[0] - known)  # of √a + r
+    termwise = down(terms[row, 0, 0] - excursion(terms[row, 0], monomials.even)[0])
+    least = down(bounds[0] + max(termwise, down(bounds[0] - known)))  # of √a + r
     return padded(residual / least) if least > 0 else math.inf
 
 
 @kernel
-def _compose(models: Models, monomials: Basis, row: int, op: int, a: int, line: Vector) -> bool:
-    """Coefficient 0 of f(a), by f's Taylor polynomial. Uses the last two rows. False if undefined."""
+def _compose(models: Models, monomials: Basis, row: int, op: int, a: int, line: Vector, known: Vector) -> bool:
+    """Coefficient 0 of f(a), by f's Taylor polynomial, where a is also `known` to lie between two bounds.
+
+    Uses the last two rows. False if undefined.
+    """
     terms, error, tails = models
     degree, offset, partial = monomials.starts.size - 2, terms.shape[0] - 2, terms.shape[0] - 1
     below, above = excursion(terms[a, 0], monomials.even)
     point, zero = terms[a, 0, 0], np.int64(0)  # a literal would compile the callees once more
     below, above = up(below + error[a, 0]), up(above + error[a, 0])
-    reach = max(below, above)
+    lo, hi = max(down(point - below), min(known[0], point)), min(up(point + above), max(known[1], point))
+    reach = max(min(below, up(point - lo)), min(above, up(hi - point)))
     order = max(degree, 1) if reach > 0 else 0
     at_point = function_series(op, point, point, order + 1)
-    between = function_series(op, down(point - below), up(point + above), order + 1)
+    between = function_series(op, lo, hi, order + 1)
     rest = max(-between[order + 1, 0], between[order + 1, 1])
     if op in (RECIPROCAL, SQRT, LOG) and reach < 0.99 * abs(point):  # the coefficients fall geometrically
         rest = min(rest, max(-at_point[order + 1, 0], at_point[order + 1, 1]) / (1 - reach / abs(point)))
@@ -189,6 +195,11 @@ def model_series(
         for c in range(size if i < n else 1):
             terms[i, 0, c] = start[i, c] if i < n else inputs[i - n]
         error[i, 0] = blur[i] if i < n else 0.0
+    # Term by term, a power of a wide argument seems to reach 0. Intervals know better.
+    ranges, box = np.empty((program.plain, 2)), polynomial_box(start, monomials.even, blur, inputs)
+    unbounded = enclose(code[: program.plain], program.constants, box[0], box[1], ranges)
+    for i in range(unbounded if unbounded >= 0 else program.plain, program.plain):
+        ranges[i, 0], ranges[i, 1] = -math.inf, math.inf
     cut = starts.size - 2
     for k in range(order):
         size, filled = starts[cut + 1], starts[: cut + 2]
@@ -220,7 +231,7 @@ def model_series(
             elif op == MUL or (op >= FIRST_FUNCTION and k > 0):
                 _convolve(models, monomials, i, a, b, k, op != MUL, line, cut)
             elif op >= FIRST_FUNCTION:
-                if not _compose(models, monomials, i, op, a, line):
+                if not _compose(models, monomials, i, op, a, line, ranges[a]):
                     return i, terms[:-2], error[:-2]
             else:
                 raise ValueError("unknown opcode")

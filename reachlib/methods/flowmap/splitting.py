@@ -90,7 +90,9 @@ def _blame(carrier: Carrier, course: Course, status: int) -> Vector:
         if weights.sum() > 1e-3 * (error[:n].sum(axis=1) / scale).sum() or not functions.size:
             return np.asarray(monomials.exponents[:, top:] @ weights)
         # The terms do not explain the error, so some function's argument was too wide for its series.
-        culprit = functions[np.argmax(error[functions, 0] / (sizes[functions, 0].sum(axis=1) + NOTHING))]
-    if culprit >= 0 and program.code[culprit, 0] >= ADD:
+        varying = sizes[program.code[functions, 1], 0, 1:].any(axis=1)
+        shares = error[functions, 0] / (sizes[functions, 0].sum(axis=1) + NOTHING)
+        culprit = functions[np.argmax(shares * varying)]
+    if culprit >= 0 and program.code[culprit, 0] >= ADD and sizes[program.code[culprit, 1], 0, 1:].any():
         return np.asarray(monomials.exponents @ sizes[program.code[culprit, 1], 0])
     return np.asarray(monomials.exponents @ (sizes[:n, 0] / scale[:, None]).sum(axis=0))

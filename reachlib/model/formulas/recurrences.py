@@ -119,7 +119,7 @@ class Lowered:
         if op == MUL:
             return self._times(a, b)
         if op == DIV:
-            return self._times(a, self._call(RECIPROCAL, b))
+            return self._times(a, self._reciprocal(b))
         if op == POWER:
             if b == 1:
                 return a
@@ -128,6 +128,14 @@ class Lowered:
         if op >= FIRST_FUNCTION:
             return self._call(op, a)
         raise ValueError(f"unknown opcode {op}")
+
+    def _reciprocal(self, a: int) -> int:
+        """Of a square, as in the quotient rule, it is the reciprocal's square: a narrower argument, and shared."""
+        op, first, second = self._rows[a]
+        if op == MUL and first == second:
+            root = self._reciprocal(first)
+            return self._times(root, root)
+        return self._call(RECIPROCAL, a)
 
     def _call(self, op: int, a: int) -> int:
         """A function's row. Its derivative may come later, since only lower coefficients of that are read."""
