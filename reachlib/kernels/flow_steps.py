@@ -247,7 +247,9 @@ def flow_steps(
             field, monomials, polynomial, frame, z, proof, scale, h, frame_degree, order
         )
         work, worst = work + cost + settings.frame_costs[frame_degree] * order, max(worst, excess)
-        inflation += largest_share(box, scale) / (error_share(proof, z, scale) + largest_share(allowed, scale))
+        inflation += largest_share(box, scale) / (
+            error_share(proof, z, scale) + largest_share(allowed, scale)
+        )
 
         after, slack = polynomial_at_end(terms, error, proof.mid, proof.rad)
         budget = np.empty(z.size)

@@ -103,8 +103,8 @@ def polynomial_jacobian(
     n, size, entries = z.size, monomials.starts[-1], program.jacobian
     start, blur = resized(polynomial, size)
     for i in range(n):
-        blur[i] = (blur[i] + z[i]) * SLACK
-    failed, a, doubt = model_series(all_rows(program), monomials, start, blur, inputs, h, order, np.zeros(n))
+        blur[i] = padded(blur[i] + z[i])
+    failed, a, doubt = model_series(all_rows(program), monomials, start, blur, inputs, h, order, blur)
     v, strain = np.zeros((order + 1, n, size, n)), np.zeros((order + 1, n))
     tails = np.zeros((order + 1, n, monomials.starts.size))
     for i in range(n):

@@ -122,7 +122,9 @@ def _residual_error(
 
 
 @kernel
-def _compose(models: Models, monomials: Basis, row: int, op: int, a: int, line: Vector, known: Vector) -> bool:
+def _compose(
+    models: Models, monomials: Basis, row: int, op: int, a: int, line: Vector, known: Vector
+) -> bool:
     """Coefficient 0 of f(a), by f's Taylor polynomial, where a is also `known` to lie between two bounds.
 
     Uses the last two rows. False if undefined.
@@ -181,7 +183,8 @@ def model_series(
     """The coefficients of the plain rows from the polynomials in `start`, ±`blur`, with constant inputs.
 
     Coefficients fall with the order, so an order gets up to two degrees less than the one before, if the
-    states' terms of those degrees and their error were `negligible` there.
+    states' terms of those degrees were `negligible` there, or small against the errors made so far. With
+    `negligible` at 0, all orders have the full degree.
 
     The states get coefficients 0 to `order`, the other rows one fewer. Returns the first undefined row or
     -1, the polynomials by row and order, and their errors.
@@ -200,15 +203,16 @@ def model_series(
     unbounded = enclose(code[: program.plain], program.constants, box[0], box[1], ranges)
     for i in range(unbounded if unbounded >= 0 else program.plain, program.plain):
         ranges[i, 0], ranges[i, 1] = -math.inf, math.inf
-    cut = starts.size - 2
+    cut, made = starts.size - 2, np.zeros(variables)
     for k in range(order):
         size, filled = starts[cut + 1], starts[: cut + 2]
         for i in range(variables):
             _measure(terms, tails, filled, i, k)
+            made[i] += error[i, k]
         for _ in range(min(2, cut - 1) if k else 0):
             spare = True
             for i in range(n):
-                spare &= tails[i, k, cut] + error[i, k] < negligible[i]
+                spare &= negligible[i] > 0 and tails[i, k, cut] < max(negligible[i], made[i] / 8)
             cut -= spare
         for i in range(variables, program.plain):
             op, a, b = code[i, 0], code[i, 1], code[i, 2]

@@ -130,7 +130,7 @@ class Lowered:
         raise ValueError(f"unknown opcode {op}")
 
     def _reciprocal(self, a: int) -> int:
-        """Of a square, as in the quotient rule, it is the reciprocal's square: a narrower argument, and shared."""
+        """That of a square, as in the quotient rule, is a square too: of a row that is there already."""
         op, first, second = self._rows[a]
         if op == MUL and first == second:
             root = self._reciprocal(first)
