@@ -34,7 +34,10 @@ tables:
   CVDP23:
     title: The coupled Van der Pol oscillators beside ARCH-COMP 2026
     metrics: [time_s, specs_verified, gamma_min]
-    runs: *beside_arch
+    runs:
+      - {method: flowmap, tool: JuliaReach, time_limit: 60}
+      - {method: flowmap, variant: verdict, label: flowmap (goal=verdict), options: {goal: verdict}, tool: JuliaReach,
+         time_limit: 60}
     note: >-
       The task is to verify y1 < 2.75 and y2 < 2.75 up to t = 7. The quoted times are from other machines, and are
       second-hand: from github.com/CORA-COMP/CORA.cpp, which quotes the report of Geretti et al. CORA.cpp's own time

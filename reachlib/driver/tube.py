@@ -71,6 +71,6 @@ class Tube:
         kept = first_coordinates(len(self.problem.states), full)
         if self.stored_bytes > FULL_DETAIL_BYTES:
             boxes = self.stored_bytes > COARSE_DETAIL_BYTES or self.rigorous
-            kept = kept.bounding_box() if boxes else kept.enclosing_zonotope().reduce(3)
+            kept = kept.bounding_box(bounds="interval") if boxes else kept.enclosing_zonotope().reduce(3)
         self.stored_bytes += kept.nbytes
         return kept

@@ -17,7 +17,7 @@ from reachlib.methods.flowmap.outer import start_stepper
 from reachlib.methods.flowmap.plan import Plan
 from reachlib.model import Start, System
 
-WIDE = Path(__file__).parents[1] / "hard_cases" / "wide"
+WIDE = Path(__file__).parents[2] / "benchmarks" / "wide"
 REACHED = {  # from the files' first lines
     "order_of_equations": [[-0.291815375, 0.898346035], [-0.242612264, 0.242612264]],
     "pendulum_large": [[-2.78302313, 2.52524045], [-0.745628534, 6.04223559]],

@@ -7,13 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from reachlib.arrays import Matrix, Vector
-from reachlib.kernels.dense_polynomials import Basis, basis, polynomial_box
+from reachlib.kernels.dense_polynomials import basis, polynomial_box
 from reachlib.kernels.flow_steps import ORDER, Field, Pace, Settings, Taken, flow_steps
 from reachlib.kernels.rounding import EPS
-from reachlib.kernels.taylor_models import sharp_series
 from reachlib.methods.flowmap.plan import MOST_COEFFICIENTS, Plan, highest_degree, products
 from reachlib.methods.flowmap.taylor_model import TaylorModel, constant_frame, degree_for
-from reachlib.model import System
+from reachlib.model import DomainError, System
 from reachlib.model.formulas.effort import TooLarge
 from reachlib.sets.reduction.rigorous import FAN_IN, cascade
 
@@ -63,7 +62,8 @@ class Carrier:
         problem, program, factors = system.problem, system.lowered.program, len(start.ids)
         box, centers = problem.input_box, system.input_center
         radii = np.maximum(box.hi - centers, centers - box.lo) * (1 + 2 * EPS)
-        self.field = Field(program, centers, radii, _sharp_basis(system, start))
+        sharp = (system.size, max(2, 7 - system.size)) if _terms_cancel(system, start) else (0, 0)
+        self.field = Field(program, centers, radii, basis(*sharp))
         self.highest = highest_degree(factors, program.plain * ORDER)
         self.monomials = basis(factors, self.highest)
         if 2 * (each := program.plain * int(self.monomials.starts[-1])) > MOST_COEFFICIENTS:
@@ -125,18 +125,25 @@ def box_around(model: TaylorModel, system: System) -> tuple[Vector, Vector]:
     return polynomial_box(model.polynomial, model.monomials.even, model.error_radius, system.input_center)
 
 
-def _sharp_basis(system: System, model: TaylorModel) -> Basis:
-    """One with factors, if Taylor models bound the Jacobian near the set far better than intervals do."""
-    plain, n, program = basis(0, 0), system.size, system.lowered.program
+def _terms_cancel(system: System, model: TaylorModel) -> bool:
+    """Whether intervals bound the Jacobian near the set far more widely than it varies along the axes."""
+    n, function = system.size, system.function
     if n > MOST_SHARP or system.discrete or not system.lowered.products:
-        return plain
-    sharp, (lower, upper) = basis(n, max(2, 7 - n)), box_around(model, system)
-    extra = 1e-3 * np.abs(lower) * (np.arange(len(lower)) < n)
-    loose, tight = (
-        sharp_series(program, lower - extra, upper + extra, 0.0, 1, monomials)[2][program.jacobian[:, 0], 0]
-        for monomials in (plain, sharp)
+        return False
+    lower, upper = box_around(model, system)
+    center, radius = (
+        lower / 2 + upper / 2,
+        (upper - lower) / 2 + 1e-3 * np.abs(lower) * (np.arange(len(lower)) < n),
     )
-    return sharp if loose.sum() > 5 * tight.sum() else plain
+    steps = np.diag(radius)[:n]
+    slopes = function.jacobians(center + np.vstack([np.zeros_like(center), steps, -steps]))
+    changes = np.abs(slopes[1:] - slopes[0])
+    try:
+        below, above = function.jacobian_bounds(center - radius, center + radius)
+    except DomainError:
+        return False
+    rounding = 1e-12 * np.abs(slopes[0]).sum()
+    return bool((above - below).sum() / 2 > 5 * np.maximum(changes[:n], changes[n:]).sum() + rounding)
 
 
 def _generator_limit(system: System) -> int:
