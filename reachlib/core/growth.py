@@ -30,19 +30,19 @@ def explained(run: Run, budget: Budget) -> Run:
         import scipy.integrate  # noqa: F401
 
         from reachlib.simulation.sampled.hybrid import has_events
-    times = reached + (problem.horizon - reached) * np.geomspace(1e-6, 1, 200)
+    left, passed = problem.horizon - reached, reached - problem.start_time
+    first = 1e-6 * (min(passed / left, 1) or 1)  # a far horizon must not hide a blow-up that is near
+    times = reached + left * np.geomspace(first, 1, 200)
     times[-1] = problem.horizon
     if (sizes := _simulated_sizes(run, times, budget)) is None:
         return run
-    if has_events(problem):  # then a trajectory may also end at an invariant, or with its last jump
-        if np.isnan(sizes).any():
+    if (ended := times[~(sizes < HUGE)]).size:
+        size = sizes[~(sizes < HUGE)][0]
+        if np.isnan(size) and has_events(problem):  # it may have ended at an invariant, or with its last jump
             return run
-    elif (ended := times[~(sizes < HUGE)]).size:
         near = abs(ended[0] - reached) <= NEAR * abs(ended[0] - problem.start_time)
         budget.hopeless |= bool(near)
-        return dataclasses.replace(
-            run, reason=cause + _blow_up(ended[0], near, remedy, sizes[~(sizes < HUGE)][0])
-        )
+        return dataclasses.replace(run, reason=cause + _blow_up(ended[0], near, remedy, size))
     finding = (
         f"Only the enclosure grew: {TRAJECTORIES} simulated solutions reach the horizon, "
         f"with no state larger than {sizes.max():.3g}. So "
@@ -51,11 +51,13 @@ def explained(run: Run, budget: Budget) -> Run:
 
 
 def _blow_up(time: float, near: bool, remedy: str, size: float) -> str:
-    fate = "ends, or leaves a function's domain," if np.isnan(size) else f"passes {HUGE:g}"
+    other, fate = (" or leave a function's domain", "ends") if np.isnan(size) else ("", f"passes {HUGE:g}")
     fact = f"a simulated one {fate} by t = {time:.6g}. End the horizon before that"
     if near:
-        return f"The solutions themselves blow up: {fact}."
-    return f"So far only the enclosure has grown, but solutions blow up later: {fact}, and {remedy}"
+        return f"The solutions themselves blow up{other}: {fact}."
+    return (
+        f"So far only the enclosure has grown, but later the solutions blow up{other}: {fact}, and {remedy}"
+    )
 
 
 def _simulated_sizes(run: Run, times: Vector, budget: Budget) -> Vector | None:

@@ -179,5 +179,5 @@ def next_time(now: float, until: float, length: float) -> float:
 
 
 def too_short() -> Stop:
-    advice = f"{MAY_BLOW_UP}move the start time nearer to 0, or make fast states algebraic."
-    return Stop("the step became too short to advance the time", advice)
+    remedy = "try a smaller initial set, make fast states algebraic, or move a large start time nearer to 0."
+    return Stop("the step became too short to advance the time", MAY_BLOW_UP + remedy)

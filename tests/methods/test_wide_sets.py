@@ -134,6 +134,23 @@ def test_a_stop_says_whether_the_solutions_grew():
         assert "Only the enclosure grew" in reason and "blow up" not in reason
 
 
+def test_a_far_horizon_hides_no_blow_up():
+    reason = reach(Problem({"x": "x^2"}, {"x": [0.9, 1.1]}, 1e6), FlowMap(max_pieces=1)).reason
+    assert "The solutions themselves blow up" in reason and "by t = 0.9" in reason
+
+
+def test_solutions_that_grow_after_a_jump_are_not_blamed_on_the_enclosure():
+    rates = {"x": "x", "y": "1"}
+    problem = Problem(
+        modes={"a": {"dynamics": rates, "invariant": ["y <= 1"]}, "b": {"dynamics": rates}},
+        transitions=[{"from": "a", "to": "b", "guard": "y == 1"}],
+        initial_mode="a",
+        initial={"x": [1e90, 2e90], "y": 0},
+        horizon=30,
+    )
+    assert "The solutions themselves blow up" in reach(problem, FlowMap()).reason
+
+
 def test_a_stepper_may_be_turned_to_another_time():
     problem = Problem({"x": "-x^2"}, {"x": [1, 2]}, 10)
     system = System(problem, "main")
