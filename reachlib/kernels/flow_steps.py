@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reachlib.arrays import IntVector, Matrix, Vector
+from reachlib.kernels.chain_ends import chain_excess, has_chain
 from reachlib.kernels.compiler import kernel
 from reachlib.kernels.dense_polynomials import Basis, degree_of, polynomial_box, resized, up_to
 from reachlib.kernels.flow_choices import (
@@ -225,6 +226,9 @@ def flow_steps(
         if proof.status == PROVED:
             target = target_of(proof, settings.accuracy, share)
             too_long = overlength(proof, target, z, share, settings.tolerance, frame_degree > 0)
+            if has_chain(field.program):
+                center = polynomial_box(polynomial[:, :1].copy(), monomials.even, z, field.centers)[0]
+                too_long = max(too_long, chain_excess(field.program, center, h, target[1]))
             forcing = too_long > OVERLONG and share < FORCED_BELOW
             forced += forcing
             taken = too_long <= OVERLONG or (forcing and forced < MOST_FORCED)

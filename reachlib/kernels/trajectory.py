@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reachlib.arrays import IntMatrix, Matrix, Vector
+from reachlib.kernels.chain_ends import chain_excess, has_chain
 from reachlib.kernels.compiler import kernel, summing_kernel
 from reachlib.kernels.double_double import exact_sum
 from reachlib.kernels.generators import radius
@@ -111,6 +112,19 @@ def _excess(mid: Matrix, strain: Matrix, beyond: Vector, z: Vector, s: float, to
 
 
 @kernel
+def _float_tolerances(mid: Matrix, n: int, s: float, tolerance: float) -> Vector:
+    """The errors that a step of s units may add, where a function has only a float's precision."""
+    allowed, largest = np.zeros(n), NOTHING
+    for i in range(n):
+        for k in range(ORDER, -1, -1):
+            allowed[i] = allowed[i] * s + abs(mid[i, k])
+        largest = max(largest, allowed[i])
+    for i in range(n):
+        allowed[i] = max(tolerance, EPS) * (allowed[i] + SMALLEST * largest)
+    return allowed
+
+
+@kernel
 def _moved(
     at: Position,
     t_end: float,
@@ -164,16 +178,18 @@ def follow(
     ends: Vector,
     series: np.ndarray,
     blur: Matrix,
-) -> tuple[int, int, Position]:
+) -> tuple[int, int, tuple[float, Matrix, Matrix, Vector, float]]:
     """Step toward `until`, at most as often as `ends` is long. Returns a status, the count and the position.
 
     Each step gets its end; midpoints and radii of a polynomial in the share of it that has passed, in place
     of zeros; and how far the states move in one unit in the last place of its times and of `began`.
+
+    The position is a plain tuple, since Numba crashes if Ctrl-C is pending while it makes a named one.
     """
     for count in range(ends.size):
         now, z, length = at.now, radius(at.errors), at.length
         if now == until:
-            return GOING, count, at
+            return GOING, count, at[:]
         for i in range(z.size):
             z[i] *= SLACK
         lower, upper = outer_box(at.center, at.radius)
@@ -182,7 +198,7 @@ def follow(
         for tries in range(MOST_TRIES + 1):
             arrives = abs(until - now) <= length * 1.001
             if tries == MOST_TRIES or (length < shortest and not arrives):
-                return STUCK, count, at
+                return STUCK, count, at[:]
             t_end = until if arrives else now + math.copysign(length, until - now)
             taken, tick = abs(t_end - now), EPS * (abs(began) + max(abs(now), abs(t_end))) + TINY
             span = (taken + tick) * SLACK
@@ -190,10 +206,13 @@ def follow(
                 unit = math.ldexp(1.0, math.frexp(span)[1])
                 failed, mid, rad = box_series(program, lower, upper, unit, np.int64(ORDER))
                 if failed >= 0:
-                    return failed, count, at
+                    return failed, count, at[:]
                 variations = _variations(program.jacobian, mid, rad, unit, z)
             beyond, speed = series_tails(program, mid, rad, unit, span / unit)
             excess = _excess(mid, variations[2], beyond, z, taken / unit, tolerance)
+            if has_chain(program):
+                allowed = _float_tolerances(mid, z.size, taken / unit, tolerance)
+                excess = max(excess, chain_excess(program, at.center[:, 0].copy(), taken, allowed))
             proposed = taken * 0.95 / min(max(excess, 0.25), 4.0)
             if excess <= 1:
                 break
@@ -205,6 +224,6 @@ def follow(
         for i in range(z.size):
             blur[count, i] = padded(tick * speed[i]) if speed[i] != 0 else 0.0
             if not abs(after.center[i, 0]) + after.radius[i] < LARGEST:
-                return UNBOUNDED, count, at
+                return UNBOUNDED, count, at[:]
         at, ends[count] = after, t_end
-    return GOING, ends.size, at
+    return GOING, ends.size, at[:]

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from mpmath import cosh, exp, log, mpf, sin, sinh
 
-from reachlib import Problem
+from reachlib import FlowMap, Problem, reach
 from reachlib.kernels.interval_series import box_series
 from reachlib.model import DomainError, System
 
@@ -75,3 +75,15 @@ def test_a_true_pole_stays_and_is_named_in_the_users_words(text):
 def test_a_gate_keeps_its_relative_accuracy_in_the_tail():
     lo, hi = system_of("1/(1 + exp(x))").function.jacobian_bounds([300], [300])
     assert lo[0, 0] == pytest.approx(-np.exp(-300), rel=1e-13, abs=0) == hi[0, 0]
+
+
+@pytest.mark.parametrize("text", ["(exp(-3*x) - exp(-x))/x", "-(exp(-x) - exp(-3*x))/x"])
+def test_a_difference_of_decays_does_not_overflow_late(text):
+    assert system_of(text).function.values([400])[0, 0] == pytest.approx(-np.exp(-400) / 400, abs=0)
+
+
+@pytest.mark.parametrize(("start", "width"), [(0, 1e-12), ([0, 0.001], 0.00101)])
+def test_steps_are_short_enough_for_the_end_of_a_chain_of_slopes(start, width):
+    result = reach(Problem({"x": "sin(t)/t"}, {"x": start}, 40), FlowMap(max_pieces=1))
+    box = result.final.bounding_box()
+    assert box.lo[0] <= mpmath.si(40) <= box.hi[0] and box.width[0] < width

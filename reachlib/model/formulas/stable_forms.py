@@ -214,6 +214,9 @@ class _Rewriter:
         binomial = self._binomial(node)
         if binomial is None or binomial.b != -binomial.c:
             return None
+        b, p, c, q = binomial
+        if p != graph.zero and ((ratio(graph, q, p) or 1) - 1) * self._factors(p).scale > 0:
+            binomial = _Binomial(c, q, b, p)  # the larger where the variables are positive, as times are
         w = graph.sub(binomial.q, binomial.p)
         product = self._factors(w)
         product.scale *= binomial.c

@@ -11,7 +11,7 @@ from reachlib.kernels.generators import radius
 from reachlib.kernels.interval_series import box_series
 from reachlib.kernels.rounding import EPS, SLACK
 from reachlib.kernels.series_bounds import part_boxes
-from reachlib.kernels.trajectory import GOING, ORDER, STUCK, Position, follow, outer_box
+from reachlib.kernels.trajectory import GOING, LARGEST, ORDER, STUCK, Position, follow, outer_box
 from reachlib.model import DomainError
 from reachlib.model.formulas.effort import checkpoint
 from reachlib.model.formulas.recurrences import Lowered
@@ -132,9 +132,10 @@ class ValidatedTrajectory:
             reach = (radius(errors) + np.abs(at.center[:n, 1])) * SLACK
             at = at._replace(errors=np.ascontiguousarray(errors), radius=reach)
         ends, series, blur = np.empty(most), np.zeros((most, 2, n, ORDER + 1)), np.empty((most, n))
-        status, count, self._at = follow(
+        status, count, after = follow(
             self._lowered.program, at, self._began, float(until), self._tolerance, ends, series, blur
         )
+        self._at = Position(*after)
         if status != GOING and not count:
             raise self._failure(status)
         return Steps(ends[:count], series[:count], blur[:count])
@@ -150,6 +151,8 @@ class ValidatedTrajectory:
         failure = Unproved(str(edge) if edge else "no step could be proved")
         if at.radius.max() > WIDE * np.abs(self.center).max():
             failure = Outgrown("the enclosure grew too wide" + (f", and {edge}" if edge else ""))
+        elif np.abs(self.center).max() >= LARGEST:
+            failure = Unproved(f"the start is too large to be followed (the limit is {LARGEST:g})")
         elif status < STUCK:
             failure = Unproved("the solution grew without bound")
         failure.__cause__ = edge
