@@ -49,3 +49,14 @@ def test_a_change_of_mode_at_a_time():
     with mpmath.workdps(50):
         exact = 1 / (mpmath.exp(-mpmath.mpf("0.7")) + Fraction(13, 10))
         assert_in(reach(problem, "flowmap").final, [exact], 1e-14)
+
+
+def test_a_later_mode_that_starts_on_the_edge_of_a_root():
+    problem = Problem(
+        modes={"shut": {"dynamics": {"x": "0", "y": "0"}}, "open": {"dynamics": {"x": "1", "y": "sqrt(x)"}}},
+        transitions=[{"from": "shut", "to": "open", "guard": ["t == 1"]}],
+        initial={"x": 0, "y": 0},
+        initial_mode="shut",
+        horizon=2,
+    )
+    assert_in(reach(problem, "flowmap").final, [1, Fraction(2, 3)], 1e-9)

@@ -6,9 +6,9 @@ import numpy as np
 
 from reachlib.arrays import Matrix, Vector
 from reachlib.core.budget import Budget, Stop
-from reachlib.core.method import Method, Step, Stepper
+from reachlib.core.method import Step, Stepper
 from reachlib.core.run import Run
-from reachlib.driver.loop import Driver
+from reachlib.driver.loop import Driver, OuterMethod
 from reachlib.kernels.rounding import EPS, SLACK, UNDERFLOW
 from reachlib.kernels.trajectory import ORDER
 from reachlib.methods.flowmap.stepper import TOO_STIFF
@@ -36,14 +36,14 @@ def follows_one_solution(system: System, start: Set) -> bool:
     return True
 
 
-def point_run(system: System, start: Start, method: Method, budget: Budget) -> Run | None:
+def point_run(system: System, start: Start, method: OuterMethod, budget: Budget) -> Run | None:
     """The whole run, if it follows one solution."""
     try:
         with budget.watching():
             suits = follows_one_solution(system, system.start_of(start, rigorous=True))
     except Stop:  # any driver meets the same stop, and reports it
         suits = False
-    return Driver(system, start, method, PointStepper, budget).run() if suits else None
+    return Driver(system, start, method, method.stepper, budget).run() if suits else None
 
 
 class PointStepper(Stepper):
