@@ -10,13 +10,14 @@ from numpy.typing import ArrayLike
 from reachlib.arrays import Vector
 from reachlib.errors import InputError, suggestion
 from reachlib.model.tracing.trace import Trace, extra_arguments, probes
-from reachlib.results.ivp_scipy import scipy_run
+from reachlib.results.ivp_scipy import failing, scipy_run
 from reachlib.results.ivp_tubes import Field, FlowTube, PointTube, Tube, boxes_at, boxes_between
 from reachlib.sets import Interval
 from reachlib.simulation.validated.trajectory import TOLERANCE
 
 NARROW = 1e-9  # of each coordinate; a wider box is carried by the flow map
 FINEST = 1e-30  # tolerance; the center of the proof has about 31 digits
+LATEST = 1e300  # as in a model, so that the length of a step cannot overflow
 _OWN = ("proof_tolerance", "derivative")
 _OPTIONS = ("rtol", "atol", "first_step", "max_step", "min_step", "jac", "jac_sparsity", "lband", "uband")
 
@@ -67,18 +68,17 @@ def solve_ivp_validated(
     span, box, args = _numbers(t_span, "t_span"), _start(y0), extra_arguments(args)
     if span.shape != (2,):
         raise InputError(f"t_span: expected two times, got the shape {span.shape}.")
+    if np.abs(span).max() > LATEST:
+        raise InputError(f"t_span: this time is too large for floating point. The limit is {LATEST:g}.")
     times = None if t_eval is None else _numbers(t_eval, "t_eval")
     start, end = span.tolist()
     center = np.where(box.lo == box.hi, box.lo, box.center)
     single = (lambda t, y, *rest: fun(t, y[:, None], *rest)) if vectorized else fun
     trace = Trace(single, [f"y{i}" for i in range(box.dim)], args)
     trace.check(probes(box, (start + end) / 2, (end - start) / 2))
-    try:
-        trace.function.bounds(np.append(center, start), np.append(center, start))
-    except ArithmeticError as error:  # SciPy would never return from a first rate that is NaN
-        raise InputError(f"y0: {str(error).replace('on the set', 'there')}.") from None
+    solver = _solver(trace, np.append(center, start), method)
     result = scipy_run(
-        fun, (start, end), center, method, times, dense_output, vectorized=vectorized, args=args, **options
+        fun, (start, end), center, solver, times, dense_output, vectorized=vectorized, args=args, **options
     )
     _check_along(trace, result)
     narrow = (box.width <= NARROW * np.abs(center)).all() or start == end
@@ -110,6 +110,17 @@ def solve_ivp_validated(
             result.derivative_lower, result.derivative_upper = np.stack(columns, axis=2)
     _conclude(result, start, endings)
     return result
+
+
+def _solver(trace: Trace, first: Vector, method: Any) -> Any:
+    """SciPy would never return from a first rate that is NaN, as at a 0/0 that the proof passes."""
+    if trace.is_finite(first):
+        return method
+    try:
+        trace.function.bounds(first, first)
+    except ArithmeticError as error:
+        raise InputError(f"y0: {str(error).replace('on the set', 'there')}.") from None
+    return failing("fun is not finite at the start, when it is computed as it is written.")
 
 
 def _check_along(trace: Trace, result: Any) -> None:

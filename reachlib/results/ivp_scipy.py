@@ -33,7 +33,7 @@ def scipy_run(
         except (ValueError, TypeError) as error:
             raise InputError(f"solve_ivp: {error}") from error
         except Exception as error:
-            result = run(_failing(_described(error)))
+            result = run(failing(_described(error)))
     result.t = np.array(result.t, dtype=float)
     result.y = np.array(result.y, dtype=float).reshape(len(y0), result.t.size)
     return result
@@ -60,7 +60,7 @@ def _guarded(solver: Any) -> Any:
     return type(solver.__name__, (solver,), {"step": step})
 
 
-def _failing(message: str) -> Any:
+def failing(message: str) -> Any:
     """A solver whose first step fails, for one that could not even start."""
     from scipy.integrate import OdeSolver
 

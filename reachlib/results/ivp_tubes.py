@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from reachlib.arrays import IntVector, Matrix, Vector
+from reachlib.core.budget import Budget
 from reachlib.core.run import step_part
 from reachlib.driver.loop import MAX_STEPS
 from reachlib.kernels.series_bounds import part_boxes
@@ -91,17 +92,21 @@ class PointTube:
         trajectory = ValidatedTrajectory(field, start, lower, upper, tolerance=tolerance)
         times, series, count = [np.array([start])], [np.empty((0, 2, len(lower), ORDER + 1))], 0
         self.reason: str | None = None
+        budget = Budget(None)
         try:
-            while trajectory.now != end:
-                if count >= MAX_STEPS:
-                    raise Unproved(f"the limit of {MAX_STEPS} steps was reached")
-                steps = trajectory.steps(end, MAX_STEPS - count)
-                times.append(steps.ends)
-                series.append(steps.series)
-                count += len(steps.ends)
+            with budget.catching_interrupts():  # a kernel would turn Ctrl-C into a SystemError
+                while trajectory.now != end and not budget.interrupted:
+                    if count >= MAX_STEPS:
+                        raise Unproved(f"the limit of {MAX_STEPS} steps was reached")
+                    steps = trajectory.steps(end, MAX_STEPS - count)
+                    times.append(steps.ends)
+                    series.append(steps.series)
+                    count += len(steps.ends)
         except Unproved as error:
             advice = _SENSITIVE if isinstance(error, Outgrown) else _SINGULAR
             self.reason = f"stopped at t = {trajectory.now:.9g}: {error}. {advice}"
+        if budget.interrupted:
+            raise KeyboardInterrupt
         ends = np.concatenate(times)
         self.reached, self.steps = trajectory.now, np.column_stack([ends[:-1], ends[1:]])
         self._series, self._shown = np.concatenate(series), field.shown

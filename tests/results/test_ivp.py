@@ -1,5 +1,6 @@
 import functools
 import itertools
+import signal
 from fractions import Fraction
 
 import mpmath
@@ -8,6 +9,7 @@ import pytest
 from scipy.integrate import RK45, solve_ivp
 
 from reachlib import InputError, Interval, solve_ivp_validated
+from reachlib.simulation.validated import trajectory
 
 
 @pytest.fixture(autouse=True)
@@ -266,3 +268,50 @@ def test_the_terms_left_out_are_enclosed(fun, exact, tolerance):
     result = solve_ivp_validated(fun, (0, 2), [0], t_eval=times, proof_tolerance=tolerance)
     assert_holds(result, lambda t: [exact(t)])
     assert result.proved and result.upper[0, -1] - result.lower[0, -1] < (100 * tolerance + 1e-13) * exact(2)
+
+
+@pytest.mark.parametrize("start", [0, 1])
+def test_the_sine_integral_is_tight_from_its_0_over_0_and_far_beyond(start):
+    result = solve_ivp_validated(lambda t, _: [np.sin(t) / t], (start, 30), [0], t_eval=[30])
+    lo, hi = result.lower[0, -1], result.upper[0, -1]
+    with mpmath.workdps(40):
+        assert lo <= mpmath.si(30) - mpmath.si(start) <= hi < lo + 1e-12
+    assert result.proved and result.success == (start == 1)
+
+
+@pytest.mark.parametrize(
+    ("rate", "start"),
+    [
+        (lambda _, y: np.log(1 + np.exp(y)) - y, 800),  # a plain call overflows
+        (lambda _, y: np.exp(y) / (1 + np.exp(y)) - 1, 800),
+        (lambda _, y: y / (1 - np.exp(-y)) - 1, 1e-13),  # or has lost its digits
+    ],
+)
+def test_a_plain_call_that_floats_spoil_is_no_disagreement_with_the_trace(rate, start):
+    result = solve_ivp_validated(rate, (0, 1e-3), [start])
+    assert result.proved and result.lower[0, -1] == pytest.approx(start, rel=1e-2, abs=0)
+
+
+def test_a_fractional_power_from_its_edge():
+    result = solve_ivp_validated(lambda t, _: [t**0.25], (0, 1), [0])
+    assert result.lower[0, -1] <= Fraction(4, 5) <= result.upper[0, -1] < result.lower[0, -1] + 1e-8
+
+
+def test_numbers_near_overflow_are_named_as_the_cause():
+    with pytest.raises(InputError, match=r"t_span: .* too large"):
+        solve_ivp_validated(lambda _, y: 0 * y, (-1e308, 1e308), [1])
+    assert "start is too large" in solve_ivp_validated(lambda _, y: -y, (0, 1), [1e101]).message
+
+
+def test_ctrl_c_waits_for_the_kernel_and_then_ends_the_proof(monkeypatch):
+    follow, calls = trajectory.follow, []
+
+    def interrupted(*arguments):
+        signal.raise_signal(signal.SIGINT)
+        calls.append(follow(*arguments))
+        return calls[-1]
+
+    monkeypatch.setattr(trajectory, "follow", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        solve_ivp_validated(lambda _, y: [y[1], -y[0]], (0, 200), [1, 0])
+    assert len(calls) == 1 and type(calls[0][2]) is tuple  # making a named one would crash on a second Ctrl-C

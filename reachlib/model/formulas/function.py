@@ -33,10 +33,15 @@ class DomainError(ArithmeticError):
 
 
 class Function:
-    """Some nodes of a graph, as a function of its variables. Derivatives are built when first asked for."""
+    """Some nodes of a graph, as a function of its variables. Derivatives are built when first asked for.
 
-    def __init__(self, graph: Graph, outputs: Sequence[int], variables: Sequence[str]) -> None:
-        outputs = stable_forms(graph, outputs)
+    They are evaluated in their stable forms, unless `as_written`.
+    """
+
+    def __init__(
+        self, graph: Graph, outputs: Sequence[int], variables: Sequence[str], *, as_written: bool = False
+    ) -> None:
+        outputs = outputs if as_written else stable_forms(graph, outputs)
         self.graph, self.outputs, self.variables = graph, tuple(outputs), tuple(variables)
         # Those of the highest order so far: the node, the output, and the variables that it is derived in.
         self._entries: list[tuple[int, ...]] = [(node, row) for row, node in enumerate(outputs)]

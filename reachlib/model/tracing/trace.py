@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reachlib.arrays import Matrix
+from reachlib.arrays import Matrix, Vector
 from reachlib.errors import InputError
 from reachlib.model.document.fields import at, is_list, sequence, table
 from reachlib.model.formulas.function import DomainError, Function
@@ -48,18 +48,27 @@ class Trace:
         if len(rates) != len(states):
             raise InputError(f"fun returns {len(rates)} values for {len(states)} states.")
         self.function = Function(graph, self.outputs, graph.variables)
+        self._written = Function(graph, self.outputs, graph.variables, as_written=True)
 
     def _call(self, point: np.ndarray) -> Any:
         n = len(self.states)
         named = dict(zip(self._named, point[n + 1 :], strict=True))
         return self._fun(point[n], point[:n].copy(), *self._args, **named)
 
+    def is_finite(self, point: Vector) -> bool:
+        """Whether a plain call gives finite numbers."""
+        try:
+            with np.errstate(all="ignore"):
+                return bool(np.isfinite(np.array(self._call(point), dtype=float)).all())
+        except (ArithmeticError, ValueError, TypeError):
+            return False
+
     def check(self, points: Matrix) -> None:
-        """Compare with a plain call at each row, unless it is outside the trace's domain."""
+        """Compare with a plain call at each row, unless the formula as written has no value there."""
         for point in points:
             blur = AGREEMENT * np.abs(point)
             try:
-                lo, hi = self.function.bounds(point - blur, point + blur)
+                lo, hi = self._written.bounds(point - blur, point + blur)
             except DomainError:
                 continue
             with np.errstate(all="ignore"):
