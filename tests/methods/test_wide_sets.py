@@ -151,6 +151,13 @@ def test_solutions_that_grow_after_a_jump_are_not_blamed_on_the_enclosure():
     assert "The solutions themselves blow up" in reach(problem, FlowMap()).reason
 
 
+def test_an_inner_run_keeps_to_the_degree_that_fits_in_memory(monkeypatch):
+    monkeypatch.setattr("reachlib.methods.flowmap.plan.MOST_COEFFICIENTS", 50)
+    result = reach(Problem({"x": "-x^2"}, {"x": [1, 1.001]}, 1), "flowmap-inner")
+    assert result.status == "complete" and result.final.exponents.max() == 1
+    assert 0.5 <= result.final_box.lo[0] < 0.50001 and 0.50024 < result.final_box.hi[0] <= 1.001 / 2.001
+
+
 def test_a_stepper_may_be_turned_to_another_time():
     problem = Problem({"x": "-x^2"}, {"x": [1, 2]}, 10)
     system = System(problem, "main")

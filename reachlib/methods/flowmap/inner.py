@@ -188,10 +188,9 @@ class _Prover:
         return np.asarray(np.abs(np.diag(self.inverse @ start.polynomial[:size, 1 : 1 + size])))
 
     def flow(self, system: System, model: TaylorModel, plan: Plan) -> TaylorModel:
-        stepper, now = (
-            FlowStepper(Carrier(system, model, plan), Course.of(model, system)),
-            system.problem.start_time,
-        )
+        carrier = Carrier(system, model, plan)
+        model = model.with_degree(min(model.degree, carrier.highest))  # long formulas lower the highest
+        stepper, now = FlowStepper(carrier, Course.of(model, system)), system.problem.start_time
         while now != system.problem.horizon:
             self.budget.tick(
                 (now - self.problem.start_time) / (self.problem.horizon - self.problem.start_time)
