@@ -69,3 +69,11 @@ def test_no_way_off_an_edge_is_a_stop_that_names_the_root(dynamics, start):
 def test_a_start_beyond_an_edge_gets_no_verdict():
     problem = Problem({"x": "1 - sqrt(x)"}, {"x": -1e-300}, 1, specs=[{"name": "low", "safe": ["x <= 10"]}])
     assert reach(problem, FlowMap()).specs == {"low": "unknown"}
+
+
+def test_the_rounding_of_a_late_start_is_not_met_by_splitting():
+    problem = Problem({"x": "sqrt(t - 10.1)"}, {"x": 0}, 11.1, start_time=10.1)
+    result = reach(problem, FlowMap(max_pieces=8))
+    box = result.final.bounding_box()
+    assert box.lo[0] <= 2 / 3 <= box.hi[0] < box.lo[0] + 1e-9
+    assert {segment.piece for segment in result.segments} == {0}

@@ -71,7 +71,9 @@ class EdgeStepper(Stepper):
             box = polynomial_box(model.polynomial, model.monomials.even, model.error_radius, np.zeros(0))
             found, start = leave_edge(self.system, *box, now, until, accuracy), model.as_set()
             if isinstance(found, Leap):
-                end = _moved(start, found.drift, accuracy)
+                # From a point, it cannot help to halve a coordinate that no root reads.
+                halved = self.system.roots.reads.any(axis=0) | (len(model.ids) > 0)
+                end = _moved(start, found.drift, np.where(halved, accuracy, np.inf))
                 self._follower = self.follow(end)
                 return Step(found.t_end, _moved(start, found.sweep, math.inf), end)
             if found:
@@ -93,7 +95,7 @@ class EdgeStepper(Stepper):
             raise Split(int(model.ids[factor]), steppers)
 
 
-def _moved(shape: PolyZonotope, bounds: Matrix, share: float) -> PolyZonotope:
+def _moved(shape: PolyZonotope, bounds: Matrix, share: Vector | float) -> PolyZonotope:
     """Outer: a set plus a box of two rows.
 
     A side of more than this share of the set's width becomes a factor, which can be halved later. It takes in
