@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,15 +18,60 @@ NEAR = 0.1  # of the time that has passed: no method gets much closer to a blow-
 HUGE = 1e50  # halfway, in digits, to where the methods give up
 
 
+class _Fate(NamedTuple):
+    """What the simulated solutions do after a stop.
+
+    Attributes:
+        end: A time by which one has ended or become huge; None if all reach the horizon.
+        size: The largest state then, or up to the horizon. NaN if one has ended.
+        near: Whether `end` comes soon after the stop.
+    """
+
+    end: float | None
+    size: float
+    near: bool = False
+
+
 def explained(run: Run, budget: Budget) -> Run:
     """The run, with a finding in place of the guess that its solution may blow up.
 
     If a blow-up is near, the budget becomes hopeless.
     """
     cause, guess, remedy = (run.reason or "").partition(MAY_BLOW_UP)
-    problem, reached = run.problem, run.reached_time
-    if not guess or reached == problem.horizon:
+    if guess and np.abs(run.problem.start_set.center).max() >= HUGE:
+        return dataclasses.replace(run, reason=f"{cause}The states start above {HUGE:g}. Use larger units.")
+    if not guess or (fate := _fate(run, budget)) is None:
         return run
+    budget.hopeless |= fate.near
+    return dataclasses.replace(run, reason=cause + _finding(fate, remedy))
+
+
+def ends_soon(run: Run, budget: Budget) -> bool:
+    """Whether a simulated solution blows up, or leaves a function's domain, about where a run stopped."""
+    fate = _fate(run, budget)
+    return fate is not None and fate.near
+
+
+def _finding(fate: _Fate, remedy: str) -> str:
+    if fate.end is None:
+        fact = (
+            f"{TRAJECTORIES} simulated solutions reach the horizon, with no state larger than {fate.size:.3g}"
+        )
+        return f"Only the enclosure grew: {fact}. So {remedy}"
+    other, does = (
+        (" or leave a function's domain", "ends") if np.isnan(fate.size) else ("", f"passes {HUGE:g}")
+    )
+    fact = f"blow up{other}: a simulated one {does} by t = {fate.end:.6g}. End the horizon before that"
+    if fate.near:
+        return f"The solutions themselves {fact}."
+    return f"So far only the enclosure has grown, but later the solutions {fact}, and {remedy}"
+
+
+def _fate(run: Run, budget: Budget) -> _Fate | None:
+    """None if the simulations cannot tell."""
+    problem, reached = run.problem, run.reached_time
+    if reached == problem.horizon:
+        return None
     with budget.uncounted():
         import scipy.integrate  # noqa: F401
 
@@ -35,29 +81,14 @@ def explained(run: Run, budget: Budget) -> Run:
     times = reached + left * np.geomspace(first, 1, 200)
     times[-1] = problem.horizon
     if (sizes := _simulated_sizes(run, times, budget)) is None:
-        return run
-    if (ended := times[~(sizes < HUGE)]).size:
-        size = sizes[~(sizes < HUGE)][0]
-        if np.isnan(size) and has_events(problem):  # it may have ended at an invariant, or with its last jump
-            return run
-        near = abs(ended[0] - reached) <= NEAR * abs(ended[0] - problem.start_time)
-        budget.hopeless |= bool(near)
-        return dataclasses.replace(run, reason=cause + _blow_up(ended[0], near, remedy, size))
-    finding = (
-        f"Only the enclosure grew: {TRAJECTORIES} simulated solutions reach the horizon, "
-        f"with no state larger than {sizes.max():.3g}. So "
-    )
-    return dataclasses.replace(run, reason=cause + finding + remedy)
-
-
-def _blow_up(time: float, near: bool, remedy: str, size: float) -> str:
-    other, fate = (" or leave a function's domain", "ends") if np.isnan(size) else ("", f"passes {HUGE:g}")
-    fact = f"a simulated one {fate} by t = {time:.6g}. End the horizon before that"
-    if near:
-        return f"The solutions themselves blow up{other}: {fact}."
-    return (
-        f"So far only the enclosure has grown, but later the solutions blow up{other}: {fact}, and {remedy}"
-    )
+        return None
+    if (sizes < HUGE).all():
+        return _Fate(None, sizes.max())
+    place = np.argmin(sizes < HUGE)
+    end, size = float(times[place]), float(sizes[place])
+    if np.isnan(size) and has_events(problem):  # it may have ended at an invariant, or with its last jump
+        return None
+    return _Fate(end, size, abs(end - reached) <= NEAR * abs(end - problem.start_time))
 
 
 def _simulated_sizes(run: Run, times: Vector, budget: Budget) -> Vector | None:

@@ -128,6 +128,7 @@ def test_a_stop_says_whether_the_solutions_grew():
     blown = reach(Problem({"x": "x^2"}, {"x": [0.9, 1.1]}, 2))
     assert blown.method == "flowmap" and 0.9 < blown.reached_time < 1 / 1.1
     assert "The solutions themselves blow up" in blown.reason and "by t = 0.909" in blown.reason
+    assert "Use larger units" in reach(Problem({"x": "-x"}, {"x": [1e101, 2e101]}, 1), FlowMap()).reason
     swinging = load(WIDE / "pendulum_large.toml")
     for method in (FlowMap(max_pieces=1), "linearization"):
         reason = reach(swinging, method).reason
@@ -156,6 +157,11 @@ def test_an_inner_run_keeps_to_the_degree_that_fits_in_memory(monkeypatch):
     result = reach(Problem({"x": "-x^2"}, {"x": [1, 1.001]}, 1), "flowmap-inner")
     assert result.status == "complete" and result.final.exponents.max() == 1
     assert 0.5 <= result.final_box.lo[0] < 0.50001 and 0.50024 < result.final_box.hi[0] <= 1.001 / 2.001
+
+
+def test_a_pole_is_not_met_with_all_the_pieces_there_are():
+    result = reach(Problem({"x": "-1/x"}, {"x": [1, 1.1]}, 1), FlowMap())
+    assert 0.499 < result.reached_time < 0.5 and len(result.final.parts) < 100
 
 
 def test_a_stepper_may_be_turned_to_another_time():

@@ -9,7 +9,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from reachlib.core.budget import Budget, Stop
-from reachlib.core.growth import NEAR, explained
+from reachlib.core.growth import NEAR, ends_soon
 from reachlib.core.method import Stepper, furthest
 from reachlib.core.options import option
 from reachlib.core.run import Rounding, Run
@@ -97,8 +97,8 @@ class FlowMap(HybridMethod):
                     found = decide(run, budget, 0).witnesses
                 if is_decided(run := with_witnesses(run, found or {})):
                     return run
-            if stalled:
-                best = explained(best, budget)
+            if stalled and ends_soon(best, budget):
+                break
             if budget.over or budget.hopeless or self._settled(plan, before, looseness):
                 break
             if plan.wanted_split and attempt == 0:  # then pieces were lacking, and accuracy perhaps not

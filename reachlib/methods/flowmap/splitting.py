@@ -7,16 +7,17 @@ import numpy as np
 
 from reachlib.arrays import Vector
 from reachlib.core.method import Split, Stepper
-from reachlib.kernels.flow_steps import ROUGH
+from reachlib.kernels.flow_steps import GOING, ROUGH
 from reachlib.kernels.operations import ADD, FIRST_FUNCTION
 from reachlib.kernels.rounding import NOTHING
 from reachlib.kernels.taylor_models import all_rows, model_series
 from reachlib.methods.flowmap.carrier import UNLIMITED, Carrier, Course
-from reachlib.methods.flowmap.taylor_model import constant_frame
+from reachlib.methods.flowmap.taylor_model import TaylorModel, constant_frame
 from reachlib.methods.flowmap.threads import threaded
 
 LEAST_SHARE = 0.08  # of the blame, that one factor must have for its halving to help
 BLAMED_ORDERS = 4  # in time: a factor may act through a chain of states
+SOON = 1e-6  # of the run: a thousand of the shortest steps
 PIECE_SIZE = 10_000  # coefficients; a larger piece counts as several, which bounds the memory
 # A thread grows by about its thickness when it gets new factors. That must be well within the tolerance,
 # until plain halving has got dear.
@@ -30,6 +31,8 @@ def split(
     model, plan = course.model, carrier.plan
     plan.wanted_split = True
     if not (plan.may_split and (model.size_from(1) > model.error_radius).any()):
+        return
+    if _center_is_stuck(carrier, course):
         return
     blame = _blame(carrier, course, status)
     if not blame.max() > LEAST_SHARE * blame.sum():
@@ -48,6 +51,18 @@ def split(
     raise Split(
         int(course.model.ids[factor]), [(stepper(carrier, half), half.model.as_set()) for half in halves]
     )
+
+
+def _center_is_stuck(carrier: Carrier, course: Course) -> bool:
+    """Whether a piece with very short steps is about to end, however thin it is made."""
+    model, soon = course.model, SOON * carrier.settings.duration
+    if carrier.system.discrete or course.pace[0] > soon:
+        return False
+    center = TaylorModel(
+        model.polynomial[:, :1].copy(), np.zeros((len(model.polynomial), 1, 0)), model.ids, 0
+    )
+    alone = Course(center, (soon, 0.0, 0), np.zeros_like(course.widest), course.spill)
+    return carrier.batch(alone, 0.0, soon, splitting=False).status != GOING
 
 
 def _half(course: Course, factor: int, end: int, duration: float) -> Course:
