@@ -28,6 +28,9 @@ from reachlib.sets.deferred import DeferredSet
 from reachlib.sets.factors import fresh_ids
 
 TOO_STIFF = f"{MAY_BLOW_UP}the system may be very stiff: try making its fast states algebraic."
+BATCHES_AHEAD = 4  # of each piece, so that the workers do not run dry while one piece is awaited
+
+Pending = Callable[[], tuple[Batch, "Pending | None"]]  # waits for a batch, and gives what waits for the next
 
 
 class FlowStepper(Stepper):
@@ -41,8 +44,8 @@ class FlowStepper(Stepper):
         self.carrier, self.course = carrier, course
         self._ahead: deque[Taken] = deque()
         self._last: Taken | None = None
-        self._until, self._status, self._splitting = np.nan, GOING, True
-        self._pending: Callable[[], Batch] | None = None
+        self._until, self._status = np.nan, GOING
+        self._pending: Pending | None = None
 
     def advance(self, now: float, until: float) -> Step:
         if until != self._until:
@@ -63,13 +66,10 @@ class FlowStepper(Stepper):
         return Step(t_end, enclosure, end, None, stats, time)
 
     def look_ahead(self, now: float, until: float) -> None:
-        """Have a worker take the batch that starts where `course` is."""
-        self._until, workers = until, self.carrier.plan.workers
-        if workers and self.carrier.plan.pieces > 1 and self._status == GOING and now != until:
-            self._pending = workers.start(self._job(now))
-
-    def _job(self, now: float) -> Callable[[], Batch]:
-        return functools.partial(self.carrier.batch, self.course, now, self._until, self._splitting)
+        """Have the workers take the batches that start where `course` is."""
+        self._until, plan = until, self.carrier.plan
+        if plan.pieces > 1 and self._status == GOING and not self._pending:
+            self._pending = _ahead(self.carrier, self.course, now, until, BATCHES_AHEAD)
 
     def _turn_to(self, until: float) -> None:
         """Forget the steps that were taken toward another time."""
@@ -89,11 +89,13 @@ class FlowStepper(Stepper):
             split(self.carrier, self.course, status, functools.partial(self._half, now))
         if status not in (GOING, ROUGH):
             raise failure(self.carrier, status)
-        self._splitting = status == GOING  # a split that was refused is asked for again after the next batch
-        batch, self._pending = (self._pending or self._job(now))(), None
+        if self._pending:
+            batch, self._pending = self._pending()
+        else:  # a split that was refused is asked for again after this batch
+            batch = self.carrier.batch(self.course, now, self._until, splitting=status == GOING)
         plan.work, plan.saturated = plan.work + batch.work, plan.saturated or batch.excess > 1
         self._ahead.extend(batch.steps)
-        self._status, self.course, self._splitting = batch.status, batch.course, True
+        self._status, self.course = batch.status, batch.course
         reached = batch.steps[-1][0] if batch.steps else now
         if reached == self._until and (spill := np.nanmax(self.course.spill, initial=0.0)):
             widths = self.course.model.size_from(1)[: len(self.carrier.system.problem.states)]
@@ -104,6 +106,18 @@ class FlowStepper(Stepper):
         stepper = FlowStepper(carrier, course)
         stepper.look_ahead(now, self._until)
         return stepper
+
+
+def _ahead(carrier: Carrier, course: Course, now: float, until: float, count: int) -> Pending | None:
+    """Start a batch on a worker, if there is one. It starts the next in turn, up to `count` in all."""
+
+    def job() -> tuple[Batch, Pending | None]:
+        batch = carrier.batch(course, now, until, splitting=True)
+        reached = batch.steps[-1][0] if batch.steps else now
+        return batch, _ahead(carrier, batch.course, reached, until, (count - 1) * (batch.status == GOING))
+
+    workers = carrier.plan.workers
+    return workers.start(job) if workers and count and now != until else None
 
 
 def failure(carrier: Carrier, status: int) -> Exception:
