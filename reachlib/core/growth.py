@@ -15,7 +15,7 @@ from reachlib.model.formulas.effort import checked_by
 TRAJECTORIES = 17  # the center, eight corners and eight other points
 MOST_STEPS = 5000  # of the simulation, which must not take much longer than the run that it explains
 NEAR = 0.1  # of the time that has passed: no method gets much closer to a blow-up
-HUGE = 1e50  # halfway, in digits, to where the methods give up
+LARGEST = 1e100  # where the methods give up
 
 
 class _Fate(NamedTuple):
@@ -38,8 +38,10 @@ def explained(run: Run, budget: Budget) -> Run:
     If a blow-up is near, the budget becomes hopeless.
     """
     cause, guess, remedy = (run.reason or "").partition(MAY_BLOW_UP)
-    if guess and np.abs(run.problem.start_set.center).max() >= HUGE:
-        return dataclasses.replace(run, reason=f"{cause}The states start above {HUGE:g}. Use larger units.")
+    if guess and _huge(run) >= LARGEST / 10:
+        return dataclasses.replace(
+            run, reason=f"{cause}The states start near {LARGEST:g} or above. Use larger units."
+        )
     if not guess or (fate := _fate(run, budget)) is None:
         return run
     budget.hopeless |= fate.near
@@ -52,6 +54,11 @@ def ends_soon(run: Run, budget: Budget) -> bool:
     return fate is not None and fate.near
 
 
+def _huge(run: Run) -> float:
+    """A size halfway, in digits, from the start's to where the methods give up."""
+    return float(np.sqrt(max(np.abs(run.problem.start_set.center).max(), 1.0)) * np.sqrt(LARGEST))
+
+
 def _finding(fate: _Fate, remedy: str) -> str:
     if fate.end is None:
         fact = (
@@ -59,7 +66,7 @@ def _finding(fate: _Fate, remedy: str) -> str:
         )
         return f"Only the enclosure grew: {fact}. So {remedy}"
     other, does = (
-        (" or leave a function's domain", "ends") if np.isnan(fate.size) else ("", f"passes {HUGE:g}")
+        (" or leave a function's domain", "ends") if np.isnan(fate.size) else ("", f"reaches {fate.size:.3g}")
     )
     fact = f"blow up{other}: a simulated one {does} by t = {fate.end:.6g}. End the horizon before that"
     if fate.near:
@@ -82,9 +89,9 @@ def _fate(run: Run, budget: Budget) -> _Fate | None:
     times[-1] = problem.horizon
     if (sizes := _simulated_sizes(run, times, budget)) is None:
         return None
-    if (sizes < HUGE).all():
+    if (bounded := sizes < _huge(run)).all():
         return _Fate(None, sizes.max())
-    place = np.argmin(sizes < HUGE)
+    place = np.argmin(bounded)
     end, size = float(times[place]), float(sizes[place])
     if np.isnan(size) and has_events(problem):  # it may have ended at an invariant, or with its last jump
         return None

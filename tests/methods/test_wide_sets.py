@@ -47,9 +47,9 @@ def test_chaotic_lorenz_passes_the_saddle_as_a_thread():
 def test_a_thread_among_many_states_gives_the_cascade_all_its_errors(monkeypatch):
     sizes, batch = [], Carrier.batch
 
-    def watched(carrier, course, *rest):
+    def watched(carrier, course, *rest, **named):
         sizes.append(course.model.frame.shape[1])
-        return batch(carrier, course, *rest)
+        return batch(carrier, course, *rest, **named)
 
     monkeypatch.setattr(Carrier, "batch", watched)
     idle = {f"c{k}": "0" for k in range(12)}
