@@ -152,7 +152,9 @@ cases:
   - table: "5"
     model: lorenz
     case: chaotic
-    note: r = 28 and b = 8/3, the system that the paper cites
+    note: >-
+      r = 28 and b = 8/3, the system that the paper cites. Random starts miss the slice that passes the saddle at the
+      origin, so gamma_min is pessimistic
     problem: {parameters: {r: 28.0, b: 2.6666666666666665}}
     runs: *all
   - table: "5"

@@ -23,8 +23,6 @@ settings.load_profile("quick")
 # `make test` must end within ten minutes on two slow cores, so these are left to `make long`.
 # Each takes about 8 s or more.
 LONG = (
-    "test_the_shared_checks[hard case: blow-up-auto]",
-    "test_the_stated_answer[witness_before_blow_up]",
     "test_the_same_verdicts_in_any_units[smooth]",
     "test_the_same_verdicts_in_any_units[a band before the boundary]",
     "test_a_pulse_that_the_first_solves_miss[algebraic]",

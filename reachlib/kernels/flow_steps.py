@@ -101,7 +101,7 @@ def accurate_series(
     n, degree, work = allowed.size, degree_of(monomials, polynomial.shape[1]), 0.0
     exact, negligible = np.zeros(n), np.empty(n)
     for i in range(n):
-        negligible[i] = allowed[i] / 2
+        negligible[i] = allowed[i] / 16  # or the later orders together would call for a higher degree
     while True:
         order = min(order, settings.coefficients // polynomial.shape[1] - 1)
         failed, terms, error = model_series(
@@ -217,10 +217,8 @@ def flow_steps(
             field.program, lower, upper, z, field.radii, h, np.int64(ORDER), tick, field.sharp
         )
         work += STEP_WORK + 300 * field.program.code.shape[0] * (1 + z.size / 10)
-        earned = int(min(inflation / MOST_INFLATION + 1, settings.frame_degree)) * (
-            inflation > MOST_INFLATION
-        )
-        frame_degree = max(earned, degree_of(monomials, frame.shape[1]))
+        earned = min(1 + inflation / MOST_INFLATION, settings.frame_degree) * (inflation > MOST_INFLATION)
+        frame_degree = max(int(earned), degree_of(monomials, frame.shape[1]))
 
         too_long, target, taken = 2.0, Target(z, z), False
         if proof.status == PROVED:
@@ -251,9 +249,8 @@ def flow_steps(
             field, monomials, polynomial, frame, z, proof, scale, h, frame_degree, order
         )
         work, worst = work + cost + settings.frame_costs[frame_degree] * order, max(worst, excess)
-        inflation += largest_share(box, scale) / (
-            error_share(proof, z, scale) + largest_share(allowed, scale)
-        )
+        errors_share = error_share(proof, z, scale) + largest_share(allowed, scale)
+        inflation += largest_share(box, scale) / errors_share
 
         after, slack = polynomial_at_end(terms, error, proof.mid, proof.rad)
         budget = np.empty(z.size)

@@ -21,8 +21,6 @@ def options_for(name, check):
         return {"step": 0.05}  # a long step shows one that is mistaken for an instant
     if name == "polynomialization" and check.startswith("closed form"):
         return {"step": 0.01}  # quicker; linearization tests the default step, which they share
-    if name == "flowmap" and check == "hard case: blow-up":
-        return {"max_pieces": 8}  # quicker; the long test of auto has its defaults
     return {}
 
 

@@ -19,7 +19,7 @@ from reachlib.model.formulas.effort import checkpoint
 from reachlib.sets import Ellipsoid, Interval
 from reachlib.simulation.validated.trajectory import Unproved, ValidatedTrajectory
 
-STRAIN = 1e-5  # the share of the set that one Taylor step of the linearized flow may add
+STRAIN = 1e-8  # the share of the set that one Taylor step of the linearized flow may add, as boxes that wrap
 MOST_STRIDES = 64  # Taylor steps that this may ask for in one step
 LOSS_PER_STEP = 2e-3  # the share of the set that the boxed errors may add in one step
 MOST_TRIES = 30  # for one step

@@ -81,7 +81,7 @@ class FlowMap(HybridMethod):
         for_verdict = self.goal == "verdict" and bool(problem.specs)
         # From a point the errors are the whole set, and with inputs they hold the inputs' effect too.
         refinable = len(start.shape.ids) > 0 and not system.input_radius.any()
-        attempts = 1 if not refinable else HYBRID_ATTEMPTS if problem.is_hybrid else ATTEMPTS + for_verdict
+        attempts = (HYBRID_ATTEMPTS if problem.is_hybrid else ATTEMPTS) + for_verdict if refinable else 1
         with suppress(Stop), budget.watching():  # the driver meets the same stop, and reports it
             if not system.lowered.products:
                 accuracy /= 100  # a linear system pays for accuracy with a few more steps only
@@ -101,8 +101,11 @@ class FlowMap(HybridMethod):
                 break
             if budget.over or budget.hopeless or self._settled(plan, before, looseness):
                 break
-            if plan.wanted_split and attempt == 0:  # then pieces were lacking, and accuracy perhaps not
-                accuracy /= 1 if for_verdict else 10
+            lacked_pieces = plan.wanted_split and attempt == 0  # and accuracy perhaps not
+            if lacked_pieces and for_verdict:  # the next is as coarse, so its gain says nothing of accuracy
+                looseness = math.inf
+            elif lacked_pieces:  # pieces are dear, and should not be followed twice
+                accuracy /= 10
             else:  # errors fall in proportion to the accuracy: aim at a third of the tolerance
                 accuracy /= min(max(3 * looseness / self.tolerance, 4), 100)
         assert best is not None
