@@ -23,6 +23,9 @@ settings.load_profile("quick")
 # `make test` must end within ten minutes on two slow cores, so these are left to `make long`.
 # Each takes about 8 s or more.
 LONG = (
+    "test_from_nothing_to_a_method_beside_ours",
+    "test_a_blow_up_keeps_the_last_proved_set",
+    "test_the_shared_checks[hard case: blow-up-adaptive-polynomialization]",
     "test_the_same_verdicts_in_any_units[smooth]",
     "test_the_same_verdicts_in_any_units[a band before the boundary]",
     "test_a_pulse_that_the_first_solves_miss[algebraic]",
