@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from reachlib.arrays import Matrix, Vector
-from reachlib.kernels.dense_polynomials import basis, polynomial_box
+from reachlib.kernels.dense_polynomials import basis
 from reachlib.kernels.flow_steps import ORDER, Field, Pace, Settings, Taken, flow_steps
 from reachlib.kernels.rounding import EPS
 from reachlib.methods.flowmap.plan import MOST_COEFFICIENTS, Plan, highest_degree, products
-from reachlib.methods.flowmap.taylor_model import TaylorModel, constant_frame, degree_for
+from reachlib.methods.flowmap.taylor_model import TaylorModel, constant_frame
 from reachlib.model import DomainError, System
 from reachlib.model.formulas.effort import TooLarge
 from reachlib.sets.reduction.rigorous import FAN_IN, cascade
@@ -45,10 +45,11 @@ class Course(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """Why it ended, its steps, where they lead, their work, and their largest error over the one allowed."""
+    """Why it ended, its steps, when and where they end, their work, and the worst error over the allowed."""
 
     status: int
     steps: list[Taken]
+    reached: float
     course: Course
     work: float
     excess: float
@@ -109,20 +110,15 @@ class Carrier:
             self.field, self.monomials, settings, *state, float(now), float(until), self.count, BATCH_WORK
         )
         if steps:
-            polynomial, levels = steps[-1][1], model.levels
-            if settings.generators == UNLIMITED:
-                errors, levels = cascade(frame[:, 0], levels)
-                frame = constant_frame(errors)
-            degree = degree_for(len(model.ids), polynomial.shape[1])
-            model = dataclasses.replace(
-                model, polynomial=polynomial, frame=frame, degree=degree, levels=levels
-            )
-        return Batch(status, steps, Course(model, pace, widest, course.spill), work, excess)
+            now, model = steps[-1][0], self.reduced(model.moved(steps[-1][1], frame))
+        return Batch(status, steps, now, Course(model, pace, widest, course.spill), work, excess)
 
-
-def box_around(model: TaylorModel, system: System) -> tuple[Vector, Vector]:
-    """A box around the set, followed by the inputs' centers."""
-    return polynomial_box(model.polynomial, model.monomials.even, model.error_radius, system.input_center)
+    def reduced(self, model: TaylorModel) -> TaylorModel:
+        """With its errors merged, where that is left to the cascade."""
+        if self.settings.generators != UNLIMITED:
+            return model
+        errors, levels = cascade(model.frame[:, 0], model.levels)
+        return dataclasses.replace(model, frame=constant_frame(errors), levels=levels)
 
 
 def _terms_cancel(system: System, model: TaylorModel) -> bool:
@@ -130,7 +126,7 @@ def _terms_cancel(system: System, model: TaylorModel) -> bool:
     n, function = system.size, system.function
     if n > MOST_SHARP or system.discrete or not system.lowered.products:
         return False
-    lower, upper = box_around(model, system)
+    lower, upper = model.box(system.input_center)
     center, radius = (
         lower / 2 + upper / 2,
         (upper - lower) / 2 + 1e-3 * np.abs(lower) * (np.arange(len(lower)) < n),

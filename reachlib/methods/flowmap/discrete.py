@@ -9,12 +9,11 @@ from reachlib.kernels.generators import radius, spread
 from reachlib.kernels.interval_series import box_series
 from reachlib.kernels.rounding import EPS, NOTHING, SLACK
 from reachlib.kernels.step_proof import dense_jacobian
-from reachlib.methods.flowmap.carrier import UNLIMITED, Carrier, Course, box_around
+from reachlib.methods.flowmap.carrier import Carrier, Course
 from reachlib.methods.flowmap.splitting import split
 from reachlib.methods.flowmap.stepper import failure
-from reachlib.methods.flowmap.taylor_model import TaylorModel, constant_frame, degree_for
+from reachlib.methods.flowmap.taylor_model import constant_frame
 from reachlib.sets import SetUnion
-from reachlib.sets.reduction.rigorous import cascade
 
 
 class MapStepper(Stepper):
@@ -26,7 +25,7 @@ class MapStepper(Stepper):
     def advance(self, now: float, until: float) -> Step:
         carrier, model = self.carrier, self.course.model
         field, settings, system = carrier.field, carrier.settings, carrier.system
-        (lower, upper), z, n = box_around(model, system), model.error_radius, system.size
+        (lower, upper), z, n = model.box(system.input_center), model.error_radius, system.size
         lower[n:] = np.nextafter(lower[n:] - field.radii, -np.inf)
         upper[n:] = np.nextafter(upper[n:] + field.radii, np.inf)
         failed, mid, rad = box_series(field.program, lower, upper, 1.0, 1)
@@ -45,15 +44,11 @@ class MapStepper(Stepper):
         pushed = slope[:, n:] * field.radii
         moved, rounding = carried(constant_frame(slope[:, :n]), model.frame, z, carrier.monomials)
         box = error[:, 1] + spread(doubt, np.append(z, field.radii)) * SLACK + EPS * radius(pushed) + rounding
-        frame, levels = joined(moved, pushed, box, settings.generators), model.levels
-        polynomial, degree = terms[:, 1].copy(), degree_for(len(model.ids), terms.shape[2])
-        after = TaylorModel(polynomial, frame, model.ids, degree, levels)
+        after = model.moved(terms[:, 1].copy(), joined(moved, pushed, box, settings.generators))
         widest = self.course.widest.copy()
-        if (status := health(polynomial, after.error_radius, widest, settings.give_up_above)) != GOING:
+        if (status := health(after.polynomial, after.error_radius, widest, settings.give_up_above)) != GOING:
             raise failure(carrier, status)
-        if settings.generators == UNLIMITED:
-            errors, levels = cascade(frame[:, 0], levels)
-            after = TaylorModel(polynomial, constant_frame(errors), model.ids, degree, levels)
+        after, degree = carrier.reduced(after), after.degree
         if degree > 1 and excess < 0.1 and (after.size_from(degree) <= allowed).all():
             after = after.with_degree(degree - 1)
         self.course, end = self.course._replace(model=after, widest=widest), after.as_set()

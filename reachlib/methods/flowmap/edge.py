@@ -14,7 +14,6 @@ import numpy as np
 
 from reachlib.arrays import Matrix, Vector
 from reachlib.core.method import Split, Step, Stepper
-from reachlib.kernels.dense_polynomials import polynomial_box
 from reachlib.kernels.edge_flow import bound_rows, drift_along
 from reachlib.kernels.rounding import EPS, NOTHING, SLACK
 from reachlib.methods.flowmap.plan import Plan
@@ -68,7 +67,7 @@ class EdgeStepper(Stepper):
         if self._follower is None:
             checkpoint()
             model, accuracy = self.model, self.plan.accuracy
-            box = polynomial_box(model.polynomial, model.monomials.even, model.error_radius, np.zeros(0))
+            box = model.box(np.zeros(0))
             found, start = leave_edge(self.system, *box, now, until, accuracy), model.as_set()
             if isinstance(found, Leap):
                 # From a point, it cannot help to halve a coordinate that no root reads.

@@ -8,9 +8,7 @@ from reachlib.core.workers import Workers
 
 HIGHEST_DEGREE = 12
 MOST_PRODUCTS = 45_000  # of coefficients, in one product of polynomials
-HIGH_DEGREE = (
-    7  # from here on a halving gains so much that pieces are cheaper than products of twice the size
-)
+HIGH_DEGREE = 7  # from here on a halving gains so much that pieces are cheaper than larger products
 MOST_COEFFICIENTS = 80_000_000  # in the series of one step, for all rows and orders: 640 megabytes
 WORK_PER_SECOND = 3e9  # roughly, on one core
 

@@ -69,9 +69,7 @@ class PointStepper(Stepper):
                 raise error.__cause__ from None
             raise Stop(str(error), TOO_STIFF) from None
         tube = _tube(series[0], series[1], blur)
-        if (
-            trajectory.now == until
-        ):  # a change of mode or a later run goes on from this set, so it must not wrap
+        if trajectory.now == until:  # another mode or run goes on from this set, so it must not wrap
             errors = np.hstack([trajectory.generators(), np.diag(blur)])
         else:
             errors = np.diag((trajectory.radius + blur) * SLACK)

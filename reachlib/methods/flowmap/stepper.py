@@ -21,7 +21,7 @@ from reachlib.kernels.flow_steps import (
 )
 from reachlib.methods.flowmap.carrier import Batch, Carrier, Course
 from reachlib.methods.flowmap.splitting import split
-from reachlib.methods.flowmap.taylor_model import TaylorModel, constant_frame, degree_for
+from reachlib.methods.flowmap.taylor_model import constant_frame, degree_for
 from reachlib.model.formulas.effort import checkpoint
 from reachlib.sets import PolyZonotope
 from reachlib.sets.deferred import DeferredSet
@@ -75,10 +75,7 @@ class FlowStepper(Stepper):
         """Forget the steps that were taken toward another time."""
         if self._ahead and self._last:
             _, polynomial, errors, _ = self._last
-            ids = self.course.model.ids
-            model = TaylorModel(
-                polynomial, constant_frame(errors), ids, degree_for(len(ids), polynomial.shape[1])
-            )
+            model = self.course.model.moved(polynomial, constant_frame(errors))
             self.course = self.course._replace(model=model)
         self._ahead.clear()
         self._until, self._status, self._pending = until, GOING, None
@@ -96,11 +93,10 @@ class FlowStepper(Stepper):
         plan.work, plan.saturated = plan.work + batch.work, plan.saturated or batch.excess > 1
         self._ahead.extend(batch.steps)
         self._status, self.course = batch.status, batch.course
-        reached = batch.steps[-1][0] if batch.steps else now
-        if reached == self._until and (spill := np.nanmax(self.course.spill, initial=0.0)):
+        if batch.reached == self._until and (spill := np.nanmax(self.course.spill, initial=0.0)):
             widths = self.course.model.size_from(1)[: len(self.carrier.system.problem.states)]
             plan.hidden = np.maximum(plan.hidden, spill * widths)
-        self.look_ahead(reached, self._until)
+        self.look_ahead(batch.reached, self._until)
 
     def _half(self, now: float, carrier: Carrier, course: Course) -> "FlowStepper":
         stepper = FlowStepper(carrier, course)
@@ -113,8 +109,8 @@ def _ahead(carrier: Carrier, course: Course, now: float, until: float, count: in
 
     def job() -> tuple[Batch, Pending | None]:
         batch = carrier.batch(course, now, until, splitting=True)
-        reached = batch.steps[-1][0] if batch.steps else now
-        return batch, _ahead(carrier, batch.course, reached, until, (count - 1) * (batch.status == GOING))
+        left = count - 1 if batch.status == GOING else 0
+        return batch, _ahead(carrier, batch.course, batch.reached, until, left)
 
     workers = carrier.plan.workers
     return workers.start(job) if workers and count and now != until else None

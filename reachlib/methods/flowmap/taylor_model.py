@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reachlib.arrays import IntVector, Matrix, Vector
-from reachlib.kernels.dense_polynomials import Basis, basis, halve, resized
+from reachlib.kernels.dense_polynomials import Basis, basis, halve, polynomial_box, resized
 from reachlib.kernels.frames import flattened, frame_radius
 from reachlib.kernels.rounding import SLACK
 from reachlib.sets import PolyZonotope
@@ -68,6 +68,15 @@ class TaylorModel:
     @property
     def error_radius(self) -> Vector:
         return frame_radius(self.frame)
+
+    def box(self, others: Vector) -> tuple[Vector, Vector]:
+        """A box around the set, followed by the points in `others`."""
+        return polynomial_box(self.polynomial, self.monomials.even, self.error_radius, others)
+
+    def moved(self, polynomial: Matrix, frame: np.ndarray) -> TaylorModel:
+        """The model after some steps, in the same factors."""
+        degree = degree_for(len(self.ids), polynomial.shape[1])
+        return TaylorModel(polynomial, frame, self.ids, degree, self.levels)
 
     def widened(self, box: Vector) -> TaylorModel:
         """With ±`box` among the errors."""
