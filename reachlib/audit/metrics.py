@@ -9,7 +9,8 @@ from reachlib.core.run import Run
 from reachlib.errors import InputError
 from reachlib.model import Problem
 from reachlib.sets import Interval
-from reachlib.simulation.sampled.trajectories import simulate
+from reachlib.simulation.sampled.extremal import along, extremal_scenarios
+from reachlib.simulation.sampled.trajectories import follow, simulate
 
 _FLAT = 1e-11  # a width below this fraction of the coordinate's size is rounding or integration error
 _UNRESOLVED = 1e-9  # likewise between the ends of the integrator's steps, where it only interpolates
@@ -17,14 +18,20 @@ _MAX_CORNERS = 4096
 
 
 def simulated_box(problem: Problem, count: int = 1000) -> Interval:
-    """The box around the states at the horizon of trajectories from the center, corners and random points."""
+    """The box around the states at the horizon of trajectories from the center, corners and random points.
+
+    With inputs, also of the extremal trajectories that drive each state highest and lowest.
+    """
     ends = simulate(problem, [problem.horizon], count).states[:, 0]
     if lost := int(np.isnan(ends).any(axis=1).sum()):
         raise InputError(
             f"{lost} of {count} trajectories blow up or leave a function's domain "
             f"before the horizon {problem.horizon:g}"
         )
-    return Interval(ends.min(axis=0), ends.max(axis=0))
+    axes = np.eye(len(problem.states))
+    if extremal := extremal_scenarios(problem, along(np.vstack([axes, -axes]), problem.horizon)):
+        ends = np.vstack([ends, follow(problem, extremal, [problem.horizon]).states[:, 0]])
+    return Interval(np.nanmin(ends, axis=0), np.nanmax(ends, axis=0))
 
 
 def resolved_widths(points: NDArray[np.float64]) -> NDArray[np.float64]:
