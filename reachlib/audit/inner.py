@@ -1,4 +1,4 @@
-"""Tests an inner run: points of its sets, integrated backward, must land in the initial set."""
+"""Tests an inner run: points of its sets must flow back into the initial set, or be hit by a signal."""
 
 from __future__ import annotations
 
@@ -8,15 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from reachlib.arrays import Matrix, Vector
-from reachlib.audit.probes import probes
-from reachlib.core.run import Run
+from reachlib.audit.probes import probes, share_of
+from reachlib.audit.steered import Claim, shoot
+from reachlib.core.run import Run, Segment
 from reachlib.model import Problem
-from reachlib.sets import Set, Zonotope
+from reachlib.sets import PolyZonotope, Set, SetUnion, Zonotope
+from reachlib.sets.union import union_of
 from reachlib.simulation.sampled.backward import origins
 from reachlib.simulation.sampled.trajectories import RTOL, TIGHTEST_RTOL
 
 _DISTURBANCE = 1e-14  # of a coordinate's size: stands for the rounding of the set and of its points
 _BASE_SLACK = 1e-9  # of a coordinate's size
+_FINEST_SHARE = 1e-3  # of that slack: the integrator resolves no less
 _MAX_SLACK = 0.01  # of the initial set's radius: a coarser test shows nothing
 _CORNERS = 4096
 _EARLIER_SETS = 8
@@ -30,13 +33,14 @@ class InnerAuditor:
 
     Attributes:
         checked: How many points were followed.
+        steered: How many of them were hit by a signal. The others were integrated back.
         sets: How many sets they came from.
         precision: The largest slack so far, as a fraction of the initial set's radius.
     """
 
     def __init__(self, run: Run, count: int | None, seed: int) -> None:
         self.run, self.count, self.rng = run, count or 1000, np.random.default_rng(seed)
-        self.checked, self.sets, self.precision = 0, 0, 0.0
+        self.checked, self.steered, self.sets, self.precision = 0, 0, 0, 0.0
         initial = run.problem.initial_set
         radius = np.abs(initial.generators).sum(axis=1)
         size = np.abs(initial.center) + radius
@@ -45,20 +49,47 @@ class InnerAuditor:
 
     def fault(self) -> str | None:
         """The first fault of the final set, or else of some of the earlier sets, evenly spaced."""
-        run = self.run
+        run, fault = self.run, None
+        claims, plain = _claims(run)
         earlier = [s for s in run.segments if s.end is not run.final or s.t_end != run.reached_time]
+        earlier = [s for s in earlier if not _claim(s, s.end)]
         picked = np.linspace(0, len(earlier) - 1, min(len(earlier), _EARLIER_SETS)).round().astype(int)
-        fault = self._test("the final set", run.final, run.reached_time, self.count, _CORNERS)
+        if plain:
+            fault = self._test("the final set", union_of(plain), run.reached_time, self.count, _CORNERS)
+        for time, claimed in claims.items():
+            fault = fault or self._test_steered(claimed, time)
         for segment in (earlier[k] for k in picked):
             fault = fault or self._test("the set", segment.end, segment.t_end, self.count // 8, 128)
         return fault
 
     def summary(self) -> str:
         sets = "the final set" + (f" and {self.sets - 1} of the steps' sets" if self.sets > 1 else "")
-        return (
-            f"{self.checked} points of {sets}, integrated back from up to t = {self.run.reached_time:.9g}, "
-            f"land in the initial set, to within {self.precision:.1g} of its radius"
+        back = (
+            f"{self.checked - self.steered} points of {sets}, integrated back from up to "
+            f"t = {self.run.reached_time:.9g}, land in the initial set, "
+            f"to within {self.precision:.1g} of its radius"
         )
+        hit = f"{self.steered} points are the ends of trajectories under admissible signals"
+        return "; ".join([back] * bool(self.sets) + [hit] * bool(self.steered))
+
+    def _test_steered(self, claims: list[Claim], time: float) -> str | None:
+        extremes = self.run.final.extreme_points()
+        slack = _BASE_SLACK * np.abs(extremes).max(axis=0) + np.finfo(float).tiny
+        # A narrow set far from 0 gets a finer test, as far as the integrator allows.
+        slack = np.clip(1e-3 * _MAX_SLACK * np.ptp(extremes, axis=0), _FINEST_SHARE * slack, slack)
+        count = share_of(self.count // 2, len(claims))  # of corners, and of other points
+        shots = shoot(self.run.problem, claims, time, count, slack, self.rng)
+        self.checked, self.steered = self.checked + len(shots.ends), self.steered + len(shots.ends)
+        excess = (shots.misses / slack).max(axis=1)
+        if excess[worst := int(excess.argmax())] > 1:
+            nearest = f"the nearest trajectory ends at {_text(shots.ends[worst])}"
+            return (
+                f"no start and signal were found that reach the point {_text(shots.targets[worst])} "
+                f"at t = {time:.9g}: {nearest if np.isfinite(excess[worst]) else 'its trajectory is lost'}"
+            )
+        if (slack > _MAX_SLACK * np.ptp(extremes, axis=0) / 2).any():
+            return "the audit cannot decide: the set is too narrow, for its distance from 0, to be simulated"
+        return None
 
     def _test(self, label: str, region: Set, time: float, count: int, corners: int) -> str | None:
         """A fault counts only if it remains when its point is followed alone, in short steps."""
@@ -128,6 +159,39 @@ class InnerAuditor:
         starts = origins(problem, points, parameters, time, TIGHTEST_RTOL, stops)
         change = np.abs(origins(problem, points + noise, parameters, time, RTOL, stops) - starts)
         return starts, change + np.quantile(np.nan_to_num(change), 0.9, axis=0) + _BASE_SLACK * self.size
+
+
+def _claim(segment: Segment | None, region: Set) -> Claim | None:
+    if segment and segment.steering and isinstance(region, PolyZonotope):
+        return Claim(region, segment.steering)
+    return None
+
+
+def _claims(run: Run) -> tuple[dict[float, list[Claim]], list[Set]]:
+    """The sets that have a steering, by time, and the parts of the final set that have none.
+
+    Part k of the final set has that of the last segment of piece k. Equal sets are tested once.
+    """
+    last = {s.piece: s for s in run.segments if s.t_end == run.reached_time}
+    parts = dict(enumerate(run.final.parts if isinstance(run.final, SetUnion) else [run.final]))
+    claims: dict[float, list[Claim]] = {}
+    plain: list[Set] = []
+    for piece, part in parts.items():
+        if claim := _claim(last.get(piece), part):
+            claims.setdefault(run.reached_time, []).append(claim)
+        else:
+            plain.append(part)
+    for segment in run.segments:
+        if claim := _claim(segment, segment.end):
+            twin = parts.get(segment.piece) if segment is last.get(segment.piece) else None
+            if not (isinstance(twin, PolyZonotope) and _same(claim.region, twin)):
+                claims.setdefault(segment.t_end, []).append(claim)
+    return claims, plain
+
+
+def _same(first: PolyZonotope, second: PolyZonotope) -> bool:
+    fields = ("center", "dependent", "independent", "exponents")
+    return all(np.array_equal(getattr(first, name), getattr(second, name)) for name in fields)
 
 
 def _surely_inside(zonotope: Zonotope, points: Matrix, slack: Matrix) -> NDArray[np.bool_]:

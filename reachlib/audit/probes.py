@@ -5,8 +5,14 @@ import numpy as np
 from reachlib.arrays import Matrix
 from reachlib.kernels.monomials import evaluate_monomials
 from reachlib.sets import PolyZonotope, Set, SetUnion, Zonotope
+from reachlib.sets.bounds import best_factors
 
 _LEAST_SHARE = 16
+
+
+def share_of(number: int, parts: int) -> int:
+    """How many of a union's probes one part gets."""
+    return max(number // parts, _LEAST_SHARE)
 
 
 def probes(region: Set, count: int, corners: int, rng: np.random.Generator) -> Matrix:
@@ -15,16 +21,30 @@ def probes(region: Set, count: int, corners: int, rng: np.random.Generator) -> M
     The parts of a union share both numbers, but each gets some.
     """
     if isinstance(region, SetUnion):
-        count, corners = (max(number // len(region.parts), _LEAST_SHARE) for number in (count, corners))
+        count, corners = (share_of(number, len(region.parts)) for number in (count, corners))
         return np.vstack([probes(part, count, corners, rng) for part in region.parts])
     if isinstance(region, PolyZonotope):
-        size = len(region.ids) + region.independent.shape[1]
-        factors = np.vstack([_corners(size, corners, rng), _cube_points(size, count, rng)])
-        points = np.vstack([_evaluate(region, factors[k : k + 256]) for k in range(0, len(factors), 256)])
+        points = points_at(region, _cube_probes(region, count, corners, rng))
     else:
         zonotope = region.enclosing_zonotope()
         points = zonotope.center + _zonotope_factors(zonotope, count, corners, rng) @ zonotope.generators.T
     return np.unique(np.vstack([region.extreme_points(), points]), axis=0)
+
+
+def factor_probes(region: PolyZonotope, count: int, corners: int, rng: np.random.Generator) -> Matrix:
+    """The factors of such points: the dependent ones, and then the independent ones."""
+    dependent = best_factors(np.vstack([-region.dependent, region.dependent]), region.exponents)
+    extremes = np.hstack([dependent, np.sign(np.vstack([-region.independent, region.independent]))])
+    return np.unique(np.vstack([extremes, _cube_probes(region, count, corners, rng)]), axis=0)
+
+
+def points_at(region: PolyZonotope, factors: Matrix) -> Matrix:
+    return np.vstack([_evaluate(region, factors[k : k + 256]) for k in range(0, len(factors), 256)])
+
+
+def _cube_probes(region: PolyZonotope, count: int, corners: int, rng: np.random.Generator) -> Matrix:
+    size = len(region.ids) + region.independent.shape[1]
+    return np.vstack([_corners(size, corners, rng), _cube_points(size, count, rng)])
 
 
 def _evaluate(region: PolyZonotope, factors: Matrix) -> Matrix:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
+from reachlib.core.steering import Steering
 from reachlib.core.time_factor import fixed, narrowed
 from reachlib.errors import InputError
 from reachlib.model import Problem
@@ -34,6 +35,7 @@ class Segment:
         stats: What the method chose or measured in this step.
         time_factor: The identifier of the enclosure's factor that runs from -1 to 1 as the time runs from
             `t_start` to `t_end`, if it has one.
+        steering: For an inner set that uses the inputs, the starts and signals that reach `end`.
     """
 
     t_start: float
@@ -46,6 +48,7 @@ class Segment:
     algebraic: Set | None = None
     stats: Mapping[str, float] = field(default_factory=dict)
     time_factor: int | None = None
+    steering: Steering | None = None
 
     def covers(self, time: float) -> bool:
         return min(self.t_start, self.t_end) <= time <= max(self.t_start, self.t_end)

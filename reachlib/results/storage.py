@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 
 from reachlib.core.run import Failure, Run, Segment, Witness
+from reachlib.core.steering import Steering
 from reachlib.errors import InputError
 from reachlib.files import atomic_write
 from reachlib.model import Problem
 from reachlib.sets import Interval, PolyZonotope, Set
 from reachlib.sets.storage import pack, unpack
 
-FORMAT = 2
+FORMAT = 3
 _NEAR = 1e-6  # of the run: a first step that begins later is not the first, but the only one that was saved
 _COMPRESSED_BYTES = 10_000_000  # more is mostly dense floats, which take seconds to shrink by a sixth
 _NUMBER = (int, float)
@@ -51,6 +52,8 @@ def write_run(run: Run, path: str | os.PathLike[str]) -> None:
             if getattr(segment, key) is not None:
                 row[key] = len(sets)
                 sets.append(getattr(segment, key))
+        if segment.steering:
+            row["steering"] = {key: array.tolist() for key, array in asdict(segment.steering).items()}
         rows.append({**row, "stats": {key: float(value) for key, value in segment.stats.items()}})
     header = {"format": FORMAT, "problem": run.problem.document(), "segments": rows}
     header |= {key: getattr(run, key) for key in _PLAIN}
@@ -138,12 +141,29 @@ def _time_factor_of_format_1(row: Mapping[str, Any], sets: Mapping[int, Set], pr
 
 def _segment(row: Mapping[str, Any], sets: Mapping[int, Set], problem: Problem) -> Segment:
     _check(row, _ROW | {"mode": set(problem.modes), "stats": dict})
-    segment = Segment(**{**row, **{key: sets[row[key]] for key in _SETS if key in row}})
+    steering = _steering(row["steering"], problem) if "steering" in row else None
+    segment = Segment(**{**row, **{key: sets[row[key]] for key in _SETS if key in row}, "steering": steering})
     domain, factors = segment.domain, problem.start_set.generators.shape[1]
     _require(segment.enclosure.dim == segment.end.dim == len(problem.states), "a set does not fit the model")
     _require(domain is None or (isinstance(domain, Interval) and domain.dim == factors), "a domain is no box")
     _require(all(isinstance(value, _NUMBER) for value in segment.stats.values()), "a statistic is no number")
     return segment
+
+
+def _steering(entries: Mapping[str, Any], problem: Problem) -> Steering:
+    arrays = {key: np.array(value, dtype=float) for key, value in entries.items()}
+    factors, periods = len(arrays["shares"]), len(arrays["switches"]) + 1
+    shapes = {
+        "start": (problem.start_set.generators.shape[1], 1 + factors),
+        "switches": (periods - 1,),
+        "inputs": (periods, len(problem.inputs), 1 + factors),
+        "shares": (factors,),
+    }
+    for key, shape in shapes.items():
+        array = arrays[key]
+        fits = array.shape == shape or array.size == math.prod(shape) == 0  # JSON forgets an empty shape
+        _require(fits and np.isfinite(array).all(), "a steering does not fit the model")
+    return Steering(**{key: arrays[key].reshape(shape) for key, shape in shapes.items()})
 
 
 def _check_verdicts(run: Run) -> None:

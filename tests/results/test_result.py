@@ -6,6 +6,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from reachlib import InputError, Polynomialization, Result, load, reach
+from reachlib.audit.outer import audit
 
 SAMPLES = Path(__file__).parents[1] / "formats"
 
@@ -66,6 +67,12 @@ def test_format_1_tells_which_steps_have_a_time_factor():
     for time, slack in ((0.13, 0.5), (0.61, 0.015)):
         box, (lo, hi) = old.at(time).bounding_box(), (x / (1 + x * time) for x in (1, 2))
         assert lo - slack <= box.lo[0] <= lo and hi <= box.hi[0] <= hi + slack
+
+
+def test_format_3_still_opens():
+    """An inner set of x' = v, v' = u from rest, which the audit can only confirm by its steering."""
+    old = Result.load(SAMPLES / "result-3.npz")
+    assert old.final_box.hi == pytest.approx([0.5, 1], rel=0.03) and audit(old, count=16).passed
 
 
 def test_format_2_still_opens():

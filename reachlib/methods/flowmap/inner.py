@@ -1,39 +1,34 @@
-"""`flowmap-inner`: a polynomial image of the initial set, proved reachable by flowing it back."""
+"""`flowmap-inner`: the union of what is proved under steady inputs and under families of signals."""
 
-import dataclasses
-import math
-from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
-from reachlib.arrays import Vector
 from reachlib.core.budget import Budget, Stop
 from reachlib.core.method import InnerMethod
 from reachlib.core.options import option
 from reachlib.core.run import Rounding, Run, Segment
-from reachlib.driver.loop import domain_stop
+from reachlib.core.steering import Steering
 from reachlib.errors import InputError
-from reachlib.kernels.rounding import EPS, NOTHING
-from reachlib.methods.flowmap.carrier import Carrier, Course
-from reachlib.methods.flowmap.plan import WORK_PER_SECOND, Plan, highest_degree
-from reachlib.methods.flowmap.stepper import FlowStepper
-from reachlib.methods.flowmap.taylor_model import TaylorModel, constant_frame
-from reachlib.model import DomainError, Problem, Start, System
-from reachlib.sets import PolyZonotope
+from reachlib.methods.flowmap.inner_signals import inner_ranges
+from reachlib.methods.flowmap.inner_steady import SPLITTING_WORK, SteadyProver
+from reachlib.methods.flowmap.inner_steered import Patch, SteeredProver
+from reachlib.model import Problem
+from reachlib.sets import PolyZonotope, Set
 from reachlib.sets.union import union_of
 
-FINEST_ACCURACY = 1e-13
-SPLITTING_WORK = 0.1 * WORK_PER_SECOND  # for each piece that `max_pieces` allows
+STEADY_SHARE = 0.05  # of the work, for splitting the initial set once the extremes are reached otherwise
+FEWEST_PIECES = 16  # the families get at least the work of so many
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class FlowMapInner(InnerMethod):
-    """States that are certainly reached: a polynomial image that provably flows back into the initial set.
+    """States that are certainly reached: polynomial images of the initial set and of families of signals.
 
     Attributes:
-        tolerance: The share of the initial set's width that may be given up. Smaller is tighter and slower.
-        max_pieces: The most pieces that the initial set is split into. It also bounds the time spent on them.
+        tolerance: The share of the width that may be given up. Smaller is tighter and slower.
+        max_pieces: The most pieces of the initial set, and the most families. It also bounds the time spent.
     """
 
     name: ClassVar[str] = "flowmap-inner"
@@ -44,178 +39,68 @@ class FlowMapInner(InnerMethod):
     max_pieces: int = option(64, least=1, most=100_000)
 
     def prove(self, problem: Problem, budget: Budget) -> Run:
-        prover, reason, time = _Prover(problem, self, budget), None, problem.horizon
+        steerable = problem.horizon != problem.start_time and inner_ranges(problem)[1].any()
+        try:
+            steady = SteadyProver(problem, self, budget)
+        except InputError:
+            if not steerable:
+                raise
+            steady = None
+        patches: list[Patch] = []
+        images: list[PolyZonotope] = []
         try:
             with np.errstate(all="ignore"), budget.watching():
-                parts = prover.cover()
+                if steerable:
+                    self._steer(problem, budget, patches, alone=steady is None)
+                if steady:
+                    images = steady.cover(SPLITTING_WORK * self.max_pieces * (STEADY_SHARE if patches else 1))
         except Stop as stop:
-            time, parts = problem.start_time, [prover.at_start()]
-            reason = stop.reason(time)
-        sets = [part.project(range(len(problem.states))) for part in parts]
-        final = union_of(sets)
-        segments = tuple(Segment(time, time, s, s, problem.initial_mode, k) for k, s in enumerate(sets))
+            if not patches:
+                return self._stopped(problem, budget, stop, steady)
+        parts = [(image.project(range(len(problem.states))), None) for image in images]
+        return self._outcome(problem, budget, None, problem.horizon, [*parts, *patches])
+
+    def _steer(self, problem: Problem, budget: Budget, patches: list[Patch], alone: bool) -> None:
+        """Add to `patches`, also if the time runs out. Unless `alone`, finding none is no reason to stop."""
+        most_work = SPLITTING_WORK * max(self.max_pieces, FEWEST_PIECES)
+        try:
+            prover = SteeredProver(problem, self.tolerance, self.max_pieces, most_work, budget)
+            if not prover.spans():
+                if alone:
+                    raise InputError(
+                        f"the method '{self.name}' needs an initial box or parallelotope of full dimension, "
+                        "or inputs that move the state in every direction. Give every state a range."
+                    )
+                return
+            try:
+                prover.cover()
+            finally:
+                patches += prover.patches
+            if not patches:
+                advice = "Try a shorter horizon, or give every state a range."
+                raise Stop(f"no inner set at the horizon could be proved: {prover.trouble}", advice)
+        except Stop as stop:
+            if alone or stop.final:
+                raise
+
+    def _stopped(self, problem: Problem, budget: Budget, stop: Stop, steady: SteadyProver | None) -> Run:
+        """With the initial set. A flat one may hold no float, so it is only as exact as its numbers."""
+        time = problem.start_time
+        start = steady.at_start().project(range(len(problem.states))) if steady else problem.initial_set
+        run = self._outcome(problem, budget, stop.reason(time), time, [(start, None)])
+        return run if steady or not problem.start_rounding.any() else replace(run, rounding="nearest")
+
+    def _outcome(
+        self,
+        problem: Problem,
+        budget: Budget,
+        reason: str | None,
+        time: float,
+        parts: list[tuple[Set, Steering | None]],
+    ) -> Run:
+        segments = tuple(
+            Segment(time, time, states, states, problem.initial_mode, piece, steering=steering)
+            for piece, (states, steering) in enumerate(parts)
+        )
+        final = union_of([states for states, _ in parts])
         return self.outcome(problem, budget, reason, reached_time=time, segments=segments, final=final)
-
-
-class _Part(NamedTuple):
-    """A part of the start set, what was proved from it, and the share of the whole that this gave up."""
-
-    start: TaylorModel
-    loss: float
-    proved: PolyZonotope | None
-    accuracy: float
-    roughest: int
-
-
-class _Prover:
-    def __init__(self, problem: Problem, method: FlowMapInner, budget: Budget) -> None:
-        middles = {
-            name: "(({}) + ({}))/2".format(*v)
-            for name, v in problem.document().get("inputs", {}).items()
-            if isinstance(v, list)
-        }
-        steady = problem.replace(inputs=middles)  # one of the input signals
-        document = steady.document()
-        back = steady.replace(start_time=document["horizon"], horizon=document.get("start_time", 0))
-        self.forward, self.backward = (System(p, p.initial_mode) for p in (steady, back))
-        self.problem, self.method, self.budget = problem, method, budget
-        self.work, self.trouble = 0.0, ""
-        generators = problem.start_set.generators
-        units = np.abs(generators).sum(axis=1, keepdims=True)
-        if (
-            len(generators) != generators.shape[1]
-            or not units.all()
-            or np.linalg.cond(generators / units) > 1e9
-        ):
-            raise InputError(
-                f"the method '{method.name}' needs an initial box or parallelotope of full dimension. "
-                "Give every state a range, and as many independent generators as states."
-            )
-        self.inverse = np.linalg.inv(generators / units) / units.T
-        size = len(generators)
-        rounding = (size + 2) * EPS * np.abs(self.inverse) @ np.abs(generators)
-        residual = np.abs(np.eye(size) - self.inverse @ generators) + rounding
-        blur = problem.start_rounding + (size + 2) * EPS * np.abs(problem.start_set.center)
-        # A point whose coordinates inverse·(x - center) are within this lies in the exact start set.
-        self.room = 1 - 2 * float(residual.sum(axis=1).max() + (np.abs(self.inverse) @ blur).max()) - 8 * EPS
-        if self.room < 0.5:
-            raise InputError(
-                f"the initial set is too thin, for its distance from 0, for the method '{method.name}'."
-            )
-
-    def at_start(self) -> PolyZonotope:
-        start = self.forward.start_of(Start.of(self.problem))
-        return PolyZonotope(start.center, start.dependent * self.room**2, (), start.exponents)
-
-    def cover(self) -> list[PolyZonotope]:
-        """Prove the whole, then halve the part that lost most for as long as that is worth it."""
-        method, start = self.method, self.forward.start_of(Start.of(self.problem))
-        if self.problem.horizon == self.problem.start_time:
-            return [self.at_start()]
-        count = len(start.ids)
-        parts = [
-            self.prove(
-                TaylorModel.of(start, np.arange(count), min(2, highest_degree(count))), method.tolerance / 10
-            )
-        ]
-        try:
-            while len(parts) < method.max_pieces and self.work < SPLITTING_WORK * method.max_pieces:
-                worst = max(parts, key=lambda part: part.loss)
-                if worst.loss <= 3 * method.tolerance:
-                    break
-                halves = [
-                    self.prove(worst.start.half(worst.roughest, side), worst.accuracy) for side in (-1.0, 1.0)
-                ]
-                parts = [part for part in parts if part is not worst] + halves
-        except (Stop, MemoryError):
-            if all(part.proved is None for part in parts):
-                raise
-        if proved := [part.proved for part in parts if part.proved is not None]:
-            return proved
-        advice = "The flow may contract too strongly to be run backward. Try a shorter horizon."
-        raise Stop(f"no inner set at the horizon could be proved: {self.trouble}", advice)
-
-    def prove(self, start: TaylorModel, accuracy: float) -> _Part:
-        """Raise the accuracy until the loss is within the tolerance, or only splitting can help."""
-        tolerance = self.method.tolerance
-        best = _Part(start, math.inf, None, accuracy, int(np.abs(self._extent(start)).argmax()))
-        while True:
-            plan = Plan(accuracy=accuracy, tolerance=tolerance, give_up_above=1.0)
-            part = self.attempt(best, plan)
-            self.work += plan.work
-            best = part if part.loss <= best.loss else best
-            if best.loss <= tolerance or plan.saturated or accuracy <= FINEST_ACCURACY:
-                return best
-            # The loss falls in proportion to the accuracy: aim at a fifth of the tolerance.
-            refinement = min(max(5 * part.loss / tolerance, 10), 100)
-            accuracy = max(accuracy / refinement, FINEST_ACCURACY)
-
-    def attempt(self, part: _Part, plan: Plan) -> _Part:
-        start, problem = part.start, self.problem
-        part = part._replace(loss=math.inf, proved=None, accuracy=plan.accuracy)
-        try:
-            image = self.flow(self.forward, start, plan)
-            part = part._replace(roughest=int(image.roughness(image.size_from(1) + NOTHING).argmax()))
-            polynomial = image.polynomial.copy()
-            if self.forward.clock:
-                polynomial[-1], polynomial[-1, 0] = 0.0, problem.horizon
-            # From here on the candidate is this polynomial itself, give or take the rounding of its scaling.
-            frame = constant_frame(np.diag(_rounding(polynomial, image.degree)))
-            candidate = TaylorModel(polynomial, frame, image.ids, image.degree)
-            returned = self.flow(self.backward, candidate, plan)
-        except (Stop, DomainError) as error:
-            stop = domain_stop(error) if isinstance(error, DomainError) else error
-            if stop.final:
-                raise
-            self.trouble = stop.cause
-            return part
-        scales, extent = np.ones(len(start.ids)), self._extent(start)
-        for _ in range(12):
-            overshoot = self.overshoot(_scaled(returned, scales))
-            if (overshoot <= 0).all():
-                shape = _scaled(candidate, scales).as_set()
-                proved = PolyZonotope(shape.center, shape.dependent, (), shape.exponents)
-                return part._replace(loss=float(((1 - scales) * extent).max()), proved=proved)
-            scales -= np.where(overshoot > 0, 1.02 * overshoot / extent + 1e-3 * plan.tolerance, 0.0)
-            if not scales.min() > 0.1:
-                break
-        self.trouble = "flowing the candidate back gave a set much larger than the initial one"
-        return part
-
-    def _extent(self, start: TaylorModel) -> Vector:
-        """A part's width along each factor, as a share of the whole."""
-        size = len(self.inverse)
-        return np.asarray(np.abs(np.diag(self.inverse @ start.polynomial[:size, 1 : 1 + size])))
-
-    def flow(self, system: System, model: TaylorModel, plan: Plan) -> TaylorModel:
-        carrier = Carrier(system, model, plan)
-        model = model.with_degree(min(model.degree, carrier.highest))  # long formulas lower the highest
-        stepper, now = FlowStepper(carrier, Course.of(model, system)), system.problem.start_time
-        while now != system.problem.horizon:
-            self.budget.tick(
-                (now - self.problem.start_time) / (self.problem.horizon - self.problem.start_time)
-            )
-            now = stepper.advance(now, system.problem.horizon).t_end
-            if plan.work > SPLITTING_WORK * max(self.method.max_pieces, 200):
-                raise Stop("the steps became too many", "")
-        return stepper.course.model
-
-    def overshoot(self, returned: TaylorModel) -> Vector:
-        """How far a set may reach beyond the start set, along each of its factors."""
-        shape, center = returned.as_set().project(range(len(self.inverse))), self.problem.start_set.center
-        reach = [
-            max(shape.support(row) - row @ center, shape.support(-row) + row @ center) for row in self.inverse
-        ]
-        return np.asarray(np.array(reach) - self.room)
-
-
-def _rounding(polynomial: np.ndarray, degree: int) -> Vector:
-    """Covers the rounding of `_scaled`."""
-    return np.asarray((4 * degree + 8) * EPS * np.abs(polynomial).sum(axis=1))
-
-
-def _scaled(model: TaylorModel, scales: Vector) -> TaylorModel:
-    """Outer: the part where each factor is within ±its scale."""
-    polynomial = model.polynomial * np.prod(scales[:, None] ** model.monomials.exponents, axis=0)
-    scaled = dataclasses.replace(model, polynomial=polynomial, frame=constant_frame(model.errors))
-    return scaled.widened(_rounding(model.polynomial, model.degree))

@@ -1,0 +1,162 @@
+"""Inner sets that use the inputs: images of families of signals, around the center and the extremal ones."""
+
+import dataclasses
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from reachlib.arrays import Matrix, Vector
+from reachlib.core.budget import Budget, Stop
+from reachlib.core.steering import Steering
+from reachlib.driver.loop import domain_stop
+from reachlib.kernels.rounding import NOTHING
+from reachlib.methods.flowmap.inner_covering import covered_shares
+from reachlib.methods.flowmap.inner_families import Linearization, aspect, grouping
+from reachlib.methods.flowmap.inner_scaling import scaled, scaling_rounding
+from reachlib.methods.flowmap.inner_signals import SignalFlow
+from reachlib.methods.flowmap.plan import Plan
+from reachlib.methods.flowmap.taylor_model import TaylorModel
+from reachlib.model import DomainError, Problem
+from reachlib.sets import PolyZonotope
+
+FINEST_ACCURACY = 1e-13
+FLAT = 1e-11  # a family with a lower aspect is thinner than its rounding
+CENTRAL_SIZES = (1.0, 1 / 2, 1 / 4)
+SMALLEST = 2.0**-10  # of the ranges: where so small a family fails, its size is not the cause
+DETOUR = 0.1  # of the way to another signal, from an extremal one around which nothing can be proved
+DETOUR_SIZE = 2.0**-4  # the largest power of 2 below that
+BRIDGING_SHARE = 0.15  # of the work: families that widen no bound are begun only up to here
+GIVE_UP_ABOVE = 0.3  # of the width: such errors leave nothing to prove
+
+
+class Patch(NamedTuple):
+    """A set of states that are all reached, and how."""
+
+    states: PolyZonotope
+    steering: Steering
+
+
+class SteeredProver:
+    """A family's size is the share of every range that it spans.
+
+    Attributes:
+        patches: What has been proved so far.
+        trouble: Why the last family failed.
+    """
+
+    def __init__(
+        self, problem: Problem, tolerance: float, most_patches: int, most_work: float, budget: Budget
+    ) -> None:
+        self.flow, self.n = SignalFlow(problem, budget), len(problem.states)
+        self.linearization = Linearization(problem, self.flow.radii > 0, tolerance)
+        self.tolerance, self.most_patches, self.most_work = tolerance, most_patches, most_work
+        self.patches: list[Patch] = []
+        self.work, self.trouble = 0.0, "the linearized flow is flat along every signal that was tried"
+        self.reached = np.full(2 * self.n, -np.inf)  # along each axis, and then against it
+
+    def spans(self) -> bool:
+        """Whether the start and the inputs together move the final state in every direction."""
+        trials = [self.linearization.generic, *self.linearization.extremals]
+        return any(aspect(self.linearization.effects(trial)) > FLAT for trial in trials)
+
+    def cover(self) -> None:
+        """Prove a central family, then one at each extreme that is still far, then those between."""
+        center = np.zeros_like(self.linearization.generic)
+        central = next((size for size in CENTRAL_SIZES if self.prove(center, size, center)), 0.0)
+        tips = self._reach_extremes(central or CENTRAL_SIZES[-1])
+        for bridges in itertools.zip_longest(*(_bridge(corner, size, central) for corner, size in tips)):
+            for middle, size in filter(None, bridges):
+                if self.work < BRIDGING_SHARE * self.most_work:
+                    self.prove(middle, size, center)
+
+    def _reach_extremes(self, size: float) -> list[tuple[Vector, float]]:
+        """Always serve the end that is missed most. Returns each end's corner and largest proved size."""
+        linearization, tips = self.linearization, dict[int, tuple[Vector, float]]()
+        goals = linearization.goals
+        widths = np.tile(goals[: self.n] + goals[self.n :], 2) + NOTHING
+        trials = {end: self._approaches(corner, size) for end, corner in enumerate(linearization.extremals)}
+        attempts = np.zeros(len(goals))
+        while trials:
+            shortfalls = np.minimum((goals - self.reached) / widths, 1.0)
+            end = max(trials, key=lambda end: shortfalls[end] / (1 + attempts[end]))
+            if shortfalls[end] <= self.tolerance or (trial := next(trials[end], None)) is None:
+                del trials[end]
+                continue
+            attempts[end] += 1
+            corner, size = trial
+            if self.prove((1 - size) * corner, size, corner):
+                tips.setdefault(end, trial)
+                if size <= self.tolerance:  # a smaller family would be no nearer to its corner
+                    del trials[end]
+        return list(tips.values())
+
+    def _approaches(self, extremal: Vector, size: float) -> Iterator[tuple[Vector, float]]:
+        """Corners and sizes to try. A signal such as driving straight may leave a direction unsteered."""
+        detour = (1 - DETOUR) * extremal + DETOUR * self.linearization.generic
+        for corner, largest in ((extremal, size), (detour, DETOUR_SIZE)):
+            halvings = round(np.log2(largest / SMALLEST))
+            yield from ((corner, largest / 2**count) for count in range(halvings + 1))
+
+    def prove(self, center: Vector, size: float, corner: Vector) -> bool:
+        """Try the family of this size around a center, with the signs of `corner`."""
+        if self.work > self.most_work or len(self.patches) == self.most_patches:
+            return False
+        center = np.clip(center, size - 1, 1 - size)  # exact, as the size is a power of 2
+        effects = self.linearization.effects(center)
+        if not aspect(effects) > FLAT:
+            return False
+        groups = grouping(effects, corner)
+        if not (thinness := aspect(effects @ groups)) > FLAT:
+            return False
+        steering = self.flow.steering(self.linearization.switches, center, size * groups)
+        # The errors must be small against the thinnest extent. Most of them lie along the others.
+        accuracy = self.tolerance / 10 * thinness**0.5
+        while True:
+            plan = Plan(accuracy=accuracy, tolerance=self.tolerance, give_up_above=GIVE_UP_ABOVE)
+            if (image := self._image(steering, plan)) is None:
+                return False
+            rounding = scaling_rounding(image.polynomial, image.degree)
+            errors = np.hstack([image.errors, np.diag(rounding)])
+            covering = covered_shares(image.polynomial, image.monomials, errors, self.tolerance / size)
+            self.work += covering.work
+            excess = covering.floor * size / self.tolerance
+            good = excess <= 1 and covering.floor < 0.1
+            if good or plan.saturated or accuracy <= FINEST_ACCURACY:
+                break
+            accuracy = max(accuracy / min(max(5 * excess, 30), 1e4), FINEST_ACCURACY)
+        if covering.shares is None:
+            self.trouble = "the errors or the bends of the sets were too large for their thickness"
+            return False
+        self._keep(scaled(image, covering.shares), dataclasses.replace(steering, shares=covering.shares))
+        return True
+
+    def _image(self, steering: Steering, plan: Plan) -> TaylorModel | None:
+        """The states at the horizon, if the flow gets there."""
+        try:
+            model = self.flow.final(steering, plan, self.most_work / 2)
+            return TaylorModel(model.polynomial[: self.n], model.frame[: self.n], model.ids, model.degree)
+        except (Stop, DomainError) as error:
+            stop = domain_stop(error) if isinstance(error, DomainError) else error
+            if stop.final:
+                raise
+            self.trouble = stop.cause
+            return None
+        finally:
+            self.work += plan.work
+
+    def _keep(self, image: TaylorModel, steering: Steering) -> None:
+        polynomial, exponents = image.polynomial, image.monomials.exponents
+        states = PolyZonotope(polynomial[:, 0], polynomial[:, 1:], (), exponents[:, 1:])
+        self.patches.append(Patch(states, steering))
+        rows: Matrix = np.vstack([polynomial, -polynomial])
+        corners = np.vstack([np.sign(rows[:, 1 : 1 + len(exponents)]), np.ones(len(exponents))])
+        values = rows @ np.prod(corners[:, :, None] ** exponents, axis=1).T
+        self.reached = np.maximum(self.reached, values.max(axis=1))
+
+
+def _bridge(corner: Vector, size: float, central: float) -> Iterator[tuple[Vector, float]]:
+    """The centers and the size of the families that join one at a corner to the central one."""
+    for position in np.arange(1 - 3 * size, central - size, -2 * size):
+        yield position * corner, size
