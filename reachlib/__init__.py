@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from reachlib.core.run import Failure as Failure
     from reachlib.core.run import Segment as Segment
     from reachlib.core.run import Witness as Witness
+    from reachlib.core.steering import Steering as Steering
     from reachlib.driver.loop import OuterMethod as OuterMethod
     from reachlib.errors import InputError as InputError
     from reachlib.errors import InputNote as InputNote
@@ -59,6 +60,7 @@ _HOMES = {
     "core.options": ("option",),
     "driver.loop": ("OuterMethod",),
     "core.run": ("Failure", "Segment", "Witness"),
+    "core.steering": ("Steering",),
     "errors": ("InputError", "InputNote"),
     "methods.zonotopes.adaptive": ("AdaptiveLinearization", "AdaptivePolynomialization"),
     "methods.auto": ("Auto",),

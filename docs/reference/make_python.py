@@ -29,7 +29,17 @@ The public interface is the names in `reachlib` and [`reachlib.sets`](sets.md). 
 `Step`, `Stop`, `System`, `next_time`, `option`, and the names in `reachlib.suite` and `reachlib.testing`.
 Of a `System`, only what that page lists is public.
 """
-NAMES = ("load", "Problem", "reach", "Result", "Segment", "Witness", "Failure", "solve_ivp_validated")
+NAMES = (
+    "load",
+    "Problem",
+    "reach",
+    "Result",
+    "Segment",
+    "Steering",
+    "Witness",
+    "Failure",
+    "solve_ivp_validated",
+)
 ERRORS = ("InputError", "InputNote")
 FIELDS_FROM = {"Problem": Contents, "Result": Run}  # whose docstring lists the attributes
 MEMBERS = {"Problem": ("from_function", "replace", "document"), "Segment": ("at",)}

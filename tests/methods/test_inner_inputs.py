@@ -90,7 +90,7 @@ def test_errors_cost_their_share_of_each_factor():
 def test_a_flattening_polynomial_gives_up_what_its_end_needs():
     """p = z - z³/4 must stay 0.003 below p(1), where its slope is only a quarter of that at 0."""
     (share,) = covered_shares(np.array([[0, 1, 0, -0.25]]), basis(1, 3), np.array([[0.003]]), 0.01).shares
-    assert share > 0.9 and share - share**3 / 4 <= 0.75 - 0.003
+    assert share > 0.97 and share - share**3 / 4 <= 0.75 - 0.003
 
 
 @pytest.mark.parametrize("polynomial", [[0, 1, 1], [0, 1e-3, 0]])
