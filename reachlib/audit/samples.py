@@ -11,14 +11,18 @@ from numpy.typing import NDArray
 from reachlib.arrays import Matrix, Vector
 from reachlib.core.run import Run
 from reachlib.model import Problem
+from reachlib.simulation.sampled.extremal import boundary_scenarios
 from reachlib.simulation.sampled.hybrid import has_events
-from reachlib.simulation.sampled.scenarios import draw_scenarios
+from reachlib.simulation.sampled.scenarios import Scenarios, draw_scenarios, joined
 from reachlib.simulation.sampled.trajectories import RTOL, TIGHTEST_RTOL, Trajectories, follow
 
 TOLERANCE_FACTOR = 1000
 _MAX_POINTS = 300_000  # trajectories x times
 _BLUR = 1e-9  # of the run: this near to a jump, a simulation cannot tell on which side of it a time lies
 _MAX_PROBES = 300  # jumps that are looked at closely
+_AIMED_AT = np.array(
+    [0.1, 0.3, 0.55, 0.8]
+)  # shares of the run; extremal trajectories aim there and at its end
 _GOLDEN = (5**0.5 - 1) / 2
 
 Jumps = list[list[tuple[float, int]]]  # as in `Trajectories`
@@ -51,7 +55,7 @@ class Samples:
         problem = self._problem = run.problem
         self.keys, self.events = _instants(run), has_events(problem)
         count = count or int(np.clip(_MAX_POINTS // len(self.keys), 32, 64 if self.events else 200))
-        scenarios = self._scenarios = draw_scenarios(problem, count, seed, on_faces=True)
+        scenarios = self._scenarios = _scenarios(run, count, seed)
         if self.events:
             self.keys = np.union1d(self.keys, _probes(run, follow(problem, scenarios, self.keys[-1:])))
         self.times = problem.direction * self.keys
@@ -107,6 +111,20 @@ class Samples:
                 algebraic[mode] = Values(names, visit.algebraic, slack)
                 alive &= np.isfinite(slack).all(axis=2) | ~visit.present
         return states, algebraic, alive, at_jump
+
+
+def _scenarios(run: Run, count: int, seed: int) -> Scenarios:
+    """Random ones. Under inputs these seldom come near the boundary, so up to half are then extremal."""
+    problem, extremal = run.problem, None
+    if problem.inputs and run.segments and count > 1:
+        ends = np.array([segment.t_end for segment in run.segments])  # where the sets are tightest
+        ends = ends[problem.direction * (ends - run.reached_time) <= 0]
+        wanted = problem.start_time + _AIMED_AT * (run.reached_time - problem.start_time)
+        nearest = ends[np.abs(ends - wanted[:, None]).argmin(axis=1)] if len(ends) else wanted
+        times = np.unique([*nearest, run.reached_time])[:: problem.direction]
+        extremal = boundary_scenarios(problem, times, count // 2, seed)
+    drawn = draw_scenarios(problem, count - (len(extremal.factors) if extremal else 0), seed, on_faces=True)
+    return joined(problem, drawn, extremal) if extremal else drawn
 
 
 def _instants(run: Run) -> Vector:

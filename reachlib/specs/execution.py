@@ -200,8 +200,9 @@ class Execution:
         swept = self.box
         longest = length = abs(self.suspect.time - problem.start_time) / PATH_STEPS or math.inf
         stops = [t for t in self.suspect.input_times if min(self.now, until) < t < max(self.now, until)]
+        trajectory = ValidatedTrajectory(self.system, self.now, *self.box)
         for stop in [*stops, until]:
-            trajectory = ValidatedTrajectory(self.system, self.now, *self.box, self.inputs())
+            trajectory.switch(self.inputs())
             while self.now != stop:
                 require(len(self.path) < MOST_STEPS and self.retries < MOST_RETRIES)
                 trial = copy.copy(trajectory)

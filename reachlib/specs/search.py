@@ -10,10 +10,14 @@ from reachlib.arrays import Matrix, Vector
 from reachlib.core.budget import Budget, Stop
 from reachlib.core.run import Run, Witness
 from reachlib.model import Spec
+from reachlib.simulation.sampled.extremal import find_extremals
+from reachlib.simulation.sampled.extremal.resolution import spreads
+from reachlib.simulation.sampled.hybrid import has_events
 from reachlib.simulation.sampled.scenarios import Scenarios, draw_scenarios
 from reachlib.simulation.sampled.trajectories import Trajectories, follow
 from reachlib.specs import hints, suspects
 from reachlib.specs.confirmation import confirm, equations
+from reachlib.specs.objectives import objectives_of
 
 ROUNDS = 5
 TIMES = 201  # evenly spaced; in discrete time ten times as many, which cost nothing more to simulate
@@ -30,7 +34,7 @@ def find_witnesses(run: Run, specs: Sequence[Spec], budget: Budget) -> dict[str,
     searches = {spec.name: _Search(run, spec).rounds() for spec in specs}
     found: dict[str, Witness] = {}
     with suppress(Stop), budget.watching():
-        for _, name in itertools.product(range(ROUNDS), searches):  # in turns, to share a time limit
+        for _, name in itertools.product(range(ROUNDS + 1), searches):  # in turns, to share a time limit
             if name not in found and (witness := next(searches[name], None)):
                 found[name] = witness
     return {name: found[name] for name in searches if name in found}
@@ -50,7 +54,7 @@ class _Search:
         self.tried: set[object] = set()
 
     def rounds(self) -> Iterator[Witness | None]:
-        """Corners and random points first, then ever smaller changes to the best so far."""
+        """Corners and random points first, then extremal inputs, then ever smaller changes to the best."""
         problem, rng = self.problem, np.random.default_rng(0)
         if self.early > self.late:
             return
@@ -70,16 +74,36 @@ class _Search:
             if not times.size:
                 return
             paths = follow(problem, scenarios, times, RTOL)
-            at, onward = self._depths(scenarios, paths)
-            depths = np.maximum(at, onward)
-            ranked = np.argsort(-depths.max(axis=1), kind="stable").tolist()
-            witnesses = (self._pursue(scenarios, paths, k, at[k], onward[k]) for k in ranked[:TRIED])
-            yield next(filter(None, witnesses), None)
-            closer = [np.linspace(*_around(times, peak), 21) for peak in _peaks(depths[ranked[0]])]
+            witness, best, depths = self._try_best(scenarios, paths)
+            yield witness
+            if attempt == 0:
+                yield self._try_extremals(self._values(scenarios, paths), times)
+            closer = [np.linspace(*_around(times, peak), 21) for peak in _peaks(depths)]
             if attempt == 0 and (touching := hints.touching_times(self.run, self.spec)).size:
                 doubtful = np.append(doubtful, touching)
                 scenarios = suspects.with_stops(problem, scenarios, touching)
-            scenarios = suspects.varied(problem, scenarios, ranked[0], 0.5**attempt, rng)
+            scenarios = suspects.varied(problem, scenarios, best, 0.5**attempt, rng)
+
+    def _try_best(self, scenarios: Scenarios, paths: Trajectories) -> tuple[Witness | None, int, Vector]:
+        """A witness among the deepest trajectories, and the deepest one's row and depths."""
+        at, onward = self._depths(scenarios, paths)
+        depths = np.maximum(at, onward)
+        ranked = np.argsort(-depths.max(axis=1), kind="stable").tolist()
+        witnesses = (self._pursue(scenarios, paths, k, at[k], onward[k]) for k in ranked[:TRIED])
+        return next(filter(None, witnesses), None), ranked[0], depths[ranked[0]]
+
+    def _try_extremals(self, values: np.ndarray, times: Vector) -> Witness | None:
+        """The signals that drive the state furthest toward the region. Earlier `values` scale its faces."""
+        problem = self.problem
+        if not problem.inputs or has_events(problem):
+            return None
+        scales = spreads(values.reshape(-1, values.shape[2]))
+        scales[scales == 0] = 1.0
+        objectives = objectives_of(problem, self.spec, self.function, (self.early, self.late), scales)
+        if not (objectives and (found := find_extremals(problem, objectives))):
+            return None
+        paths = follow(problem, found.scenarios, self._usable(np.append(times, found.times)), RTOL)
+        return self._try_best(found.scenarios, paths)[0]
 
     def _usable(self, times: Vector) -> Vector:
         """Those in the window, in the order of the run; in discrete time, the samples at or before them."""
@@ -136,8 +160,8 @@ class _Search:
         self.tried.add(key)
         return confirm(self.problem, self.spec, suspect)
 
-    def _depths(self, scenarios: Scenarios, paths: Trajectories) -> tuple[Matrix, Matrix]:
-        """For each trajectory: at each time, and where it crosses a face on its way to the next."""
+    def _values(self, scenarios: Scenarios, paths: Trajectories) -> np.ndarray:
+        """Of the inequalities, by trajectory and time. NaN where the specification does not apply."""
         problem, spec = self.problem, self.spec
         (count, length, n), start = paths.states.shape, problem.start_set
         parameters = (start.center + scenarios.factors @ start.generators.T)[:, None, n:].repeat(
@@ -149,6 +173,11 @@ class _Search:
         values = self.function.values(points).reshape(count, length, -1)
         counts = np.isfinite(values).all(axis=2) & np.isfinite(paths.states).all(axis=2)
         values[~(counts & paths.visits[spec.mode].present if spec.mode else counts)] = np.nan
+        return values
+
+    def _depths(self, scenarios: Scenarios, paths: Trajectories) -> tuple[Matrix, Matrix]:
+        """For each trajectory: at each time, and where it crosses a face on its way to the next."""
+        problem, spec, values = self.problem, self.spec, self._values(scenarios, paths)
         at = values.max(axis=2) if spec.safe else -values.max(axis=2)
         onward = np.full(at.shape, -np.inf)
         if spec.unsafe and not problem.sample_time:

@@ -5,7 +5,7 @@ import numpy as np
 from reachlib.arrays import Vector
 from reachlib.model import Problem
 from reachlib.model.numbers import round_down, round_up
-from reachlib.simulation.sampled.scenarios import Scenarios
+from reachlib.simulation.sampled.scenarios import Scenarios, with_switches
 from reachlib.simulation.sampled.trajectories import Trajectories
 from reachlib.specs.execution import Suspect
 
@@ -21,9 +21,7 @@ def input_rows(problem: Problem, scenarios: Scenarios, times: Vector) -> np.ndar
 def with_stops(problem: Problem, scenarios: Scenarios, times: Vector) -> Scenarios:
     """The same signals with more switches, at which the integrator starts afresh."""
     early, late = sorted((problem.start_time, problem.horizon))
-    switches = np.union1d(scenarios.switches, times[(early < times) & (times < late)])[:: problem.direction]
-    rows = input_rows(problem, scenarios, np.append(switches, problem.horizon))
-    return Scenarios(scenarios.factors, switches, scenarios.inputs[rows], scenarios.choices)
+    return with_switches(problem, scenarios, times[(early < times) & (times < late)])
 
 
 def only(scenarios: Scenarios, k: int) -> Scenarios:

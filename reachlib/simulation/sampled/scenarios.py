@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -63,6 +63,28 @@ def draw_scenarios(problem: Problem, count: int, seed: int, *, on_faces: bool = 
         periods, switches = int(min(duration / problem.sample_time + 1, _MAX_SAMPLES)), np.zeros(0)
     inputs = np.clip(box.center + box.radius * _signals((periods, count, box.dim), rng), box.lo, box.hi)
     return Scenarios(factors, switches, inputs, choices)
+
+
+def with_switches(problem: Problem, scenarios: Scenarios, times: Vector) -> Scenarios:
+    """The same signals with more switches, at which the inputs keep their values."""
+    if problem.sample_time:
+        return scenarios
+    own = problem.direction * scenarios.switches
+    keys = np.union1d(own, problem.direction * times)
+    periods = np.append(0, own.searchsorted(keys, "right"))
+    return replace(scenarios, switches=problem.direction * keys, inputs=scenarios.inputs[periods])
+
+
+def joined(problem: Problem, first: Scenarios, second: Scenarios) -> Scenarios:
+    """The scenarios of both, for a model without free choices among transitions."""
+    first, second = (
+        with_switches(problem, first, second.switches),
+        with_switches(problem, second, first.switches),
+    )
+    periods = np.arange(max(len(first.inputs), len(second.inputs)))
+    inputs = np.hstack([part.inputs[periods % len(part.inputs)] for part in (first, second)])
+    factors = np.vstack([first.factors, second.factors])
+    return Scenarios(factors, first.switches, inputs, np.arange(len(factors)))
 
 
 def _corners(dimension: int, limit: int, rng: np.random.Generator) -> Matrix:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,7 +17,7 @@ from reachlib.simulation.sampled.discrete import Orbits
 from reachlib.simulation.sampled.dynamics import Dynamics
 from reachlib.simulation.sampled.hybrid import MAX_JUMPS, Executions, has_events
 from reachlib.simulation.sampled.itinerary import itinerary
-from reachlib.simulation.sampled.scenarios import Scenarios, draw_scenarios
+from reachlib.simulation.sampled.scenarios import Scenarios, draw_scenarios, with_switches
 
 RTOL = 1e-12
 TIGHTEST_RTOL = 3e-14  # SciPy allows none below 2.2e-14
@@ -104,7 +104,7 @@ def follow(
     }
     if has_events(problem):
         if stopping:
-            scenarios = _with_stops(scenarios, keys[:: len(keys) // _MAX_EVENT_STOPS + 1])
+            scenarios = with_switches(problem, scenarios, keys[:: len(keys) // _MAX_EVENT_STOPS + 1])
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "lsoda")
             runs = Executions(problem, scenarios, keys, rtol, max_jumps)
@@ -138,13 +138,6 @@ def follow(
                         visit.algebraic[place] = found
                         visit.atol[due] = dynamics.algebraic_error(step.points[0], step.atol())
     return Trajectories(times, states, scenarios.factors, atol, visits, [list(jumps) for _ in range(k)])
-
-
-def _with_stops(scenarios: Scenarios, stops: Vector) -> Scenarios:
-    """The same signals in forward time, with more switches, at which the inputs keep their values."""
-    switches = np.union1d(scenarios.switches, stops)
-    periods = np.append(0, scenarios.switches.searchsorted(switches, "right"))
-    return replace(scenarios, switches=switches, inputs=scenarios.inputs[periods])
 
 
 def _mover(

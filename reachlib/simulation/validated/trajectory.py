@@ -116,6 +116,12 @@ class ValidatedTrajectory:
         """With `center`, a zonotope that holds the solutions at `now`."""
         return np.hstack([self._at.errors, np.diag(self._at.center[: len(self.radius), 1])])
 
+    def switch(self, inputs: Vector) -> None:
+        """Hold other inputs from now on. The errors keep their shape: a box at each switch would wrap."""
+        center = self._at.center.copy()
+        center[len(self.radius) :, 0] = inputs
+        self._at = self._at._replace(center=center)
+
     def advance(self, until: float) -> tuple[float, Vector, Vector]:
         """Take one step toward `until`, and not past it. Returns its end, and a box over all of it."""
         if until == self.now:

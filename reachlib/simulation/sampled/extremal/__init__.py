@@ -1,6 +1,7 @@
 """Extremal trajectories: the starts and input signals that drive a function of the state highest."""
 
+from reachlib.simulation.sampled.extremal.boundary import boundary_scenarios
 from reachlib.simulation.sampled.extremal.objectives import Objectives, along
-from reachlib.simulation.sampled.extremal.search import extremal_scenarios
+from reachlib.simulation.sampled.extremal.search import Extremals, find_extremals
 
-__all__ = ["Objectives", "along", "extremal_scenarios"]
+__all__ = ["Extremals", "Objectives", "along", "boundary_scenarios", "find_extremals"]

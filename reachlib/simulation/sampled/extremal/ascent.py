@@ -1,5 +1,7 @@
 """Raises many objectives at once, each from its own choice to a local maximum."""
 
+from typing import Self
+
 import numpy as np
 
 from reachlib.arrays import Matrix, Vector
@@ -22,13 +24,14 @@ class Ascent:
         self.choices = choices.copy()
         self.values, self._gradients, self._targets = sweeps.read(choices, which, aiming=True)
 
-    def run(self) -> None:
+    def run(self) -> Self:
         self._leap()
         self._climb()
         if any(leg.curved for leg in self._sweeps.legs):  # another hump of the Hamiltonian may now be higher
             self._targets = self._sweeps.read(self.choices, self._which, aiming=True).targets
             self._leap()
             self._climb()
+        return self
 
     def _leap(self) -> None:
         """Pontryagin's principle as an iteration: maximize the Hamiltonian in every period at once."""

@@ -10,7 +10,7 @@ import numpy as np
 from reachlib.arrays import Matrix, Vector
 from reachlib.model import Problem
 from reachlib.simulation.sampled.itinerary import itinerary
-from reachlib.simulation.sampled.scenarios import Scenarios
+from reachlib.simulation.sampled.scenarios import Scenarios, draw_scenarios
 
 MOST_STEPS = 2**14  # a model that needs more is too stiff or too long for fixed explicit steps
 _FEWEST_PERIODS = 32  # a singular arc needs some, though its switching function is 0
@@ -60,7 +60,8 @@ class Grid:
         return Grid(self.problem, times, 2 * self.stride)
 
     def with_halved_periods(self) -> Grid:
-        return Grid(self.problem, self.times, self.stride // 2)
+        grid = self.with_halved_steps() if self.stride == 1 else self
+        return Grid(self.problem, grid.times, grid.stride // 2)
 
     def nodes_at(self, times: Matrix) -> np.ndarray:
         """The index of the last end of a step that is not after each time."""
@@ -84,11 +85,17 @@ class Grid:
         stretched = signals[:, np.arange(self.periods) * signals.shape[1] // self.periods]
         return np.hstack([factors, stretched.reshape(len(factors), -1)])
 
+    def drawn(self, count: int) -> Matrix:
+        """The center, and then random choices."""
+        drawn, box = draw_scenarios(self.problem, count, 0), self.problem.input_box
+        signals = np.clip(np.nan_to_num((drawn.inputs - box.center) / box.radius), -1, 1)
+        return self.choices(drawn.factors, signals.transpose(1, 0, 2))
+
     def scenarios(self, choices: Matrix) -> Scenarios:
         """The same for the accurate integrator, without the switches at which nothing changes."""
         (factors, signals), box = self.split(choices), self.problem.input_box
         inputs = np.clip(box.center + box.radius * signals.transpose(1, 0, 2), box.lo, box.hi)
         if self.problem.sample_time:
-            return Scenarios(factors, np.zeros(0), inputs)
+            return Scenarios(factors, np.zeros(0), np.vstack([inputs, inputs[-1:]]))
         changes = (inputs[1:] != inputs[:-1]).any(axis=(1, 2))
         return Scenarios(factors, self.times[:: self.stride][1:-1][changes], inputs[np.append(True, changes)])

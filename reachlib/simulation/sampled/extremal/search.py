@@ -1,107 +1,68 @@
-"""Finds extremal trajectories: chooses a grid and several starts, and keeps the best of their ascents."""
+"""Finds extremal trajectories: keeps the best ascent from several starts, and refines its signal."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from reachlib.arrays import Matrix, Vector
 from reachlib.model import Problem
 from reachlib.simulation.sampled.extremal.ascent import Ascent
-from reachlib.simulation.sampled.extremal.grid import MOST_STEPS, Grid
 from reachlib.simulation.sampled.extremal.objectives import Objectives
-from reachlib.simulation.sampled.extremal.sweeps import Sweeps, legs_of
-from reachlib.simulation.sampled.scenarios import Scenarios, draw_scenarios
+from reachlib.simulation.sampled.extremal.resolution import accurate_sweeps, spreads, with_short_periods
+from reachlib.simulation.sampled.extremal.sweeps import Sweeps
+from reachlib.simulation.sampled.scenarios import Scenarios
 
-_POOL = 64  # random scenarios, of which the best are the starts
-_PILOTS = 8  # of them, which choose the steps
-_STEP_ERROR = 1e-2  # of an objective's spread. Near a maximum, about its square is lost.
-_ROUNDING = 1e-11  # of an objective's size
-_MOST_PERIODS = 2048  # each restarts the accurate integrator
+POOL = 64  # random choices, of which the best are the starts
+ROUGH = 3e-3  # a loss that still tells the local maxima apart, on a grid with a fifth of the periods
+_FINE = 1e-4
+_ROWS = 48  # about as many ascents take little longer than one
+_PROBES = 16  # objectives that choose the first periods
 
 
-def extremal_scenarios(
-    problem: Problem, objectives: Objectives, *, loss: float = 1e-4, starts: int = 3
-) -> Scenarios | None:
-    """For each objective, the best scenario that the adjoint method finds. They are only proposals.
+class Extremals(NamedTuple):
+    """A scenario for each objective, and the time at which it is highest. Only `follow` tells how high."""
 
-    `loss` is about the share of an objective's range that may be lost to coarse periods and an early end.
-    None if the model has no inputs, has jumps that depend on the state, or needs too many steps.
+    scenarios: Scenarios
+    times: Vector
+
+
+def find_extremals(problem: Problem, objectives: Objectives) -> Extremals | None:
+    """The best that the adjoint method finds, to about 1e-4 of each objective's range at a local maximum.
+
+    None if the model has no inputs, has events, or needs too many steps.
     """
-    if not problem.inputs or problem.is_hybrid:
-        return None
-    grid = Grid.through(problem, objectives.windows.ravel())
-    if not 0 < grid.steps <= MOST_STEPS:
-        return None
     with np.errstate(all="ignore"):
-        sweeps: Sweeps | None = Sweeps(grid, legs_of(problem, float(grid.times[-1])), objectives)
-        if sweeps and not problem.sample_time:
-            sweeps = _with_accurate_steps(sweeps)
-            sweeps = sweeps and _with_short_periods(sweeps, loss)
-        return sweeps.grid.scenarios(_best_choices(sweeps, loss, starts)) if sweeps else None
+        sweeps = accurate_sweeps(problem, objectives)
+        starts = int(np.clip(_ROWS // len(objectives.windows), 3, 8))  # the eighth is the pool's fiftieth best
+        return maximize(sweeps, _FINE, starts) if sweeps else None
 
 
-def _pool(grid: Grid, count: int) -> Matrix:
-    drawn, box = draw_scenarios(grid.problem, count, 0), grid.problem.input_box
-    signals = np.clip(np.nan_to_num((drawn.inputs - box.center) / box.radius), -1, 1)
-    return grid.choices(drawn.factors, signals.transpose(1, 0, 2))
-
-
-def _spreads(scores: Matrix) -> Vector:
-    """Of each objective over the choices that it has a value for, but no less than its rounding."""
-    known = np.where(np.isfinite(scores), scores, np.nan)
-    low, high = np.fmin.reduce(known), np.fmax.reduce(known)
-    return np.asarray(np.nan_to_num(high - low + _ROUNDING / _STEP_ERROR * np.maximum(-low, high)))
-
-
-def _on(sweeps: Sweeps, grid: Grid) -> Sweeps:
-    return Sweeps(grid, sweeps.legs, sweeps.objectives)
-
-
-def _with_accurate_steps(sweeps: Sweeps) -> Sweeps | None:
-    """Halve the steps until that makes little difference."""
-    pilots = _pool(sweeps.grid, _PILOTS)
-    scores = sweeps.scores(pilots)
-    while 2 * sweeps.grid.steps <= MOST_STEPS:
-        finer = _on(sweeps, sweeps.grid.with_halved_steps())
-        closer = finer.scores(pilots)
-        agree = (closer == scores) | (np.abs(closer - scores) <= _STEP_ERROR * _spreads(closer))
-        if agree.all() and np.isfinite(closer).any():
-            return sweeps
-        sweeps, scores = finer, closer
-    return None
-
-
-def _with_short_periods(sweeps: Sweeps, loss: float) -> Sweeps:
-    """Halve the periods until that gains little. One in which a gradient changes its sign wastes some."""
-    count = len(sweeps.objectives.windows)
-    which = np.arange(count)[:: count // (2 * _PILOTS) + 1]
-    while 2 * sweeps.grid.periods <= _MOST_PERIODS:
-        grid = sweeps.grid
-        finer = _on(sweeps, (grid.with_halved_steps() if grid.stride == 1 else grid).with_halved_periods())
-        gradients = finer.read(_pool(finer.grid, len(which)), which).gradients
-        signals = finer.grid.split(gradients)[1]
-        wasted = (
-            np.abs(signals[:, ::2]) + np.abs(signals[:, 1::2]) - np.abs(signals[:, ::2] + signals[:, 1::2])
-        )
-        if (wasted.sum(axis=(1, 2)) <= loss * 2 * np.abs(gradients).sum(axis=1)).all():
-            break
-        sweeps = finer
-    return sweeps
-
-
-def _best_choices(sweeps: Sweeps, loss: float, starts: int) -> Matrix:
-    """The objectives are not concave, so each has several starts, and then one at the best of all results."""
-    pool = _pool(sweeps.grid, _POOL)
-    scores = sweeps.scores(pool)
-    own, enough = np.arange(scores.shape[1]), loss * _spreads(scores)
+def maximize(sweeps: Sweeps, loss: float, starts: int) -> Extremals:
+    """`loss` is the share of an objective's range that may go to coarse periods, and to an early end."""
+    scores = sweeps.scores(sweeps.grid.drawn(POOL))
+    own, spread = np.arange(scores.shape[1]), spreads(scores)
     ranked = np.argsort(-scores, axis=0, kind="stable")[np.arange(starts) ** 2]  # the very best are alike
-    which = np.tile(own, starts)
-    ascent = Ascent(sweeps, pool[ranked.ravel()], which, enough[which])
-    ascent.run()
-    best = ascent.choices[ascent.values.reshape(starts, -1).argmax(axis=0) * len(own) + own]
+    probes = own[:: len(own) // _PROBES + 1]
+    rough = with_short_periods(sweeps, sweeps.grid.drawn(POOL)[ranked[0, probes]], probes, ROUGH, spread)
+    best = _best_of(rough, rough.grid.drawn(POOL)[ranked], loss * spread)
+
+    fine = with_short_periods(rough, best, own, loss, spread) if loss < ROUGH else rough
+    if fine is not rough:
+        best = Ascent(fine, fine.grid.choices(*rough.grid.split(best)), own, loss * spread).run().choices
+    return Extremals(fine.grid.scenarios(best), fine.peak_times(best))
+
+
+def _best_of(sweeps: Sweeps, starts: np.ndarray, enough: Vector) -> Matrix:
+    """From choices by start and objective. One that another's result serves better starts there too."""
+    own = np.arange(starts.shape[1])
+    which = np.tile(own, len(starts))
+    ascent = Ascent(sweeps, starts.reshape(len(which), -1), which, enough[which]).run()
+    best: Matrix = ascent.choices.reshape(starts.shape)[ascent.values.reshape(-1, len(own)).argmax(0), own]
 
     scores = sweeps.scores(best)
     beaten = np.flatnonzero(scores.max(axis=0) > scores.diagonal() + enough)
     if len(beaten):
-        ascent = Ascent(sweeps, best[scores.argmax(axis=0)[beaten]], beaten, enough[beaten])
-        ascent.run()
-        best[beaten] = ascent.choices
-    return np.asarray(best)
+        best[beaten] = (
+            Ascent(sweeps, best[scores.argmax(axis=0)[beaten]], beaten, enough[beaten]).run().choices
+        )
+    return best

@@ -19,7 +19,7 @@ from reachlib.simulation.sampled.itinerary import itinerary
 _RUNGE_KUTTA = np.array([[0, 1 / 6], [1 / 2, 1 / 3], [1 / 2, 1 / 3], [1, 1 / 6]])
 _ITERATION = np.array([[0.0, 1.0]])
 _MOST_VALUES = 2**21  # of the stages that are kept at once: 16 MB, and kernel calls that end soon
-_LEVELS = np.linspace(-1, 1, 9)  # of an input that enters nonlinearly; the gradient finds what lies between
+_LEVELS = np.linspace(-1, 1, 17)  # of an input that enters nonlinearly; the gradient finds what is between
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -75,6 +75,27 @@ class Sweeps:
         self._windows = grid.nodes_at(objectives.windows)
         ends = [*grid.nodes_at(np.array([leg.since for leg in legs])).tolist(), grid.steps]
         self._spans = [(leg, a, b) for leg, a, b in zip(legs, ends, ends[1:], strict=False) if a < b]
+
+    def on(self, grid: Grid) -> Sweeps:
+        return Sweeps(grid, self.legs, self.objectives)
+
+    def states(self, choices: Matrix, times: Vector) -> np.ndarray:
+        """By time and choice."""
+        places = self.grid.nodes_at(times)
+        parts = [
+            self._forward(choices[rows])[0][places, :, : self._n] for rows in self._batches(len(choices))
+        ]
+        return np.concatenate(parts, axis=1)
+
+    def peak_times(self, choices: Matrix) -> Vector:
+        """When each objective is highest, under the choice in its own row."""
+        own, (first, last) = np.arange(len(choices)), self._windows.T
+        if (first == last).all():
+            return self.grid.times[last]
+        peaks = [
+            self._peaks(self._forward(choices[rows])[0], own[rows])[1] for rows in self._batches(len(own))
+        ]
+        return self.grid.times[np.concatenate(peaks)]
 
     def scores(self, choices: Matrix) -> Matrix:
         """The value of every objective (a column) for every choice."""
