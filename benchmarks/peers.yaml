@@ -151,7 +151,7 @@ cases:
     model: regulator_12
     note: fast 3 / 0.05 / 1e-5, tight 4 / 0.025 / 1e-6 (without the repair)
     not_comparable:
-      gamma_min: the simulations for Flow* held the inputs constant, and ours vary them
+      gamma_min: the simulations for Flow* held the inputs constant, and ours drive each state to its extremes
     runs: [{method: auto, tool: Flow* tight, time_limit: 60}]
 
   - {table: CVDP23, model: coupled_van_der_pol}

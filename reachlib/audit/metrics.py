@@ -9,7 +9,7 @@ from reachlib.core.run import Run
 from reachlib.errors import InputError
 from reachlib.model import Problem
 from reachlib.sets import Interval
-from reachlib.simulation.sampled.extremal import along, find_extremals
+from reachlib.simulation.sampled.extremal import along, extremal_scenarios
 from reachlib.simulation.sampled.trajectories import follow, simulate
 
 _FLAT = 1e-11  # a width below this fraction of the coordinate's size is rounding or integration error
@@ -29,8 +29,8 @@ def simulated_box(problem: Problem, count: int = 1000) -> Interval:
             f"before the horizon {problem.horizon:g}"
         )
     axes = np.eye(len(problem.states))
-    if extremal := find_extremals(problem, along(np.vstack([axes, -axes]), problem.horizon)):
-        ends = np.vstack([ends, follow(problem, extremal.scenarios, [problem.horizon]).states[:, 0]])
+    if extremal := extremal_scenarios(problem, along(np.vstack([axes, -axes]), problem.horizon)):
+        ends = np.vstack([ends, follow(problem, extremal, [problem.horizon]).states[:, 0]])
     return Interval(np.nanmin(ends, axis=0), np.nanmax(ends, axis=0))
 
 

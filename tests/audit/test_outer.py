@@ -174,3 +174,26 @@ def test_a_set_that_is_not_a_number_fails():
     broken = shrunk(run.segments[4].end)
     object.__setattr__(broken, "center", np.full(2, np.nan))
     assert not audit(altered(run, 4, end=broken)).passed
+
+
+def resonance(share):
+    """x'' = u - x from rest with |u| <= 1, and nearly exact end sets for inputs of `share` of that size."""
+    problem = Problem({"x": "v", "v": "u - x"}, {"x": 0, "v": 0}, 30, inputs={"u": [-1, 1]})
+    segments = []
+    for start, end in pairwise(np.linspace(0, 30, 3)):
+        ages, h = np.linspace(0, end, 501, retstep=True)
+        pushes = np.diff([-np.cos(ages), np.sin(ages)])
+        within = (end / np.pi + 1) * h**2 * np.eye(2)  # what switches within those spans can add
+        reached = Zonotope(np.zeros(2), share * np.hstack([pushes, within]))
+        segments.append(Segment(start, end, Interval([-30, -30], [30, 30]), reached))
+    return run_of(problem, segments)
+
+
+def test_extremal_signals_catch_understated_inputs_that_random_ones_miss(monkeypatch):
+    assert audit(resonance(1), count=32).passed
+    assert not audit(resonance(0.98), count=32).passed
+    early = audit(altered(resonance(1), 0, end=resonance(0.98).segments[0].end), count=32)
+    assert not early.passed and "at t = 15," in early.message
+
+    monkeypatch.setattr("reachlib.audit.samples.boundary_scenarios", lambda *_: None)
+    assert audit(resonance(0.95)).passed

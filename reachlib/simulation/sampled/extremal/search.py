@@ -26,15 +26,21 @@ class Extremals(NamedTuple):
     times: Vector
 
 
-def find_extremals(problem: Problem, objectives: Objectives) -> Extremals | None:
-    """The best that the adjoint method finds, to about 1e-4 of each objective's range at a local maximum.
+def find_extremals(problem: Problem, objectives: Objectives, *, loss: float = _FINE) -> Extremals | None:
+    """The best that the adjoint method finds: a local maximum, to about `loss` of each objective's range.
 
     None if the model has no inputs, has events, or needs too many steps.
     """
+    starts = int(np.clip(_ROWS // len(objectives.windows), 3, 8))  # the eighth is the pool's fiftieth best
     with np.errstate(all="ignore"):
         sweeps = accurate_sweeps(problem, objectives)
-        starts = int(np.clip(_ROWS // len(objectives.windows), 3, 8))  # the eighth is the pool's fiftieth best
-        return maximize(sweeps, _FINE, starts) if sweeps else None
+        return maximize(sweeps, loss, starts) if sweeps else None
+
+
+def extremal_scenarios(problem: Problem, objectives: Objectives, *, loss: float = _FINE) -> Scenarios | None:
+    """`find_extremals` for objectives whose times are given."""
+    found = find_extremals(problem, objectives, loss=loss)
+    return found.scenarios if found else None
 
 
 def maximize(sweeps: Sweeps, loss: float, starts: int) -> Extremals:
@@ -43,7 +49,8 @@ def maximize(sweeps: Sweeps, loss: float, starts: int) -> Extremals:
     own, spread = np.arange(scores.shape[1]), spreads(scores)
     ranked = np.argsort(-scores, axis=0, kind="stable")[np.arange(starts) ** 2]  # the very best are alike
     probes = own[:: len(own) // _PROBES + 1]
-    rough = with_short_periods(sweeps, sweeps.grid.drawn(POOL)[ranked[0, probes]], probes, ROUGH, spread)
+    leaders = sweeps.grid.drawn(POOL)[ranked[0, probes]]
+    rough = with_short_periods(sweeps, leaders, probes, max(loss, ROUGH), spread)
     best = _best_of(rough, rough.grid.drawn(POOL)[ranked], loss * spread)
 
     fine = with_short_periods(rough, best, own, loss, spread) if loss < ROUGH else rough
