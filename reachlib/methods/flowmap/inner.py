@@ -1,6 +1,8 @@
 """`flowmap-inner`: the union of what is proved under steady inputs and under families of signals."""
 
-from dataclasses import dataclass, replace
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
@@ -13,13 +15,32 @@ from reachlib.core.steering import Steering
 from reachlib.errors import InputError
 from reachlib.methods.flowmap.inner_signals import inner_ranges
 from reachlib.methods.flowmap.inner_steady import SPLITTING_WORK, SteadyProver
-from reachlib.methods.flowmap.inner_steered import Patch, SteeredProver
+from reachlib.methods.flowmap.inner_steered import NEAR, Patch, SteeredProver
 from reachlib.model import Problem
 from reachlib.sets import PolyZonotope, Set
 from reachlib.sets.union import union_of
 
-STEADY_SHARE = 0.05  # of the work, for splitting the initial set once the extremes are reached otherwise
+STEADY_SHARE = 0.05  # of the work for splitting the initial set; it gets the rest if the families fall short
+FAMILY_WORK = SPLITTING_WORK / 2  # for each piece; their many short flows cost more than they count
 FEWEST_PIECES = 16  # the families get at least the work of so many
+
+
+@dataclass(slots=True)
+class _Found:
+    """What has been proved so far, under steady inputs and under families. It outlasts a time limit."""
+
+    images: list[PolyZonotope] = field(default_factory=list)
+    patches: list[Patch] = field(default_factory=list)
+
+
+@contextlib.contextmanager
+def _going_on() -> Iterator[None]:
+    """A stop inside does not end the run, unless it is final."""
+    try:
+        yield
+    except Stop as stop:
+        if stop.final:
+            raise
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -46,42 +67,39 @@ class FlowMapInner(InnerMethod):
             if not steerable:
                 raise
             steady = None
-        patches: list[Patch] = []
-        images: list[PolyZonotope] = []
+        found = _Found()
         try:
             with np.errstate(all="ignore"), budget.watching():
-                if steerable:
-                    self._steer(problem, budget, patches, alone=steady is None)
-                if steady:
-                    images = steady.cover(SPLITTING_WORK * self.max_pieces * (STEADY_SHARE if patches else 1))
+                extremes_reached = steerable and self._steer(problem, budget, steady, found)
+                if steady and not extremes_reached:
+                    found.images = steady.cover(SPLITTING_WORK * self.max_pieces)
         except Stop as stop:
-            if not patches:
+            if not (found.images or found.patches):
                 return self._stopped(problem, budget, stop, steady)
-        parts = [(image.project(range(len(problem.states))), None) for image in images]
-        return self._outcome(problem, budget, None, problem.horizon, [*parts, *patches])
+        parts = [(image.project(range(len(problem.states))), None) for image in found.images]
+        return self._outcome(problem, budget, None, problem.horizon, [*parts, *found.patches])
 
-    def _steer(self, problem: Problem, budget: Budget, patches: list[Patch], alone: bool) -> None:
-        """Add to `patches`, also if the time runs out. Unless `alone`, finding none is no reason to stop."""
-        most_work = SPLITTING_WORK * max(self.max_pieces, FEWEST_PIECES)
-        try:
+    def _steer(self, problem: Problem, budget: Budget, steady: SteadyProver | None, found: _Found) -> bool:
+        """A brief try under steady inputs, and then the families. Returns whether they reach the extremes."""
+        if steady:
+            with _going_on():
+                found.images = steady.cover(STEADY_SHARE * SPLITTING_WORK * self.max_pieces)
+        most_work = FAMILY_WORK * max(self.max_pieces, FEWEST_PIECES)
+        with _going_on() if steady else contextlib.nullcontext():
             prover = SteeredProver(problem, self.tolerance, self.max_pieces, most_work, budget)
-            if not prover.spans():
-                if alone:
-                    raise InputError(
-                        f"the method '{self.name}' needs an initial box or parallelotope of full dimension, "
-                        "or inputs that move the state in every direction. Give every state a range."
-                    )
-                return
-            try:
+            found.patches = prover.patches
+            if prover.spans():
                 prover.cover()
-            finally:
-                patches += prover.patches
-            if not patches:
+            elif not steady:
+                raise InputError(
+                    f"the method '{self.name}' needs an initial box or parallelotope of full dimension, "
+                    "or inputs that move the state in every direction. Give every state a range."
+                )
+            if not prover.patches:
                 advice = "Try a shorter horizon, or give every state a range."
                 raise Stop(f"no inner set at the horizon could be proved: {prover.trouble}", advice)
-        except Stop as stop:
-            if alone or stop.final:
-                raise
+            return bool(prover.shortfalls.max() <= NEAR * self.tolerance)
+        return False
 
     def _stopped(self, problem: Problem, budget: Budget, stop: Stop, steady: SteadyProver | None) -> Run:
         """With the initial set. A flat one may hold no float, so it is only as exact as its numbers."""

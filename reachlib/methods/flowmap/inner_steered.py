@@ -16,18 +16,20 @@ from reachlib.methods.flowmap.inner_covering import covered_shares
 from reachlib.methods.flowmap.inner_families import Linearization, aspect, grouping
 from reachlib.methods.flowmap.inner_scaling import scaled, scaling_rounding
 from reachlib.methods.flowmap.inner_signals import SignalFlow
+from reachlib.methods.flowmap.inner_steady import FINEST_ACCURACY
 from reachlib.methods.flowmap.plan import Plan
 from reachlib.methods.flowmap.taylor_model import TaylorModel
 from reachlib.model import DomainError, Problem
 from reachlib.sets import PolyZonotope
 
-FINEST_ACCURACY = 1e-13
 FLAT = 1e-11  # a family with a lower aspect is thinner than its rounding
-CENTRAL_SIZES = (1.0, 1 / 2, 1 / 4)
-SMALLEST = 2.0**-10  # of the ranges: where so small a family fails, its size is not the cause
+SIZES = tuple(2.0**-k for k in (0, 1, 2, 3, 4, 6, 8, 10))  # where the last fails, its size is not the cause
+UNSTEERED_SIZE = 1 / 4  # to begin with, if the central signal gave no hint
+NEAR = 3  # times the tolerance: an end that is missed by less counts as reached
 DETOUR = 0.1  # of the way to another signal, from an extremal one around which nothing can be proved
 DETOUR_SIZE = 2.0**-4  # the largest power of 2 below that
 BRIDGING_SHARE = 0.15  # of the work: families that widen no bound are begun only up to here
+MOST_FLOOR = 0.1  # of a family's factors, that errors may cost however small it is
 GIVE_UP_ABOVE = 0.3  # of the width: such errors leave nothing to prove
 
 
@@ -61,27 +63,39 @@ class SteeredProver:
         trials = [self.linearization.generic, *self.linearization.extremals]
         return any(aspect(self.linearization.effects(trial)) > FLAT for trial in trials)
 
+    @property
+    def shortfalls(self) -> Vector:
+        """For each end of each state, the share of the width that lies beyond the patches."""
+        goals = self.linearization.goals
+        widths = np.tile(goals[: self.n] + goals[self.n :], 2) + NOTHING
+        return np.asarray(np.minimum((goals - self.reached) / widths, 1.0))
+
+    @property
+    def exhausted(self) -> bool:
+        return self.work > self.most_work or len(self.patches) == self.most_patches
+
     def cover(self) -> None:
         """Prove a central family, then one at each extreme that is still far, then those between."""
         center = np.zeros_like(self.linearization.generic)
-        central = next((size for size in CENTRAL_SIZES if self.prove(center, size, center)), 0.0)
-        tips = self._reach_extremes(central or CENTRAL_SIZES[-1])
+        central = next((size for size in SIZES if self.prove(center, size, center)), 0.0)
+        tips = self._reach_extremes(central or UNSTEERED_SIZE)
         for bridges in itertools.zip_longest(*(_bridge(corner, size, central) for corner, size in tips)):
             for middle, size in filter(None, bridges):
                 if self.work < BRIDGING_SHARE * self.most_work:
                     self.prove(middle, size, center)
 
     def _reach_extremes(self, size: float) -> list[tuple[Vector, float]]:
-        """Always serve the end that is missed most. Returns each end's corner and largest proved size."""
-        linearization, tips = self.linearization, dict[int, tuple[Vector, float]]()
-        goals = linearization.goals
-        widths = np.tile(goals[: self.n] + goals[self.n :], 2) + NOTHING
-        trials = {end: self._approaches(corner, size) for end, corner in enumerate(linearization.extremals)}
-        attempts = np.zeros(len(goals))
-        while trials:
-            shortfalls = np.minimum((goals - self.reached) / widths, 1.0)
-            end = max(trials, key=lambda end: shortfalls[end] / (1 + attempts[end]))
-            if shortfalls[end] <= self.tolerance or (trial := next(trials[end], None)) is None:
+        """Serve the ends that are missed most, in turns. Returns their corners and largest proved sizes."""
+        trials = {
+            end: self._approaches(signal, size) for end, signal in enumerate(self.linearization.extremals)
+        }
+        attempts, tips = np.zeros(len(trials)), dict[int, tuple[Vector, float]]()
+        while trials and not self.exhausted:
+            shortfalls = self.shortfalls
+            end = max(trials, key=(shortfalls / (1 + attempts)).__getitem__)
+            # Once the work is no longer slight, the last percent is not worth another family.
+            near = self.tolerance * (1 if self.work < BRIDGING_SHARE * self.most_work else NEAR)
+            if shortfalls[end] <= near or (trial := next(trials[end], None)) is None:
                 del trials[end]
                 continue
             attempts[end] += 1
@@ -95,13 +109,12 @@ class SteeredProver:
     def _approaches(self, extremal: Vector, size: float) -> Iterator[tuple[Vector, float]]:
         """Corners and sizes to try. A signal such as driving straight may leave a direction unsteered."""
         detour = (1 - DETOUR) * extremal + DETOUR * self.linearization.generic
-        for corner, largest in ((extremal, size), (detour, DETOUR_SIZE)):
-            halvings = round(np.log2(largest / SMALLEST))
-            yield from ((corner, largest / 2**count) for count in range(halvings + 1))
+        for corner, largest in ((extremal, size), (detour, min(size, DETOUR_SIZE))):
+            yield from ((corner, smaller) for smaller in SIZES if smaller <= largest)
 
     def prove(self, center: Vector, size: float, corner: Vector) -> bool:
         """Try the family of this size around a center, with the signs of `corner`."""
-        if self.work > self.most_work or len(self.patches) == self.most_patches:
+        if self.exhausted:
             return False
         center = np.clip(center, size - 1, 1 - size)  # exact, as the size is a power of 2
         effects = self.linearization.effects(center)
@@ -122,9 +135,10 @@ class SteeredProver:
             covering = covered_shares(image.polynomial, image.monomials, errors, self.tolerance / size)
             self.work += covering.work
             excess = covering.floor * size / self.tolerance
-            good = excess <= 1 and covering.floor < 0.1
+            good = excess <= 1 and covering.floor < MOST_FLOOR
             if good or plan.saturated or accuracy <= FINEST_ACCURACY:
                 break
+            # Errors fall in proportion to the accuracy: aim at a fifth of what is allowed.
             accuracy = max(accuracy / min(max(5 * excess, 30), 1e4), FINEST_ACCURACY)
         if covering.shares is None:
             self.trouble = "the errors or the bends of the sets were too large for their thickness"
