@@ -28,7 +28,8 @@ UNSTEERED_SIZE = 1 / 4  # to begin with, if the central signal gave no hint
 NEAR = 3  # times the tolerance: an end that is missed by less counts as reached
 DETOUR = 0.1  # of the way to another signal, from an extremal one around which nothing can be proved
 DETOUR_SIZE = 2.0**-4  # the largest power of 2 below that
-BRIDGING_SHARE = 0.15  # of the work: families that widen no bound are begun only up to here
+SLIGHT_SHARE = 0.15  # of the work: beyond it, the last percent is not worth another family
+BRIDGING_SHARE = 0.25  # of the work, for the families that widen no bound
 MOST_FLOOR = 0.1  # of a family's factors, that errors may cost however small it is
 GIVE_UP_ABOVE = 0.3  # of the width: such errors leave nothing to prove
 
@@ -79,9 +80,10 @@ class SteeredProver:
         center = np.zeros_like(self.linearization.generic)
         central = next((size for size in SIZES if self.prove(center, size, center)), 0.0)
         tips = self._reach_extremes(central or UNSTEERED_SIZE)
+        limit = self.work + BRIDGING_SHARE * self.most_work
         for bridges in itertools.zip_longest(*(_bridge(corner, size, central) for corner, size in tips)):
             for middle, size in filter(None, bridges):
-                if self.work < BRIDGING_SHARE * self.most_work:
+                if self.work < limit:
                     self.prove(middle, size, center)
 
     def _reach_extremes(self, size: float) -> list[tuple[Vector, float]]:
@@ -93,8 +95,7 @@ class SteeredProver:
         while trials and not self.exhausted:
             shortfalls = self.shortfalls
             end = max(trials, key=(shortfalls / (1 + attempts)).__getitem__)
-            # Once the work is no longer slight, the last percent is not worth another family.
-            near = self.tolerance * (1 if self.work < BRIDGING_SHARE * self.most_work else NEAR)
+            near = self.tolerance * (1 if self.work < SLIGHT_SHARE * self.most_work else NEAR)
             if shortfalls[end] <= near or (trial := next(trials[end], None)) is None:
                 del trials[end]
                 continue
