@@ -1,7 +1,6 @@
 """Inner sets that use the inputs: images of families of signals, around the center and the extremal ones."""
 
 import dataclasses
-import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -30,6 +29,7 @@ DETOUR = 0.1  # of the way to another signal, from an extremal one around which 
 DETOUR_SIZE = 2.0**-4  # the largest power of 2 below that
 SLIGHT_SHARE = 0.15  # of the work: beyond it, the last percent is not worth another family
 BRIDGING_SHARE = 0.25  # of the work, for the families that widen no bound
+NARROWEST_BRIDGE = 1 / 16  # smaller families add next to no volume
 MOST_FLOOR = 0.1  # of a family's factors, that errors may cost however small it is
 GIVE_UP_ABOVE = 0.3  # of the width: such errors leave nothing to prove
 
@@ -79,12 +79,21 @@ class SteeredProver:
         """Prove a central family, then one at each extreme that is still far, then those between."""
         center = np.zeros_like(self.linearization.generic)
         central = next((size for size in SIZES if self.prove(center, size, center)), 0.0)
-        tips = self._reach_extremes(central or UNSTEERED_SIZE)
+        self._bridge(self._reach_extremes(central or UNSTEERED_SIZE), central)
+
+    def _bridge(self, tips: list[tuple[Vector, float]], central: float) -> None:
+        """Families on the lines from the corners to the central one. One that fails leaves two halves."""
         limit = self.work + BRIDGING_SHARE * self.most_work
-        for bridges in itertools.zip_longest(*(_bridge(corner, size, central) for corner, size in tips)):
-            for middle, size in filter(None, bridges):
-                if self.work < limit:
-                    self.prove(middle, size, center)
+        waiting = [
+            (size, position, corner)
+            for corner, size in tips
+            for position in np.arange(1 - 3 * size, central - size, -2 * size).tolist()
+        ]
+        while waiting and self.work < limit and not self.exhausted:
+            waiting.sort(key=lambda family: family[:2])  # the largest and outermost are tried first
+            size, position, corner = waiting.pop()
+            if not self.prove(position * corner, size, np.zeros_like(corner)) and size > NARROWEST_BRIDGE:
+                waiting += [(size / 2, position + side * size / 2, corner) for side in (-1, 1)]
 
     def _reach_extremes(self, size: float) -> list[tuple[Vector, float]]:
         """Serve the ends that are missed most, in turns. Returns their corners and largest proved sizes."""
@@ -169,9 +178,3 @@ class SteeredProver:
         corners = np.vstack([np.sign(rows[:, 1 : 1 + len(exponents)]), np.ones(len(exponents))])
         values = rows @ np.prod(corners[:, :, None] ** exponents, axis=1).T
         self.reached = np.maximum(self.reached, values.max(axis=1))
-
-
-def _bridge(corner: Vector, size: float, central: float) -> Iterator[tuple[Vector, float]]:
-    """The centers and the size of the families that join one at a corner to the central one."""
-    for position in np.arange(1 - 3 * size, central - size, -2 * size):
-        yield position * corner, size
