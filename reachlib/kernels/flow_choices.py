@@ -12,6 +12,7 @@ from reachlib.kernels.rounding import EPS, NOTHING
 from reachlib.kernels.step_proof import Enclosure
 
 FRAME_GROWTH = 0.1  # of the errors over the whole run, that the late orders of a polynomial Jacobian may add
+INPUT_GROWTH = 0.2  # the like for intervals under inputs; less costs more steps than it gains
 
 
 class Target(NamedTuple):
@@ -77,6 +78,8 @@ def overlength(
         forced = largest_share(proof.first_strain, scale)
         added = largest_share(proof.strain, scale) - forced  # of second order in the length, hence the root
         harmless = 0.01 * share * min(carried, tolerance)  # grows the errors by 1 % over the whole run
+        if proof.pushed.size:  # then the errors are much of the set, and no later attempt makes them smaller
+            forced, harmless = forced / 10, INPUT_GROWTH * share * carried
         strained = math.sqrt(max(added, 0.0) / (forced + harmless + rounding))
     return float(max(late ** (1 / order), strained, wobbly))
 

@@ -123,24 +123,33 @@ def _variation_remainder(entries: IntMatrix, mid: Matrix, rad: Matrix, h: float,
 def _input_effect(
     program: Recurrences, mid: Matrix, rad: Matrix, inputs: Vector, h: float
 ) -> tuple[Matrix, Vector, Vector]:
-    """How far inputs within ±`inputs` of the constant ones move a solution, by Alekseev's formula."""
-    n = program.outputs.size
+    """How far inputs within ±`inputs` of the constant ones move a solution, by variation of constants.
+
+    With the middles A and B of the slopes, that is the integral of e^(As) B times the deviation. Along the
+    chord of e^(As) B, it lies in the zonotope of the chord's two ends.
+    """
+    n, m = program.outputs.size, inputs.size
     a, a_rad, a_size = dense_jacobian(program.jacobian, mid, rad, n, 0, n)
-    b, b_rad, b_size = dense_jacobian(program.jacobian, mid, rad, n, n, inputs.size)
-    turned, force, doubt = product(a, b), spread(b_size, inputs), spread(b_rad, inputs)
-    pushed = np.zeros((n, inputs.size))
+    b, b_rad, b_size = dense_jacobian(program.jacobian, mid, rad, n, n, m)
+    turned = product(a, b)
+    twice = product(a, turned)
+    force, doubt, sag = spread(b_size, inputs), spread(b_rad, inputs), spread(twice, inputs)
     first = spread(a_size, force)
-    wobble, tail = spread(turned, inputs), exponential_tail(a_size, h, first, 1)
-    bent, carried = spread(a_rad, force), spread(a_size, doubt)
+    second = spread(a_size, first)
+    # How far the terms of first and second order in s may be from those of the middles.
+    first_doubt, carried = spread(a_rad, force), spread(a_size, doubt)
     for i in range(n):
-        for j in range(inputs.size):
-            pushed[i, j] = h * (b[i, j] + h / 2 * turned[i, j]) * inputs[j]
-        second_order = wobble[i] / 4 + (bent[i] + carried[i]) / 2 + tail[i] / 3 + (n + 8) * EPS * first[i]
-        wobble[i] = (
-            padded(h * (doubt[i] + 8 * EPS * force[i] + h * second_order))
-            if force[i] + first[i] + tail[i]
-            else 0.0
-        )
+        first_doubt[i] += carried[i]
+    second_doubt, carried = spread(a_rad, first), spread(a_size, first_doubt)
+    tail, pushed, wobble = exponential_tail(a_size, h, second, 2), np.zeros((n, 2 * m)), np.zeros(n)
+    for i in range(n):
+        for j in range(m):
+            pushed[i, j] = h / 2 * (b[i, j] + h * (turned[i, j] + h / 2 * twice[i, j])) * inputs[j]
+            pushed[i, m + j] = h / 2 * b[i, j] * inputs[j]
+        rounding = (2 * n + 8) * EPS * (force[i] + h * (first[i] + h * second[i]))
+        third_order = sag[i] / 12 + (second_doubt[i] + carried[i]) / 6 + tail[i] / 8
+        if force[i] + first[i] + second[i] + tail[i]:
+            wobble[i] = padded(h * (doubt[i] + rounding + h * (first_doubt[i] / 2 + h * third_order)))
         doubt[i] *= h
     return pushed, wobble, doubt
 
@@ -212,6 +221,7 @@ def _conclude(
     wide: tuple[Vector, Vector],
     strays: tuple[Matrix, Vector, Vector, Vector],
     z: Vector,
+    inputs: Vector,
     h: float,
 ) -> Enclosure:
     """The rest of a step that passed the test, from the series on the start box (`near`) and on `wide`."""
@@ -238,6 +248,11 @@ def _conclude(
         mid[i, order], rad[i, order] = over_mid[i, order], over_rad[i, order]
         if not midway_strain[i] < 1e100:
             status = TOO_LONG
+    first_wobble = strays[2]
+    for e in range(program.jacobian.shape[0]):  # without what the motion adds to the spread of ∂f/∂u
+        row, i, j = program.jacobian[e, 0], program.jacobian[e, 1], program.jacobian[e, 2] - n
+        if j >= 0:
+            first_wobble[i] -= h * (over_rad[row, 0] - rad[row, 0]) * inputs[j]
     box, carried = (wide[0][:n], wide[1][:n]), (jacobian, strain, midway, midway_strain, strains[1])
     return Enclosure(status, mid[:n], rad[:n], *box, *carried, *strays, v, strains)
 
@@ -277,7 +292,7 @@ def enclose_step(
             break
         status, strays = _margins_hold(program, (over_mid, over_rad), wide, margin, inputs, h, tick)
         if status == PROVED:
-            return _conclude(program, (mid, rad), (over_mid, over_rad), wide, strays, z, h)
+            return _conclude(program, (mid, rad), (over_mid, over_rad), wide, strays, z, inputs, h)
         hopeless = status != TOO_LONG
         for needed in margin:
             hopeless |= needed == math.inf
