@@ -6,10 +6,11 @@ from reachlib.arrays import Matrix, Vector
 from reachlib.model import Problem
 from reachlib.simulation.sampled.extremal.objectives import along
 from reachlib.simulation.sampled.extremal.resolution import accurate_sweeps, spreads
-from reachlib.simulation.sampled.extremal.search import POOL, ROUGH, maximize
+from reachlib.simulation.sampled.extremal.search import POOL, maximize
 from reachlib.simulation.sampled.extremal.sweeps import Sweeps
 from reachlib.simulation.sampled.scenarios import Scenarios
 
+_LOSS = 6e-3  # of a width, at worst. That still shows a fault of 2 %, and each switch costs the audit a step.
 _THINNEST = 1e-2  # of a cloud's extent along the axes: thinner directions get no more weight than this one
 
 
@@ -38,7 +39,7 @@ def boundary_scenarios(problem: Problem, times: Vector, count: int, seed: int) -
         for time, cloud in zip(times, sweeps.states(sweeps.grid.drawn(POOL), times), strict=True):
             rows = oblique & (at == time)
             directions[rows] = _normals(cloud, rng.normal(size=(rows.sum(), n)))
-        return maximize(Sweeps(sweeps.grid, sweeps.legs, along(directions, at)), ROUGH, starts=1).scenarios
+        return maximize(Sweeps(sweeps.grid, sweeps.legs, along(directions, at)), _LOSS, starts=1).scenarios
 
 
 def _normals(cloud: Matrix, round_ones: Matrix) -> Matrix:

@@ -13,7 +13,7 @@ from reachlib.simulation.sampled.extremal.sweeps import Sweeps
 from reachlib.simulation.sampled.scenarios import Scenarios
 
 POOL = 64  # random choices, of which the best are the starts
-ROUGH = 3e-3  # a loss that still tells the local maxima apart, on a grid with a fifth of the periods
+_ROUGH = 3e-3  # a loss that still tells the local maxima apart, on a grid with a fifth of the periods
 _FINE = 1e-4
 _ROWS = 48  # about as many ascents take little longer than one
 _PROBES = 16  # objectives that choose the first periods
@@ -50,10 +50,10 @@ def maximize(sweeps: Sweeps, loss: float, starts: int) -> Extremals:
     ranked = np.argsort(-scores, axis=0, kind="stable")[np.arange(starts) ** 2]  # the very best are alike
     probes = own[:: len(own) // _PROBES + 1]
     leaders = sweeps.grid.drawn(POOL)[ranked[0, probes]]
-    rough = with_short_periods(sweeps, leaders, probes, max(loss, ROUGH), spread)
+    rough = with_short_periods(sweeps, leaders, probes, max(loss, _ROUGH), spread)
     best = _best_of(rough, rough.grid.drawn(POOL)[ranked], loss * spread)
 
-    fine = with_short_periods(rough, best, own, loss, spread) if loss < ROUGH else rough
+    fine = with_short_periods(rough, best, own, loss, spread) if loss < _ROUGH else rough
     if fine is not rough:
         best = Ascent(fine, fine.grid.choices(*rough.grid.split(best)), own, loss * spread).run().choices
     return Extremals(fine.grid.scenarios(best), fine.peak_times(best))
