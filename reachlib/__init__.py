@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from reachlib.methods.discrepancy import Discrepancy as Discrepancy
     from reachlib.methods.flowmap import FlowMap as FlowMap
     from reachlib.methods.flowmap import FlowMapInner as FlowMapInner
+    from reachlib.methods.polytopes import Polytopes as Polytopes
     from reachlib.methods.zonotopes.adaptive import AdaptiveLinearization as AdaptiveLinearization
     from reachlib.methods.zonotopes.adaptive import AdaptivePolynomialization as AdaptivePolynomialization
     from reachlib.methods.zonotopes.fixed import Linearization as Linearization
@@ -45,6 +46,7 @@ if TYPE_CHECKING:
     from reachlib.results.result import Result as Result
     from reachlib.sets import Ellipsoid as Ellipsoid
     from reachlib.sets import Interval as Interval
+    from reachlib.sets import Polytope as Polytope
     from reachlib.sets import PolyZonotope as PolyZonotope
     from reachlib.sets import Set as Set
     from reachlib.sets import SetUnion as SetUnion
@@ -68,11 +70,12 @@ _HOMES = {
     "methods.discrepancy": ("Discrepancy",),
     "methods.zonotopes.fixed": ("Linearization", "Polynomialization"),
     "methods.flowmap": ("FlowMap", "FlowMapInner"),
+    "methods.polytopes": ("Polytopes",),
     "model": ("Problem", "System", "load"),
     "results.ivp": ("solve_ivp_validated",),
     "results.reach": ("reach",),
     "results.result": ("Result",),
-    "sets": ("Ellipsoid", "Interval", "PolyZonotope", "Set", "SetUnion", "Zonotope"),
+    "sets": ("Ellipsoid", "Interval", "PolyZonotope", "Polytope", "Set", "SetUnion", "Zonotope"),
 }
 __all__ = sorted(name for names in _HOMES.values() for name in names)
 

@@ -6,6 +6,7 @@ if it lies beyond the set's support there by more than its slack.
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,7 +24,7 @@ from reachlib.kernels.separation import (
     normalize,
     refine,
 )
-from reachlib.sets import Ellipsoid, Interval, PolyZonotope, Set, SetUnion, Zonotope
+from reachlib.sets import Ellipsoid, Interval, Polytope, PolyZonotope, Set, SetUnion, Zonotope
 
 _REFINED_POINTS = 6
 _ROUNDING = 64 * np.finfo(float).eps  # of the test itself, relative to the size of the set's coordinates
@@ -64,12 +65,62 @@ def separate(region: Set, points: Matrix, slack: Matrix, factors: Matrix | None 
         return nearest
     if isinstance(region, Interval):
         region = Zonotope(region.center, np.diag(region.radius))
+    if isinstance(region, Polytope):
+        return _separate_polytope(region, points, slack)
     if isinstance(region, PolyZonotope):
         return _separate_polynomial(region, points, slack, factors)
     slack = slack + _ROUNDING * (np.abs(region.center) + np.abs(region.generators).sum(axis=1))
     if isinstance(region, Ellipsoid):
         return _separate_ellipsoid(region.generators, points - region.center, slack)
     return _separate_zonotope(region.generators, points - region.center, slack)
+
+
+def _separate_polytope(region: Polytope, points: Matrix, slack: Matrix) -> Separation:
+    """By a face of its box, or else from the uncut set."""
+    box, n = region.box, region.dim
+    slack = slack + _ROUNDING * (np.abs(region.points).max(axis=0) + np.abs(region.generators).sum(axis=1))
+    beyond = np.hstack([box.lo - points - slack, points - box.hi - slack])
+    face = np.argmax(beyond / np.tile(box.radius + _TINY, 2), axis=1)
+    result = Separation(
+        np.vstack([-np.eye(n), np.eye(n)])[face], beyond[np.arange(len(face)), face], box.radius[face % n]
+    )
+    if len(rows := np.flatnonzero(result.excess <= 0)):
+        middle = region.points.mean(axis=0)
+        if len(region.points) == 1:
+            found = _separate_zonotope(region.generators, points[rows] - middle, slack[rows])
+        else:
+            found = _separate_hull(
+                region.points - middle, region.generators, points[rows] - middle, slack[rows]
+            )
+        outside = found.excess > 0
+        rows = rows[outside]
+        result.directions[rows], result.excess[rows] = found.directions[outside], found.excess[outside]
+        result.radius[rows] = found.radius[outside]
+    return result
+
+
+def _separate_hull(corners: Matrix, generators: Matrix, offsets: Matrix, slack: Matrix) -> Separation:
+    """Along each point's ray, where the set is round; for the outermost, from the hull's nearest point."""
+    from scipy.optimize import nnls
+
+    scales = np.abs(corners).max(axis=0) + np.abs(generators).sum(axis=1) + _TINY
+    cloud = np.vstack([corners / np.sqrt(len(corners)), generators.T]) / scales
+    squares, axes = np.linalg.eigh(cloud.T @ cloud)
+    basis = axes / np.sqrt(np.maximum(squares, 1e-12)) / scales[:, None]
+    round_corners, normals = corners @ basis, offsets @ basis
+    gauges = (normals**2).sum(axis=1) / ((normals @ round_corners.T).max(axis=1) + _TINY)
+    for row in np.argsort(-gauges)[:_REFINED_POINTS]:
+        sides = round_corners - normals[row]
+        with suppress(RuntimeError):  # it has not converged
+            weights = nnls(np.vstack([sides.T, np.ones(len(sides))]), np.eye(len(scales) + 1)[-1])[0]
+            normals[row] = -weights @ sides
+    directions = normals @ basis.T
+    directions[~directions.any(axis=1), 0] = 1
+    directions /= np.hypot.reduce(directions, axis=1, initial=0.0)[:, None]
+    heights, widths = directions @ corners.T, _half_widths(directions, generators)
+    top = heights.max(axis=1)
+    excess = margins(_plain(directions), _plain(offsets), _plain(slack)) - top - widths
+    return Separation(directions, excess, (top - heights.min(axis=1)) / 2 + widths)
 
 
 def _separate_ellipsoid(generators: Matrix, offsets: Matrix, slack: Matrix) -> Separation:

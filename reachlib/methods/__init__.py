@@ -13,6 +13,7 @@ from reachlib.methods.boundary import Boundary
 from reachlib.methods.discrepancy import Discrepancy
 from reachlib.methods.flowmap import FlowMap, FlowMapInner
 from reachlib.methods.outside.method import tool_class
+from reachlib.methods.polytopes import Polytopes
 from reachlib.methods.zonotopes.adaptive import AdaptiveLinearization, AdaptivePolynomialization
 from reachlib.methods.zonotopes.fixed import Linearization, Polynomialization
 from reachlib.plugins.code import blaming_users_code
@@ -31,6 +32,7 @@ _ALL: tuple[type[Method], ...] = (
     Discrepancy,
     FlowMap,
     FlowMapInner,
+    Polytopes,
 )
 METHODS = {method.name: method for method in _ALL}
 

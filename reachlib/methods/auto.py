@@ -1,5 +1,6 @@
 """The default method: a choice among the others, from the model's structure. See docs/guide/choosing.md."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -7,11 +8,13 @@ import numpy as np
 
 from reachlib.core.budget import Budget, Stop
 from reachlib.core.growth import explained
-from reachlib.core.method import Method, furthest
+from reachlib.core.method import Method, furthest, kinds_of
 from reachlib.core.options import option
 from reachlib.core.run import Run
 from reachlib.methods.flowmap import FlowMap
 from reachlib.methods.flowmap.outer import Goal
+from reachlib.methods.polytopes import Polytopes
+from reachlib.methods.polytopes.guides import quick_widths, tightness
 from reachlib.methods.zonotopes.adaptive import AdaptiveLinearization, AdaptivePolynomialization
 from reachlib.methods.zonotopes.fixed import Linearization
 from reachlib.model import Problem, Start, System
@@ -20,6 +23,8 @@ from reachlib.specs.decide import is_decided
 LARGE = 100  # coordinates; beyond, only zonotopes of low order are affordable
 DENSE = 30  # variables that an equation is nonlinear in, on average; the quadratic map's cost grows with it
 STIFF = 20_000  # fastest time scales in the run; beyond, the cheapest step goes first
+TIGHT_ENOUGH = 0.7  # under inputs; to close the rest, polytopes take about a hundred times as long
+TIGHT_ENOUGH_TO_DECIDE = 0.95  # the like where a specification is still open
 WORTH_NEAREST = 0.95  # how much narrower a set must be to be preferred to one with rigorous rounding
 
 
@@ -42,7 +47,10 @@ class Auto(Method):
 
     def candidates(self, problem: Problem, start: Start) -> list[Method]:
         """The methods to try, the most promising first."""
-        system, flowmap = System(problem, start.mode), FlowMap(goal=self.goal, workers=self.workers)
+        return self._candidates(System(problem, start.mode), start)
+
+    def _candidates(self, system: System, start: Start) -> list[Method]:
+        problem, flowmap = system.problem, FlowMap(goal=self.goal, workers=self.workers)
         dense = system.function.coupling > DENSE * system.size
         if any(mode.algebraic for mode in problem.modes.values()):
             cheap: list[Method] = [Linearization(max_order=5, remainder_order=2)] if dense else []
@@ -58,40 +66,58 @@ class Auto(Method):
         if scales > STIFF:
             return [Linearization(max_order=20), flowmap]
         if system.input_radius.any():
-            return [flowmap, AdaptiveLinearization(), AdaptivePolynomialization()]
+            first = [Polytopes()] if kinds_of(problem) <= Polytopes.takes else []
+            return [*first, flowmap, AdaptiveLinearization(), AdaptivePolynomialization()]
         return [flowmap, AdaptivePolynomialization(), AdaptiveLinearization()]
 
     def run(self, problem: Problem, start: Start, budget: Budget) -> Run:
         try:
             with budget.watching():
-                candidates = self.candidates(problem, start)
+                system = System(problem, start.mode)
+                candidates = self._candidates(system, start)
         except Stop:  # any method meets the same stop, and reports it
             candidates = [Linearization()]
         best = None
+        if isinstance(candidates[0], Polytopes):
+            best = self._under_inputs(candidates.pop(0), system, start, budget)
+            if budget.over or budget.hopeless or best.status == "complete":
+                return best
         for method in candidates:
             best = explained(furthest(best, method.run(problem, start, budget), budget), budget)
             if budget.over or budget.hopeless or best.status == "complete":
                 break
         assert best is not None
-        if (
-            best.method == FlowMap.name
-            and best.status == "complete"
-            and problem.horizon != start.time
-            and best.segments
-            and problem.input_box.width.any()
-            and not (self.goal == "verdict" and problem.specs and is_decided(best))
-        ):
+        if best.method == FlowMap.name and problem.input_box.width.any() and self._may_gain(best, start):
             # The flow map carries the inputs' effect only linearly, so zonotopes get a turn at a like cost.
             step = abs(problem.horizon - start.time) / len(best.segments)
-            other = Linearization(step=step, max_order=max(5, min(20, 250 // len(problem.states)))).run(
-                problem, start, budget
-            )
-            return _tighter(best, other) if other.status == "complete" else best
+            other = Linearization(step=step, max_order=max(5, min(20, 250 // len(problem.states))))
+            return _tighter(best, other.run(problem, start, budget))
         return best
+
+    def _under_inputs(self, polytopes: Method, system: System, start: Start, budget: Budget) -> Run:
+        """Small inputs need only the flow map, which is far quicker. Simulations tell whether they are."""
+        problem, flowmap = system.problem, FlowMap(goal=self.goal, workers=self.workers)
+        quick = flowmap._run_while_promising(system, start, budget)
+        if budget.over or budget.hopeless:
+            return quick
+        if quick.status == "stopped":
+            return explained(furthest(quick, polytopes.run(problem, start, budget), budget), budget)
+        with suppress(Stop), budget.watching():
+            enough = TIGHT_ENOUGH if is_decided(quick) else TIGHT_ENOUGH_TO_DECIDE
+            if self._may_gain(quick, start) and tightness(quick, quick_widths(quick)) < enough:
+                return _tighter(quick, polytopes.run(problem, start, budget))
+        return quick
+
+    def _may_gain(self, run: Run, start: Start) -> bool:
+        """Whether a tighter run could serve better than this complete one."""
+        has_steps = run.status == "complete" and run.problem.horizon != start.time and bool(run.segments)
+        return has_steps and not (self.goal == "verdict" and bool(run.problem.specs) and is_decided(run))
 
 
 def _tighter(rigorous: Run, other: Run) -> Run:
-    """The one that decides more specifications, or else has the smaller final box."""
+    """Of a complete run and another, the one that decides more specifications, or has the smaller box."""
+    if other.status == "stopped":
+        return rigorous
     undecided = [list(run.specs.values()).count("unknown") for run in (rigorous, other)]
     if undecided[0] != undecided[1]:
         return rigorous if undecided[0] < undecided[1] else other

@@ -21,6 +21,7 @@ class Start:
         shape: Its factor -1-k is generator k of `problem.start_set`, rescaled from `domain` to [-1, 1].
         rounding: How far each coordinate of `shape` may be from the exact one with the same factors.
         domain: The box of the start set's factors whose trajectories it holds; None for all.
+        region: The set of states that `shape` was made to hold, where a run goes on from one.
     """
 
     time: float
@@ -28,6 +29,7 @@ class Start:
     shape: PolyZonotope
     rounding: Vector
     domain: Interval | None = None
+    region: Set | None = None
 
     @property
     def enclosure(self) -> PolyZonotope:
@@ -66,7 +68,8 @@ class Start:
         # Converting the set, and merging its equal monomials, each round once per generator at most.
         generators = np.hstack([dependent, independent])
         rounding = (generators.shape[1] + 8) * EPS * _magnitude(center, generators)
-        return cls(time, mode, joint.compact(), rounding + np.append(np.zeros(n), first.rounding[n:]), domain)
+        rounding = rounding + np.append(np.zeros(n), first.rounding[n:])
+        return cls(time, mode, joint.compact(), rounding, domain, states)
 
 
 def _magnitude(center: Vector, generators: Matrix) -> Vector:

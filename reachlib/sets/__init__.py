@@ -15,6 +15,7 @@ from reachlib.sets.operations import (
     minkowski_sum,
     quadratic_map,
 )
+from reachlib.sets.polytope import Polytope
 from reachlib.sets.polyzonotope import PolyZonotope
 from reachlib.sets.tiling import cross_product, facets, grid, tiles, volume
 from reachlib.sets.union import Set, SetUnion
@@ -25,6 +26,7 @@ __all__ = [
     "Interval",
     "IntervalMatrix",
     "PolyZonotope",
+    "Polytope",
     "Set",
     "SetUnion",
     "Zonotope",

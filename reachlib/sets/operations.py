@@ -1,6 +1,6 @@
 """Operations on two sets, and the quadratic map. Those that take any set act on each part of a union.
 
-An ellipsoid is replaced by its enclosing zonotope, so with one every result is only outer.
+An ellipsoid or a polytope is replaced by its enclosing zonotope, so with one every result is only outer.
 """
 
 from collections.abc import Callable
@@ -14,15 +14,16 @@ from reachlib.sets.bounds import sum_up
 from reachlib.sets.checks import as_numbers
 from reachlib.sets.ellipsoid import Ellipsoid
 from reachlib.sets.interval import Interval
+from reachlib.sets.polytope import Polytope
 from reachlib.sets.polyzonotope import PolyZonotope
 from reachlib.sets.union import Set, SetUnion, check_sets
 from reachlib.sets.zonotope import Zonotope
 
-Part = Interval | Zonotope | PolyZonotope | Ellipsoid
+Part = Interval | Zonotope | PolyZonotope | Ellipsoid | Polytope
 
 
 def as_polynomial(item: Set) -> PolyZonotope:
-    """The set as a PolyZonotope: exact, but outer for an ellipsoid or a union."""
+    """The set as a PolyZonotope: exact, but outer for an ellipsoid, a polytope or a union."""
     check_sets(item)
     return item if isinstance(item, PolyZonotope) else PolyZonotope.from_zonotope(item.enclosing_zonotope())
 

@@ -12,6 +12,7 @@ import numpy as np
 from reachlib.arrays import Matrix, Vector
 from reachlib.errors import InputError
 from reachlib.sets.ellipsoid import Ellipsoid
+from reachlib.sets.polytope import Polytope
 from reachlib.sets.polyzonotope import PolyZonotope
 from reachlib.sets.union import Set, SetUnion
 from reachlib.sets.zonotope import Zonotope
@@ -65,13 +66,16 @@ def _outlines(sets: list[Set]) -> list[tuple[int, Any]]:
     whole = SetUnion(sets)
     if whole.dim != 2:
         raise InputError(f"only 2-D sets can be drawn, got dimension {whole.dim}; project them first")
-    parts = [p.compact() if isinstance(p, PolyZonotope) else _straightened(p) for p in whole.parts]
-    box = SetUnion(parts).bounding_box("interval")
+    polytopes = [p for p in whole.parts if isinstance(p, Polytope)]
+    others = [p for p in whole.parts if not isinstance(p, Polytope)]
+    parts = [p.compact() if isinstance(p, PolyZonotope) else _straightened(p) for p in others]
+    box = SetUnion([*parts, *polytopes]).bounding_box("interval")
     scale = np.where(box.width > 0, box.width, np.maximum(np.abs(box.center), 1.0))
     corners = [
         _polygon((z.center - box.center) / scale, z.generators / scale[:, None])
         for z in _pieces(parts, scale)
     ]
+    corners += [_cut_polygon(polytope, box.center, scale) for polytope in polytopes]
     owners = np.repeat(np.arange(len(corners)), [len(points) for points in corners])
     polygons = shapely.convex_hull(shapely.linestrings(np.vstack(corners), indices=owners))
     polygons = shapely.simplify(polygons, SIMPLIFICATION, preserve_topology=False)
@@ -118,6 +122,22 @@ def _pieces(parts: list[Zonotope | PolyZonotope], scale: Vector) -> list[Zonotop
         for half in piece.split(factor):
             add(half)
     return [p for p in parts if isinstance(p, Zonotope)] + [entry[-1].enclosing_zonotope() for entry in queue]
+
+
+def _cut_polygon(polytope: Polytope, origin: Vector, scale: Vector) -> Matrix:
+    """The vertices of a 2-D polytope, widened as in `_polygon`."""
+    import shapely
+
+    def hull(points: Matrix) -> Any:
+        return shapely.convex_hull(shapely.linestrings(np.vstack([points, points[:1]])))
+
+    corners = shapely.get_coordinates(hull((polytope.points - origin) / scale))
+    rim = _polygon(np.zeros(2), polytope.generators / scale[:, None])
+    lo, hi = (polytope.box.lo - origin) / scale, (polytope.box.hi - origin) / scale
+    box = shapely.box(*(lo - 2 * SIMPLIFICATION), *(hi + 2 * SIMPLIFICATION))
+    cut = shapely.intersection(hull((corners[:, None] + rim).reshape(-1, 2)), box)
+    vertices: Matrix = shapely.get_coordinates(box if cut.is_empty else cut)
+    return vertices
 
 
 def _polygon(center: Vector, generators: Matrix) -> Matrix:

@@ -10,12 +10,13 @@ from numpy.typing import NDArray
 from reachlib.errors import InputError
 from reachlib.sets.ellipsoid import Ellipsoid
 from reachlib.sets.interval import Interval
+from reachlib.sets.polytope import Polytope
 from reachlib.sets.polyzonotope import PolyZonotope
 from reachlib.sets.union import Set, SetUnion, check_sets
 from reachlib.sets.zonotope import Zonotope
 
 FORMAT = 1
-INTERVAL, ZONOTOPE, POLYZONOTOPE, UNION, ELLIPSOID = range(5)
+INTERVAL, ZONOTOPE, POLYZONOTOPE, UNION, ELLIPSOID, POLYTOPE = range(6)
 STREAMS = {"set_numbers": np.float64, "set_exponents": np.int16, "set_ids": np.int64}
 
 
@@ -23,7 +24,8 @@ def pack(sets: Iterable[Set]) -> dict[str, NDArray[Any]]:
     """Exact: the arrays from which `unpack` makes the same sets.
 
     `set_layout` holds the format's version, then five numbers per set: kind, n, h, q, p. A union has the
-    number of its parts for h, and they follow it. The other arrays hold the sets' fields, row by row.
+    number of its parts for h, and they follow it; a polytope has that of its points. The other
+    arrays hold the sets' fields, row by row.
     """
     layout = [FORMAT]
     numbers: list[NDArray[Any]] = []
@@ -41,6 +43,9 @@ def pack(sets: Iterable[Set]) -> dict[str, NDArray[Any]]:
                 kind = ZONOTOPE if isinstance(part, Zonotope) else ELLIPSOID
                 layout += [kind, part.dim, 0, part.generators.shape[1], 0]
                 numbers += [part.center, part.generators]
+            elif isinstance(part, Polytope):
+                layout += [POLYTOPE, part.dim, len(part.points), part.generators.shape[1], 0]
+                numbers += [part.points, part.generators, part.box.lo, part.box.hi]
             else:
                 layout += [POLYZONOTOPE, *part.dependent.shape, part.independent.shape[1], len(part.ids)]
                 numbers += [part.center, part.dependent, part.independent]
@@ -88,6 +93,8 @@ def _read(row: list[int], rows: Iterator[list[int]], streams: dict[str, NDArray[
         return Zonotope(take(n), take(n, q))
     if kind == ELLIPSOID:
         return Ellipsoid(take(n), take(n, q))
+    if kind == POLYTOPE:
+        return Polytope(take(h, n), take(n, q), Interval(take(n), take(n)))
     if kind == POLYZONOTOPE:
         exponents, ids = take(p, h, name="set_exponents"), take(p, name="set_ids")
         return PolyZonotope(take(n), take(n, h), take(n, q), exponents, ids)

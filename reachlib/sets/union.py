@@ -14,6 +14,7 @@ from reachlib.sets.bounds import TIGHT, Bounds
 from reachlib.sets.checks import check_count
 from reachlib.sets.ellipsoid import Ellipsoid
 from reachlib.sets.interval import Interval
+from reachlib.sets.polytope import Polytope
 from reachlib.sets.polyzonotope import PolyZonotope
 from reachlib.sets.zonotope import Zonotope
 
@@ -22,7 +23,7 @@ from reachlib.sets.zonotope import Zonotope
 class SetUnion:
     """The points that lie in at least one of the parts. Unions among the parts are flattened."""
 
-    parts: tuple[Interval | Zonotope | PolyZonotope | Ellipsoid, ...]
+    parts: tuple[Interval | Zonotope | PolyZonotope | Ellipsoid | Polytope, ...]
 
     def __init__(self, parts: Iterable[Set]) -> None:
         flat = [piece for part in parts for piece in (part.parts if isinstance(part, SetUnion) else [part])]
@@ -80,7 +81,7 @@ class SetUnion:
         return points.take(np.append(points.argmin(axis=0), points.argmax(axis=0)), axis=0)
 
 
-Set = Interval | Zonotope | PolyZonotope | Ellipsoid | SetUnion
+Set = Interval | Zonotope | PolyZonotope | Ellipsoid | Polytope | SetUnion
 
 
 def union_of(parts: Sequence[Set]) -> Set:

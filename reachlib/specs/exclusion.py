@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from reachlib.arrays import IntMatrix, Matrix, Vector
 from reachlib.model import DomainError, Function
-from reachlib.sets import PolyZonotope, Set
+from reachlib.sets import Interval, Polytope, PolyZonotope, Set
 
 _EPS = float(np.finfo(float).eps)
 _TINY = float(np.finfo(float).tiny)
@@ -26,6 +26,8 @@ _MAX_SPLITS = 100
 # These two decide only when to give up.
 _NEARLY = 0.99  # a box that leaves this share of a set's width cuts nothing worth a linear program
 _NOISE = 1e-12  # of a coordinate's size
+
+Piece = PolyZonotope | Polytope
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,15 +76,22 @@ class _Cell:
     """The points of `piece` in a box. On them the largest g is at least `bound`."""
 
     bound: float
-    piece: PolyZonotope = field(compare=False)
+    piece: Piece = field(compare=False)
     lo: Vector = field(compare=False)
     hi: Vector = field(compare=False)
 
 
-def product(first: Set, others: Sequence[Set], columns: IntMatrix) -> PolyZonotope:
-    """Outer: some coordinates of a Cartesian product. Only `first` keeps its dependent factors."""
+def product(first: Set, others: Sequence[Set], columns: IntMatrix) -> Piece:
+    """Outer: some coordinates of a Cartesian product. Only `first` keeps its dependent factors or points."""
     from scipy.linalg import block_diag
 
+    if isinstance(first, Polytope):
+        zonotopes = [part.enclosing_zonotope() for part in others]
+        rest = np.concatenate([[], *(z.center for z in zonotopes)])
+        points = np.hstack([first.points, np.tile(rest, (len(first.points), 1))])
+        generators = block_diag(first.generators, *(z.generators for z in zonotopes))
+        box = Interval(np.append(first.box.lo, rest - np.inf), np.append(first.box.hi, rest + np.inf))
+        return Polytope(points, generators, box).project(columns)
     head = first if isinstance(first, PolyZonotope) else None
     zonotopes = [part.enclosing_zonotope() for part in (others if head else (first, *others))]
     centers, blocks = [z.center for z in zonotopes], [z.generators for z in zonotopes]
@@ -98,7 +107,7 @@ def product(first: Set, others: Sequence[Set], columns: IntMatrix) -> PolyZonoto
     return _padded(PolyZonotope(center, dependent, independent, head.exponents, head.ids))
 
 
-def intrusion(piece: PolyZonotope, lo: Vector, hi: Vector, region: Sequence[Inequality]) -> float | None:
+def intrusion(piece: Piece, lo: Vector, hi: Vector, region: Sequence[Inequality]) -> float | None:
     """None if no point of `piece` in the box [lo, hi] meets all inequalities; else how deep one might."""
     cells = [_Cell(-math.inf, piece, lo, hi)]
     with np.errstate(all="ignore"):
@@ -156,15 +165,17 @@ def _examine(
     widths = (hi - lo) / np.maximum(box.width, _TINY)
     if len(relaxed) < len(region):
         losses = widths
-    curved = cell.piece.exponents.sum(axis=0) > 1
-    bends = np.where(hi > lo, 1 / np.maximum(hi - lo, _TINY), 0) @ np.abs(cell.piece.dependent[:, curved])
+    bends = np.zeros(0)  # of each monomial
+    if isinstance(cell.piece, PolyZonotope):
+        curved = cell.piece.exponents.sum(axis=0) > 1
+        bends = np.where(hi > lo, 1 / np.maximum(hi - lo, _TINY), 0) @ np.abs(cell.piece.dependent[:, curved])
     witnesses = point[None]
     if bends.sum() >= 1e-6:
         points, noise = cell.piece.sample(64, 0), _NOISE * np.abs(hi)
         witnesses = points[((least_of - noise <= points) & (points <= most_of + noise)).all(axis=1)]
     if np.all([inequality.may_hold(witnesses) for inequality in region], axis=0).any():
         return None
-    if bends.sum() > losses.sum():
+    if isinstance(cell.piece, PolyZonotope) and bends.sum() > losses.sum():
         factor = cell.piece.ids[np.argmax(cell.piece.exponents[:, curved] @ bends)]
         return [
             _Cell(cell.bound, _padded(half, cell.piece), lo, hi) for half in cell.piece.split(int(factor))
@@ -179,7 +190,7 @@ def _examine(
     ]
 
 
-def _least(piece: PolyZonotope, slopes: Matrix, offsets: Vector, weights: Vector) -> float:
+def _least(piece: Piece, slopes: Matrix, offsets: Vector, weights: Vector) -> float:
     """A lower bound of weights·(slopes z + offsets) on the set, rounding included."""
     direction = -(weights @ slopes)
     size = weights @ (np.abs(slopes) @ _magnitude(piece) + np.abs(offsets))
@@ -187,35 +198,43 @@ def _least(piece: PolyZonotope, slopes: Matrix, offsets: Vector, weights: Vector
     if not math.isfinite(constant):
         return -math.inf
     bound = constant - piece.support(direction, bounds="interval")
-    if bound <= 0 and piece.dependent.size:
+    if bound <= 0 and isinstance(piece, PolyZonotope) and piece.dependent.size:
         bound = max(bound, constant - piece._support_toward(direction, float(constant)))
     return float(bound)
 
 
-def _multipliers(
-    piece: PolyZonotope, slopes: Matrix, offsets: Vector, widths: Vector
-) -> tuple[Vector, Vector]:
-    """Weights of the rows, and the point where the enclosing zonotope comes nearest to meeting them all.
+def _multipliers(piece: Piece, slopes: Matrix, offsets: Vector, widths: Vector) -> tuple[Vector, Vector]:
+    """Weights of the rows, and the point where a convex cover of the piece comes nearest to meeting them.
 
     Both are only proposals: the weights are nonnegative, and nothing else is promised.
     """
     from scipy.optimize import linprog
 
-    zonotope = piece.enclosing_zonotope()
-    rows, values = slopes @ zonotope.generators, slopes @ zonotope.center + offsets
+    # The point is center + generators·b + edges·c, with b in [-1, 1], and c >= 0 of a sum of at most 1.
+    if isinstance(piece, Polytope):
+        center, generators, edges = piece.points[0], piece.generators, (piece.points[1:] - piece.points[0]).T
+    else:
+        zonotope = piece.enclosing_zonotope()
+        center, generators, edges = zonotope.center, zonotope.generators, np.zeros((piece.dim, 0))
+    columns, values = np.hstack([generators, edges]), slopes @ center + offsets
+    rows, count = slopes @ columns, columns.shape[1]
     scales = np.maximum(np.abs(slopes) @ widths, 1e-6 * (np.abs(rows).sum(axis=1) + np.abs(values))) + _TINY
-    count = rows.shape[1]
-    matrix = np.hstack([rows / scales[:, None], -np.ones((len(rows), 1))])
-    if np.isfinite(matrix).all() and np.isfinite(values / scales).all():
-        cost = np.append(np.zeros(count), 1.0)
-        answer = linprog(cost, matrix, -values / scales, bounds=[(-1, 1)] * count + [(None, None)])
+    matrix, limits = np.hstack([rows / scales[:, None], -np.ones((len(rows), 1))]), -values / scales
+    if np.isfinite(matrix).all() and np.isfinite(limits).all():
+        is_edge = np.append(np.arange(count) >= generators.shape[1], False)
+        if edges.size:
+            matrix, limits = np.vstack([matrix, is_edge]), np.append(limits, 1.0)
+        ranges = [(0 if edge else -1, 1) for edge in is_edge[:count]]
+        answer = linprog(np.append(np.zeros(count), 1.0), matrix, limits, bounds=[*ranges, (None, None)])
         if answer.success:
-            weights = np.maximum(-answer.ineqlin.marginals, 0) / scales
-            return weights, zonotope.center + zonotope.generators @ answer.x[:count]
-    return np.zeros(len(rows)), zonotope.center.copy()
+            weights = np.maximum(-answer.ineqlin.marginals[: len(rows)], 0) / scales
+            return weights, center + columns @ answer.x[:count]
+    return np.zeros(len(rows)), center.copy()
 
 
-def _magnitude(piece: PolyZonotope) -> Vector:
+def _magnitude(piece: Piece) -> Vector:
+    if isinstance(piece, Polytope):
+        return np.maximum(-piece.box.lo, piece.box.hi)
     total: Vector = np.abs(np.column_stack([piece.center, piece.dependent, piece.independent])).sum(axis=1)
     return total
 

@@ -37,6 +37,7 @@ GIVE_UP_ABOVE = 0.1  # of the width: errors this large feed on themselves
 LAST_GIVE_UP_ABOVE = 100.0  # a loose set is better than none
 SPLITTING_WORK = 0.008 * WORK_PER_SECOND  # for each piece that `max_pieces` allows
 CHEAP_WORK = 0.1 * WORK_PER_SECOND  # an attempt that cost more is not repeated for as little
+PROMISING_INFLATION = 3.0  # runs that end within twice the true width stay well below it
 MOST_PATIENCE = 5  # times the tolerance, that the dearest attempt may miss it by
 
 
@@ -76,15 +77,25 @@ class FlowMap(HybridMethod):
         with working(self.workers, budget) as workers:
             return self._attempts(system, start, budget, workers)
 
+    def _run_while_promising(self, system: System, start: Start, budget: Budget) -> Run:
+        """The one attempt of a run with inputs, given up as soon as their effect feeds on itself."""
+        with working(self.workers, budget) as workers:
+            plan = self._plan(self._first_accuracy(system, budget), True, True, workers)
+            plan.most_inflation = PROMISING_INFLATION
+            return Driver(system, start, self, functools.partial(start_stepper, plan), budget).run()
+
+    def _first_accuracy(self, system: System, budget: Budget) -> float:
+        with suppress(Stop), budget.watching():  # the driver meets the same stop, and reports it
+            if not system.lowered.products:
+                return self.tolerance / 1000  # a linear system pays for accuracy with a few more steps only
+        return self.tolerance / 10
+
     def _attempts(self, system: System, start: Start, budget: Budget, workers: Workers | None) -> Run:
-        problem, accuracy = system.problem, self.tolerance / 10
+        problem, accuracy = system.problem, self._first_accuracy(system, budget)
         for_verdict = self.goal == "verdict" and bool(problem.specs)
         # From a point the errors are the whole set, and with inputs they hold the inputs' effect too.
         refinable = len(start.shape.ids) > 0 and not system.input_radius.any()
         attempts = (HYBRID_ATTEMPTS if problem.is_hybrid else ATTEMPTS) + for_verdict if refinable else 1
-        with suppress(Stop), budget.watching():  # the driver meets the same stop, and reports it
-            if not system.lowered.products:
-                accuracy /= 100  # a linear system pays for accuracy with a few more steps only
         best, found, looseness = None, None, math.inf
         for attempt in range(attempts):
             plan = self._plan(accuracy, attempt == 0, attempt == attempts - 1, workers)

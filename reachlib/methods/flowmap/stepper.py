@@ -12,6 +12,7 @@ from reachlib.core.method import Step, Stepper, too_short
 from reachlib.kernels.dense_polynomials import Basis
 from reachlib.kernels.flow_steps import (
     GOING,
+    OUTGROWN,
     ROUGH,
     TOO_SHORT,
     UNBOUNDED,
@@ -86,6 +87,8 @@ class FlowStepper(Stepper):
             split(self.carrier, self.course, status, functools.partial(self._half, now))
         if status not in (GOING, ROUGH):
             raise failure(self.carrier, status)
+        if self.course.pace[1] > plan.most_inflation:
+            raise failure(self.carrier, OUTGROWN)
         if self._pending:
             batch, self._pending = self._pending()
         else:  # a split that was refused is asked for again after this batch

@@ -34,7 +34,7 @@ def boundary_scenarios(problem: Problem, times: Vector, count: int, seed: int) -
             np.zeros(len(final), bool), (turns // len(times) % 2 == 0) | (turns % len(times) == 0)
         )
     with np.errstate(all="ignore"):
-        if not (sweeps := accurate_sweeps(problem, along(directions, at))):
+        if not (problem.inputs and (sweeps := accurate_sweeps(problem, along(directions, at)))):
             return None
         for time, cloud in zip(times, sweeps.states(sweeps.grid.drawn(POOL), times), strict=True):
             rows = oblique & (at == time)

@@ -19,7 +19,7 @@ _MOST_PERIODS = 2048  # each may restart the accurate integrator
 
 def accurate_sweeps(problem: Problem, objectives: Objectives) -> Sweeps | None:
     """On a grid whose steps make little difference when halved. None if the adjoint method does not apply."""
-    if not problem.inputs or has_events(problem):
+    if has_events(problem):
         return None
     grid = Grid.through(problem, objectives.windows.ravel())
     if not 0 < grid.steps <= MOST_STEPS:

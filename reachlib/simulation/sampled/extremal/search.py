@@ -13,7 +13,7 @@ from reachlib.simulation.sampled.extremal.sweeps import Sweeps
 from reachlib.simulation.sampled.scenarios import Scenarios
 
 POOL = 64  # random choices, of which the best are the starts
-_ROUGH = 3e-3  # a loss that still tells the local maxima apart, on a grid with a fifth of the periods
+ROUGH = 3e-3  # a loss that still tells the local maxima apart, on a grid with a fifth of the periods
 _FINE = 1e-4
 _ROWS = 48  # about as many ascents take little longer than one
 _PROBES = 16  # objectives that choose the first periods
@@ -33,7 +33,7 @@ def find_extremals(problem: Problem, objectives: Objectives, *, loss: float = _F
     """
     starts = int(np.clip(_ROWS // len(objectives.windows), 3, 8))  # the eighth is the pool's fiftieth best
     with np.errstate(all="ignore"):
-        sweeps = accurate_sweeps(problem, objectives)
+        sweeps = accurate_sweeps(problem, objectives) if problem.inputs else None
         return maximize(sweeps, loss, starts) if sweeps else None
 
 
@@ -44,19 +44,24 @@ def extremal_scenarios(problem: Problem, objectives: Objectives, *, loss: float 
 
 
 def maximize(sweeps: Sweeps, loss: float, starts: int) -> Extremals:
+    fine, best = best_choices(sweeps, loss, starts)
+    return Extremals(fine.grid.scenarios(best), fine.peak_times(best))
+
+
+def best_choices(sweeps: Sweeps, loss: float, starts: int) -> tuple[Sweeps, Matrix]:
     """`loss` is the share of an objective's range that may go to coarse periods, and to an early end."""
     scores = sweeps.scores(sweeps.grid.drawn(POOL))
     own, spread = np.arange(scores.shape[1]), spreads(scores)
     ranked = np.argsort(-scores, axis=0, kind="stable")[np.arange(starts) ** 2]  # the very best are alike
     probes = own[:: len(own) // _PROBES + 1]
     leaders = sweeps.grid.drawn(POOL)[ranked[0, probes]]
-    rough = with_short_periods(sweeps, leaders, probes, max(loss, _ROUGH), spread)
+    rough = with_short_periods(sweeps, leaders, probes, max(loss, ROUGH), spread)
     best = _best_of(rough, rough.grid.drawn(POOL)[ranked], loss * spread)
 
-    fine = with_short_periods(rough, best, own, loss, spread) if loss < _ROUGH else rough
+    fine = with_short_periods(rough, best, own, loss, spread) if loss < ROUGH else rough
     if fine is not rough:
         best = Ascent(fine, fine.grid.choices(*rough.grid.split(best)), own, loss * spread).run().choices
-    return Extremals(fine.grid.scenarios(best), fine.peak_times(best))
+    return fine, best
 
 
 def _best_of(sweeps: Sweeps, starts: np.ndarray, enough: Vector) -> Matrix:

@@ -97,6 +97,23 @@ class Sweeps:
         ]
         return self.grid.times[np.concatenate(peaks)]
 
+    def costates(self, choices: Matrix) -> np.ndarray:
+        """By end of a step, choice and coordinate: the gradients of the rows' objectives; 0 after them."""
+        count, (nodes, kept) = len(choices), self._forward(choices)
+        own = np.arange(count)
+        peaks = self._peaks(nodes, own)[1]
+        current = self.objectives.slopes(nodes[peaks, own], own)[:, : self._clock].copy()
+        costates = np.tile(current, (len(nodes), 1, 1))
+        unused = np.zeros((1, count, len(self.grid.problem.inputs))), np.zeros((1, count, self._n))
+        for (leg, first, last), stages in zip(self._spans[::-1], kept[::-1], strict=True):
+            for step in range(last - 1, first - 1, -1):
+                times, here = self.grid.times[step : step + 2], stages[step - first : step - first + 1]
+                sweep_backward(
+                    leg.function.tape(1), self._scheme, times, here, self._n, peaks - step, current, *unused
+                )
+                costates[step] = current
+        return np.where(np.arange(len(nodes))[:, None, None] <= peaks[:, None], costates, 0.0)
+
     def scores(self, choices: Matrix) -> Matrix:
         """The value of every objective (a column) for every choice."""
         count, scores = len(self._windows), []

@@ -19,6 +19,7 @@ from reachlib.kernels.compiler import cache_folder, load_cached
 from reachlib.methods.boundary import Boundary
 from reachlib.methods.discrepancy import Discrepancy
 from reachlib.methods.flowmap import FlowMap
+from reachlib.methods.polytopes import Polytopes
 from reachlib.model import Problem, load
 from reachlib.processes import found_family
 from reachlib.results.ivp import solve_ivp_validated
@@ -39,7 +40,7 @@ def compile_kernels(cores: int) -> None:
         return
     announce_compiling()
     # Longest first. The groups share few kernels, so little is compiled twice.
-    groups = (_flow_maps, _zonotopes, _discrepancy, _boundary)
+    groups = (_flow_maps, _zonotopes, _polytopes, _discrepancy, _boundary)
     run_all([Task("compiling the kernels", functools.partial(_compile, runs)) for runs in groups], cores)
     with suppress(OSError):  # the cache has said that it is read-only
         note.touch()
@@ -72,6 +73,12 @@ def _zonotopes() -> None:
     _audited("three_bus", 0.05, adaptive[0])
     _with_specification(*fixed, *adaptive)
     _audited("bouncing_ball", 1.6, *fixed)
+
+
+def _polytopes() -> None:
+    for states in ("xy", "xyz"):  # cells, and a hull
+        dynamics, initial = dict.fromkeys(states, "u*x - y"), {state: [0.9, 1] for state in states}
+        audit(reach(Problem(dynamics, initial, 0.1, inputs={"u": [0, 1]}), Polytopes(tolerance=1)), count=8)
 
 
 def _discrepancy() -> None:
