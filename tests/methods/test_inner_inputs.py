@@ -11,7 +11,7 @@ import pytest
 from reachlib import FlowMapInner, InputError, Problem, Result, reach
 from reachlib.audit.outer import audit
 from reachlib.kernels.dense_polynomials import basis
-from reachlib.methods.flowmap.inner_covering import covered_shares
+from reachlib.methods.flowmap.inner.covering import covered_shares
 
 E = math.e
 CART = Problem({"x": "v", "v": "u"}, {"x": 0, "v": 0}, 1, inputs={"u": [-1, 1]})

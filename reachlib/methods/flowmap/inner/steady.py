@@ -13,8 +13,8 @@ from reachlib.driver.loop import domain_stop
 from reachlib.errors import InputError
 from reachlib.kernels.rounding import EPS, NOTHING
 from reachlib.methods.flowmap.carrier import Carrier, Course
-from reachlib.methods.flowmap.inner_scaling import scaled, scaling_rounding
-from reachlib.methods.flowmap.inner_signals import middle_formula
+from reachlib.methods.flowmap.inner.scaling import scaled, scaling_rounding
+from reachlib.methods.flowmap.inner.signals import middle_formula
 from reachlib.methods.flowmap.plan import WORK_PER_SECOND, Plan, highest_degree
 from reachlib.methods.flowmap.stepper import FlowStepper
 from reachlib.methods.flowmap.taylor_model import TaylorModel, constant_frame
@@ -22,7 +22,7 @@ from reachlib.model import DomainError, Problem, Start, System
 from reachlib.sets import PolyZonotope
 
 if TYPE_CHECKING:
-    from reachlib.methods.flowmap.inner import FlowMapInner
+    from reachlib.methods.flowmap.inner.method import FlowMapInner
 
 FINEST_ACCURACY = 1e-13
 SPLITTING_WORK = 0.1 * WORK_PER_SECOND  # for each piece that `max_pieces` allows

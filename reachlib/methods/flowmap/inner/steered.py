@@ -11,11 +11,11 @@ from reachlib.core.budget import Budget, Stop
 from reachlib.core.steering import Steering
 from reachlib.driver.loop import domain_stop
 from reachlib.kernels.rounding import NOTHING
-from reachlib.methods.flowmap.inner_covering import covered_shares
-from reachlib.methods.flowmap.inner_families import Linearization, aspect, grouping
-from reachlib.methods.flowmap.inner_scaling import scaled, scaling_rounding
-from reachlib.methods.flowmap.inner_signals import SignalFlow
-from reachlib.methods.flowmap.inner_steady import FINEST_ACCURACY
+from reachlib.methods.flowmap.inner.covering import covered_shares
+from reachlib.methods.flowmap.inner.families import Linearization, aspect, grouping
+from reachlib.methods.flowmap.inner.scaling import scaled, scaling_rounding
+from reachlib.methods.flowmap.inner.signals import SignalFlow
+from reachlib.methods.flowmap.inner.steady import FINEST_ACCURACY
 from reachlib.methods.flowmap.plan import Plan
 from reachlib.methods.flowmap.taylor_model import TaylorModel
 from reachlib.model import DomainError, Problem

@@ -13,9 +13,9 @@ from reachlib.core.options import option
 from reachlib.core.run import Rounding, Run, Segment
 from reachlib.core.steering import Steering
 from reachlib.errors import InputError
-from reachlib.methods.flowmap.inner_signals import inner_ranges
-from reachlib.methods.flowmap.inner_steady import SPLITTING_WORK, SteadyProver
-from reachlib.methods.flowmap.inner_steered import NEAR, Patch, SteeredProver
+from reachlib.methods.flowmap.inner.signals import inner_ranges
+from reachlib.methods.flowmap.inner.steady import SPLITTING_WORK, SteadyProver
+from reachlib.methods.flowmap.inner.steered import NEAR, Patch, SteeredProver
 from reachlib.model import Problem
 from reachlib.sets import PolyZonotope, Set
 from reachlib.sets.union import union_of
