@@ -97,16 +97,23 @@ class Auto(Method):
     def _under_inputs(self, polytopes: Method, system: System, start: Start, budget: Budget) -> Run:
         """Small inputs need only the flow map, which is far quicker. Simulations tell whether they are."""
         problem, flowmap = system.problem, FlowMap(goal=self.goal, workers=self.workers)
-        quick = flowmap._run_while_promising(system, start, budget)
-        if budget.over or budget.hopeless:
-            return quick
-        if quick.status == "stopped":
-            return explained(furthest(quick, polytopes.run(problem, start, budget), budget), budget)
+        best, lacked_pieces = flowmap._run_while_promising(system, start, budget)
+        for method in [polytopes, flowmap][: 1 + lacked_pieces]:
+            if budget.over or budget.hopeless or self._is_tight(best, start, budget):
+                break
+            if method is flowmap and best.status == "stopped":  # it is the next candidate anyway
+                break
+            other = method.run(problem, start, budget)
+            best = _tighter(best, other) if best.status == "complete" else furthest(best, other, budget)
+        return explained(best, budget)
+
+    def _is_tight(self, run: Run, start: Start, budget: Budget) -> bool:
+        if run.status == "stopped":
+            return False
         with suppress(Stop), budget.watching():
-            enough = TIGHT_ENOUGH if is_decided(quick) else TIGHT_ENOUGH_TO_DECIDE
-            if self._may_gain(quick, start) and tightness(quick, quick_widths(quick)) < enough:
-                return _tighter(quick, polytopes.run(problem, start, budget))
-        return quick
+            enough = TIGHT_ENOUGH if is_decided(run) else TIGHT_ENOUGH_TO_DECIDE
+            return not self._may_gain(run, start) or tightness(run, quick_widths(run)) >= enough
+        return True  # the time is up
 
     def _may_gain(self, run: Run, start: Start) -> bool:
         """Whether a tighter run could serve better than this complete one."""

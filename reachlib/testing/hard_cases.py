@@ -74,7 +74,12 @@ def _extreme_inside(method: Method) -> None:
 def _tank_runs_dry(method: Method) -> None:
     outer_only(method)
     result = run(Problem({"h": "u - sqrt(h)"}, {"h": [0.05, 0.1]}, 2, inputs={"u": [-0.5, 0.1]}), method)
-    expect(result.reached_time <= 0.0775, "failed", "it went past t = 0.0775, where sqrt(h) may be undefined")
+    dry = 2 * math.sqrt(0.05) - math.log(
+        1 + 2 * math.sqrt(0.05)
+    )  # from the lowest level, at the least inflow
+    expect(
+        result.reached_time <= dry, "failed", f"it went past t = {dry:.6g}, where sqrt(h) may be undefined"
+    )
     is_kept = result.segments and result.segments[-1].t_end == result.reached_time
     expect(is_kept, "weak", f"it kept no tube up to its stop. {result.reason}")
     says_why = "sqrt(h)" in str(result.reason) and f"{result.reached_time:.6g}" in str(result.reason)

@@ -75,6 +75,14 @@ def test_format_3_still_opens():
     assert old.final_box.hi == pytest.approx([0.5, 1], rel=0.03) and audit(old, count=16).passed
 
 
+def test_format_3_with_polytopes_still_opens():
+    """The last steps of x' = -k x from [1, 2], for k in [0.5, 1.5]."""
+    final = Result.load(SAMPLES / "result-3-polytopes.npz").final
+    assert [-final.support([-1]), final.support([1])] == pytest.approx(
+        np.exp([-1.5, -0.5]) * [1, 2], rel=0.01
+    )
+
+
 def test_format_2_still_opens():
     """x' = 1 from [0, 0.1], which may jump once, on entry, and stays for at most 2."""
     old = Result.load(SAMPLES / "result-2.npz")

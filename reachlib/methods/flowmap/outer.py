@@ -38,6 +38,7 @@ LAST_GIVE_UP_ABOVE = 100.0  # a loose set is better than none
 SPLITTING_WORK = 0.008 * WORK_PER_SECOND  # for each piece that `max_pieces` allows
 CHEAP_WORK = 0.1 * WORK_PER_SECOND  # an attempt that cost more is not repeated for as little
 PROMISING_INFLATION = 3.0  # runs that end within twice the true width stay well below it
+PROMISING_SPLITS = 31  # no number of them helps once the inputs' effect is what is too wide
 MOST_PATIENCE = 5  # times the tolerance, that the dearest attempt may miss it by
 
 
@@ -77,12 +78,16 @@ class FlowMap(HybridMethod):
         with working(self.workers, budget) as workers:
             return self._attempts(system, start, budget, workers)
 
-    def _run_while_promising(self, system: System, start: Start, budget: Budget) -> Run:
-        """The one attempt of a run with inputs, given up as soon as their effect feeds on itself."""
+    def _run_while_promising(self, system: System, start: Start, budget: Budget) -> tuple[Run, bool]:
+        """The one attempt under inputs, in few pieces, and given up as soon as their effect feeds on itself.
+
+        Also returns whether it used up its pieces.
+        """
         with working(self.workers, budget) as workers:
             plan = self._plan(self._first_accuracy(system, budget), True, True, workers)
-            plan.most_inflation = PROMISING_INFLATION
-            return Driver(system, start, self, functools.partial(start_stepper, plan), budget).run()
+            plan.most_inflation, plan.splits = PROMISING_INFLATION, PROMISING_SPLITS
+            run = Driver(system, start, self, functools.partial(start_stepper, plan), budget).run()
+        return run, plan.splits <= 0
 
     def _first_accuracy(self, system: System, budget: Budget) -> float:
         with suppress(Stop), budget.watching():  # the driver meets the same stop, and reports it

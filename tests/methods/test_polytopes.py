@@ -1,0 +1,118 @@
+"""Outer sets under time-varying inputs, against closed forms and extremal trajectories."""
+
+import dataclasses
+import math
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.integrate import quad
+from scipy.linalg import expm
+
+from reachlib import Polytope, Polytopes, Problem, Result, SetUnion, load, reach
+from reachlib.audit.outer import audit
+
+MODELS = Path(__file__).parents[2] / "benchmarks" / "inputs"
+ONE_ATTEMPT = Polytopes(tolerance=1)
+
+
+def tightness(result, reached):
+    (lo, hi), box = np.array(reached, float).T, result.final_box
+    slack = 1e-6 * np.maximum(np.abs(lo), np.abs(hi))
+    assert result.status == "complete" and (box.lo <= lo + slack).all() and (hi - slack <= box.hi).all()
+    return ((hi - lo) / box.width).min()
+
+
+@pytest.mark.parametrize("name", ["logistic_input", "decay_input", "dubins", "cartpole", "lotka_input"])
+def test_the_default_is_tight_under_large_inputs(name):
+    path = MODELS / f"{name}.toml"
+    reached = re.findall(r"\[(\S+), (\S+?)\]", path.read_text().splitlines()[1])
+    result = reach(load(path))
+    assert tightness(result, reached) > 0.85 and result.rounding == "rigorous"
+
+
+def test_small_inputs_are_left_to_the_flow_map():
+    small = dict.fromkeys("uw", (-0.001, 0.001))
+    result = reach(load(MODELS / "van_der_pol_input.toml").replace(inputs=small))
+    assert result.method == "flowmap" and (result.final_box.width < 0.015).all()
+
+
+@pytest.mark.parametrize("n", [2, 3, 7])
+def test_a_linear_system_has_its_exact_support(n):
+    """Cells, a hull and a zonotope. The support is the integral of |d·e^(As) b|."""
+    a = np.eye(n, k=1) - np.eye(n, k=-1) - 0.2 * np.eye(n)
+    rates = {f"x{i}": " + ".join(f"({a[i, j]})*x{j}" for j in range(n)) + " + u" * (i == 0) for i in range(n)}
+    final = reach(Problem(rates, dict.fromkeys(rates, 0), 3, inputs={"u": [-1, 1]}), ONE_ATTEMPT).final
+    for d in np.random.default_rng(0).normal(size=(4, n)):
+        exact = quad(lambda s, d=d: abs(d @ expm(a * s)[:, 0]), 0, 3, epsabs=1e-5)[0]
+        assert exact - 1e-4 <= final.support(d) <= 1.1 * exact
+
+
+@pytest.fixture(scope="module")
+def arc():
+    """A point turns on the unit circle at a varying speed, so it ends on the arc from 1 to 3 radians."""
+    specs = [
+        {"name": "hollow", "unsafe": ["(x + 0.3)^2 + (y - 0.6)^2 <= 0.01"]},
+        {"name": "circle", "safe": ["x^2 + y^2 <= 1.1"]},
+        {"name": "far", "safe": ["x >= -0.98"]},
+    ]
+    return reach(
+        Problem({"x": "-w*y", "y": "w*x"}, {"x": 1, "y": 0}, 2, inputs={"w": [0.5, 1.5]}, specs=specs),
+        ONE_ATTEMPT,
+    )
+
+
+def test_cells_follow_a_bend_and_decide_specifications(arc):
+    assert tightness(arc, [[math.cos(3), math.cos(1)], [math.sin(3), 1]]) > 0.9
+    assert np.abs(np.hypot(*arc.samples(50).to_numpy().T) - 1).max() < 0.05
+    assert arc.specs == {"hollow": "verified", "circle": "verified", "far": "violated"}
+
+
+def test_cells_keep_their_bend_through_saving_and_going_on(arc, tmp_path):
+    arc.save(tmp_path / "arc.npz")
+    later = Result.load(tmp_path / "arc.npz").resume(2.2)
+    assert later.method == "polytopes" and later.specs == arc.specs
+    assert tightness(later, [[-1, math.cos(1.1)], [math.sin(3.3), 1]]) > 0.9
+
+
+def test_polytopes_are_drawn_within_their_box(arc):
+    ax = arc.plot("x", "y")
+    radii = np.hypot(*np.vstack([path.vertices for path in ax.collections[0].get_paths()]).T)
+    assert 0.9 < radii.min() < 1 < radii.max() < 1.1
+
+
+@pytest.fixture(scope="module")
+def hull():
+    dynamics = {"x": "-w*y", "y": "k*x", "z": "x*y - z"}
+    problem = Problem(dynamics, {"x": [0.9, 1], "y": 0, "z": 0}, 1, inputs={"w": [0.8, 1.2], "k": [0.9, 1.1]})
+    return reach(problem, ONE_ATTEMPT)
+
+
+def test_a_hull_holds_extremal_trajectories(hull):
+    assert isinstance(hull.final, Polytope) and audit(hull, count=16).passed
+
+
+@pytest.mark.parametrize("which", ["arc", "hull"])
+def test_the_audit_sees_polytopes_that_are_too_small_within_their_box(which, request):
+    run = request.getfixturevalue(which)
+    middle = run.final_box.center
+    parts = [Polytope(middle + 0.9 * (p.points - middle)) for p in SetUnion([run.final]).parts]
+    corners = [Polytope([corner]) for corner in (run.final_box.lo, run.final_box.hi)]
+    assert not audit(dataclasses.replace(run, final=SetUnion(parts + corners)), count=16).passed
+
+
+def test_a_curved_function_of_an_input_counts_by_its_range():
+    problem = Problem(
+        {"x": "cos(u) - x/m", "y": "x - y"}, {"x": 0, "y": 0}, 1, inputs={"u": [-1, 1], "m": [1, 1]}
+    )
+    x, y = 1 - 1 / math.e, 1 - 2 / math.e
+    assert tightness(reach(problem, ONE_ATTEMPT), [[math.cos(1) * x, x], [math.cos(1) * y, y]]) > 0.98
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e9])
+def test_units_do_not_matter(hull, unit):
+    dynamics = {"x": f"-w*y/{unit}", "y": f"k*x*{unit}", "z": f"x*y/{unit} - z"}
+    problem = Problem(dynamics, {"x": [0.9, 1], "y": 0, "z": 0}, 1, inputs={"w": [0.8, 1.2], "k": [0.9, 1.1]})
+    widths = reach(problem, ONE_ATTEMPT).final_box.width / [1, unit, 1]
+    assert widths == pytest.approx(hull.final_box.width, rel=0.02)
