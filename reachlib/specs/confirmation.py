@@ -1,5 +1,6 @@
 """Proving that one trajectory breaks a specification."""
 
+import functools
 import itertools
 from collections.abc import Sequence
 
@@ -8,6 +9,7 @@ import numpy as np
 from reachlib.core.run import Witness
 from reachlib.model import Constraint, DomainError, Problem, Spec
 from reachlib.model.exits import proportion
+from reachlib.model.input_ranges import float_ranges, middle_formula
 from reachlib.simulation.validated.trajectory import Unproved
 from reachlib.specs.exact import start_point
 from reachlib.specs.execution import Box, Execution, Suspect, require, signs
@@ -17,7 +19,7 @@ def confirm(problem: Problem, spec: Spec, suspect: Suspect) -> Witness | None:
     """The witness, or None if any part of the proof fails."""
     try:
         with np.errstate(all="ignore"):
-            execution = Execution(problem, suspect)
+            execution = Execution(*_admissible(problem, suspect))
             execution.run()
             require(spec.mode in (None, execution.system.mode))
             first, last = problem.window(spec)
@@ -30,7 +32,25 @@ def confirm(problem: Problem, spec: Spec, suspect: Suspect) -> Witness | None:
                 _pass_through(execution, spec, suspect.until)
     except (Unproved, DomainError):
         return None
-    return _witness(execution)
+    return _witness(problem, suspect, execution)
+
+
+def _admissible(problem: Problem, suspect: Suspect) -> tuple[Problem, Suspect]:
+    """With every input in its exact range. One whose range holds no float is fixed at its exact center."""
+    lowest, highest = float_ranges(problem)
+    free = lowest <= highest
+    require(((lowest <= suspect.inputs) & (suspect.inputs <= highest))[:, free].all())
+    if free.all():
+        return problem, suspect
+    fixed = tuple(itertools.compress(problem.inputs, ~free))
+    return _with_fixed(problem, fixed), suspect._replace(inputs=suspect.inputs[:, free])
+
+
+@functools.lru_cache(maxsize=1)  # a search confirms many suspects of one problem
+def _with_fixed(problem: Problem, names: tuple[str, ...]) -> Problem:
+    document = problem.document()
+    centers = {name: middle_formula(document["inputs"].pop(name)) for name in names}
+    return Problem(**document | {"parameters": document.get("parameters", {}) | centers})
 
 
 def equations(problem: Problem, region: Sequence[Constraint]) -> list[tuple[int, int]]:
@@ -62,8 +82,8 @@ def _pass_through(execution: Execution, spec: Spec, until: float) -> None:
         require(sign(region[place], before, began) * sign(region[place], execution.box, until) == -1)
 
 
-def _witness(execution: Execution) -> Witness:
-    problem, suspect, n = execution.problem, execution.suspect, len(execution.problem.states)
+def _witness(problem: Problem, suspect: Suspect, execution: Execution) -> Witness:
+    n = len(problem.states)
     # Rounded once, so that a corner reads as the user wrote it.
     start = [float(number) for number in start_point(problem, suspect.factors)]
     return Witness(

@@ -4,7 +4,7 @@ import numpy as np
 
 from reachlib.arrays import Vector
 from reachlib.model import Problem
-from reachlib.model.numbers import round_down, round_up
+from reachlib.model.input_ranges import float_ranges
 from reachlib.simulation.sampled.scenarios import Scenarios, with_switches
 from reachlib.simulation.sampled.trajectories import Trajectories
 from reachlib.specs.execution import Suspect
@@ -64,8 +64,9 @@ def suspect(problem: Problem, scenarios: Scenarios, paths: Trajectories, k: int,
     else:
         starts = np.append(problem.start_time, scenarios.switches[:last])
     values = scenarios.inputs[np.arange(len(starts)) % len(scenarios.inputs), k]
-    ranges = [problem.ranges[name] for name in problem.inputs]
-    values = np.clip(values, [round_up(r.lo.hi) for r in ranges], [round_down(r.hi.lo) for r in ranges])
+    lowest, highest = float_ranges(problem)
+    nearest = [float(problem.ranges[name].lo) for name in problem.inputs]  # to a range that holds no float
+    values = np.where(lowest <= highest, np.clip(values, lowest, highest), nearest)
     changes = np.append(True, (values[1:] != values[:-1]).any(axis=1))
     jumps = _without_returns(problem, [(at, index) for at, index in paths.jumps[k] if at <= time])
     return Suspect(scenarios.factors[k], starts[changes], values[changes], jumps, time)

@@ -73,3 +73,27 @@ def test_hundreds_of_switches_do_not_wrap_the_proof():
     times = np.arange(0, 200, 0.7)
     suspect = Suspect(np.zeros(0), times, np.cos(times)[:, None], [], 199.0)
     assert confirm(problem, problem.specs[0], suspect)
+
+
+@pytest.mark.parametrize("timing", [{}, {"sample_time": 1}])
+def test_an_input_whose_range_holds_no_float_stays_in_it(timing):
+    """x(1) is from 1e-8 to 2.1e-8. The floats next to the range of u would give 0 and 1.2e-7."""
+    inputs = {"u": ["1e9 + 1e-8", "1e9 + 2e-8"], "w": [0, 1e-9]}
+    problem = Problem({"x": "u - 1e9 + w"}, {"x": 0}, 1, inputs=inputs, **timing)
+    for u, limit in ((1e9, "x >= 5e-9"), (1e9 + 1.2e-7, "x <= 5e-8")):
+        problem = problem.replace(specs=[{"safe": [limit]}])
+        suspect = Suspect(np.zeros(0), np.zeros(1), np.array([[u, 0]]), [], 1.0)
+        assert not confirm(problem, problem.specs[0], suspect)
+
+
+def test_a_witness_shows_a_decimal_input_as_it_was_written():
+    problem = Problem({"x": "u + w"}, {"x": 0}, 1, inputs={"u": [0.1, 0.1], "w": [0, 1]})
+    (witness,) = witnesses(problem, {"safe": ["x + u <= 1.1"]})
+    assert {value for _, value in witness.inputs["u"]} == {0.1}
+
+
+def test_a_signal_beyond_its_range_is_no_witness():
+    problem = Problem({"x": "u"}, {"x": 0}, 1, inputs={"u": [0, "1.1"]}, specs=[{"safe": ["x <= 1"]}])
+    for u, admissible in ((1.1, False), (np.nextafter(1.1, 0), True)):
+        suspect = Suspect(np.zeros(0), np.zeros(1), np.array([[u]]), [], 1.0)
+        assert bool(confirm(problem, problem.specs[0], suspect)) == admissible

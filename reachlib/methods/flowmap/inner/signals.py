@@ -14,6 +14,7 @@ from reachlib.methods.flowmap.plan import Plan
 from reachlib.methods.flowmap.stepper import FlowStepper
 from reachlib.methods.flowmap.taylor_model import TaylorModel, constant_frame
 from reachlib.model import Problem, Start, System
+from reachlib.model.input_ranges import middle_formula
 from reachlib.model.numbers import round_down
 
 
@@ -29,11 +30,6 @@ def inner_ranges(problem: Problem) -> tuple[Vector, Vector]:
         rounding = 4 * Fraction(EPS) * (abs(center) + abs(room)) + Fraction(TINY)
         radii.append(round_down(max(room - rounding, Fraction(0))))
     return centers, np.array(radii)
-
-
-def middle_formula(bounds: object) -> object:
-    """The exact center of an input's range, as a document gives it."""
-    return "(({}) + ({}))/2".format(*bounds) if isinstance(bounds, list) else bounds
 
 
 class SignalFlow:

@@ -14,11 +14,11 @@ from reachlib.errors import InputError
 from reachlib.kernels.rounding import EPS, NOTHING
 from reachlib.methods.flowmap.carrier import Carrier, Course
 from reachlib.methods.flowmap.inner.scaling import scaled, scaling_rounding
-from reachlib.methods.flowmap.inner.signals import middle_formula
 from reachlib.methods.flowmap.plan import WORK_PER_SECOND, Plan, highest_degree
 from reachlib.methods.flowmap.stepper import FlowStepper
 from reachlib.methods.flowmap.taylor_model import TaylorModel, constant_frame
 from reachlib.model import DomainError, Problem, Start, System
+from reachlib.model.input_ranges import middle_formula
 from reachlib.sets import PolyZonotope
 
 if TYPE_CHECKING:
