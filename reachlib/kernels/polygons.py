@@ -65,12 +65,6 @@ def _hull(points: Matrix, count: Index, hull: Matrix) -> int:
 
 
 @kernel
-def hull_of(points: Matrix) -> Matrix:
-    hull = np.empty((2 * points.shape[0], 2))
-    return hull[: _hull(points.copy(), points.shape[0], hull)].copy()
-
-
-@kernel
 def _zonogon(x: float, y: float, edges: Matrix, points: Matrix, size: int) -> int:
     """Append the corners of a zonotope, whose generators are the first two columns of `edges`."""
     count = edges.shape[0]
@@ -153,34 +147,45 @@ def _spanned(points: Matrix, count: int, axis: Index, lines: Vector) -> tuple[in
 
 
 @kernel
-def _simplify(polygon: Matrix, count: int) -> int:
+def _simplify(polygon: Matrix, count: int, most: Index) -> int:
     """Drop edges, by extending their neighbours, where that adds least area and stays in the same box."""
     left, right, bottom, top = np.inf, -np.inf, np.inf, -np.inf
     for v in range(count):
         left, right = min(left, polygon[v, 0]), max(right, polygon[v, 0])
         bottom, top = min(bottom, polygon[v, 1]), max(top, polygon[v, 1])
-    while count > MOST_CORNERS:
-        least, best, best_x, best_y = np.inf, -1, 0.0, 0.0
-        a, b, c = count - 3, count - 2, count - 1
-        for d in range(count):  # the edge from b to c, between a and d
+    best, enough = 0, 0.0
+    while count > most:
+        first, least, best, best_x, best_y = best, np.inf, -1, 0.0, 0.0
+        for place in range(first, first + count):  # the edge from b to c, between a and d
+            a, b, c, d = place % count, (place + 1) % count, (place + 2) % count, (place + 3) % count
             ux, uy = polygon[b, 0] - polygon[a, 0], polygon[b, 1] - polygon[a, 1]
             ex, ey = polygon[c, 0] - polygon[b, 0], polygon[c, 1] - polygon[b, 1]
             wx, wy = polygon[c, 0] - polygon[d, 0], polygon[c, 1] - polygon[d, 1]
             turn, before = wx * uy - wy * ux, ux * ey - uy * ex
-            onward, back = max((wx * ey - wy * ex) / turn, 0.0), max(-before / turn, 0.0)
+            onward, back = max((wx * ey - wy * ex) / turn, 0.0), max(before / turn, 0.0)
             area = abs(onward * before)
             if area < least:
                 x, y = polygon[b, 0] + onward * ux, polygon[b, 1] + onward * uy
                 meet = abs(polygon[c, 0] + back * wx - x) + abs(polygon[c, 1] + back * wy - y) < 1e-13
                 if meet and left - 1e-13 <= x <= right + 1e-13 and bottom - 1e-13 <= y <= top + 1e-13:
                     least, best, best_x, best_y = area, b, x, y
-            a, b, c = b, c, d
+            if least <= enough:  # nearly as good as the best of a whole round, which takes long
+                break
         if best < 0:
             break
+        enough = enough if least <= enough else 2 * least
         polygon[best, 0], polygon[best, 1] = best_x, best_y
         dropped = (best + 1) % count
         count = int(_copy(polygon, dropped + 1, count, polygon, dropped))
     return count
+
+
+@kernel
+def outline(points: Matrix) -> Matrix:
+    """A convex polygon around the points, with few corners and their box."""
+    hull = np.empty((2 * points.shape[0], 2))
+    count = _hull(points.copy(), points.shape[0], hull)
+    return hull[: _simplify(hull, count, np.int64(2 * MOST_CORNERS))].copy()
 
 
 @kernel
@@ -213,7 +218,7 @@ def _fragments(
 def regridded(points: Matrix, starts: IntVector, columns: Vector, rows: Vector) -> Polygons:
     """For each cell between the grid's lines, a simple polygon around all the fragments in it."""
     pieces, ends, cells = _fragments(points, starts, columns, rows)
-    order, total = ascending(cells), ends[cells.size]
+    order, total, most = ascending(cells), ends[cells.size], np.int64(MOST_CORNERS)
     cloud, merged = np.empty((total, 2)), np.empty((2 * total, 2))
     firsts, filled, size = np.zeros(cells.size + 1, np.int64), 0, np.int64(0)
     for place in range(cells.size):
@@ -221,6 +226,6 @@ def regridded(points: Matrix, starts: IntVector, columns: Vector, rows: Vector) 
         size = np.int64(_copy(pieces, ends[k], ends[k + 1], cloud, size))
         if place + 1 == cells.size or cells[order[place + 1]] != cells[k]:
             polygon = merged[firsts[filled] :]
-            firsts[filled + 1] = firsts[filled] + _simplify(polygon, _hull(cloud, size, polygon))
+            firsts[filled + 1] = firsts[filled] + _simplify(polygon, _hull(cloud, size, polygon), most)
             filled, size = filled + 1, np.int64(0)
     return merged[: firsts[filled]].copy(), firsts[: filled + 1].copy()

@@ -136,10 +136,16 @@ class Monitor:
         margins = [  # the invariant may rule a region out, but has no say in how deep the set reaches into it
             _intrusion(part, *around, region)
             for part in (states.parts if isinstance(states, SetUnion) else (states,))
-            for region in regions
+            for region in (check.open_regions(*_within(part, lo, hi)) if part is not states else regions)
             if not check.invariant or _intrusion(part, *around, [*region, *check.invariant]) is not None
         ]
         return max((margin for margin in margins if margin is not None), default=None)
+
+
+def _within(part: Set, lo: Vector, hi: Vector) -> tuple[Vector, Vector]:
+    """A box of all variables, with a part's own ranges in its coordinates."""
+    box = part.bounding_box(bounds="interval")
+    return np.append(box.lo, lo[part.dim :]), np.append(box.hi, hi[part.dim :])
 
 
 def _shares(step: Segment, instants: Interval) -> tuple[float, float]:

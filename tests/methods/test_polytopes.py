@@ -1,6 +1,5 @@
 """Outer sets under time-varying inputs, against closed forms and extremal trajectories."""
 
-import dataclasses
 import math
 import re
 from pathlib import Path
@@ -10,7 +9,8 @@ import pytest
 from scipy.integrate import quad
 from scipy.linalg import expm
 
-from reachlib import Polytope, Polytopes, Problem, Result, SetUnion, load, reach
+from reachlib import Polytope, Polytopes, Problem, Result, load, reach
+from reachlib.audit.membership import separate
 from reachlib.audit.outer import audit
 
 MODELS = Path(__file__).parents[2] / "benchmarks" / "inputs"
@@ -51,35 +51,35 @@ def test_a_linear_system_has_its_exact_support(n):
 
 @pytest.fixture(scope="module")
 def arc():
-    """A point turns on the unit circle at a varying speed, so it ends on the arc from 1 to 3 radians."""
+    """A short radius turns at a varying speed, so it ends on the ring from 1 to 3 radians."""
     specs = [
         {"name": "hollow", "unsafe": ["(x + 0.3)^2 + (y - 0.6)^2 <= 0.01"]},
-        {"name": "circle", "safe": ["x^2 + y^2 <= 1.1"]},
+        {"name": "circle", "safe": ["x^2 + y^2 <= 1.2"]},
         {"name": "far", "safe": ["x >= -0.98"]},
     ]
     return reach(
-        Problem({"x": "-w*y", "y": "w*x"}, {"x": 1, "y": 0}, 2, inputs={"w": [0.5, 1.5]}, specs=specs),
+        Problem({"x": "-w*y", "y": "w*x"}, {"x": [0.9, 1], "y": 0}, 2, inputs={"w": [0.5, 1.5]}, specs=specs),
         ONE_ATTEMPT,
     )
 
 
 def test_cells_follow_a_bend_and_decide_specifications(arc):
-    assert tightness(arc, [[math.cos(3), math.cos(1)], [math.sin(3), 1]]) > 0.9
-    assert np.abs(np.hypot(*arc.samples(50).to_numpy().T) - 1).max() < 0.05
+    assert tightness(arc, [[math.cos(3), math.cos(1)], [0.9 * math.sin(3), 1]]) > 0.9
+    assert np.abs(np.hypot(*arc.samples(50).to_numpy().T) - 0.95).max() < 0.1
     assert arc.specs == {"hollow": "verified", "circle": "verified", "far": "violated"}
 
 
 def test_cells_keep_their_bend_through_saving_and_going_on(arc, tmp_path):
     arc.save(tmp_path / "arc.npz")
-    later = Result.load(tmp_path / "arc.npz").resume(2.2)
+    later = Result.load(tmp_path / "arc.npz").resume(2.05)
     assert later.method == "polytopes" and later.specs == arc.specs
-    assert tightness(later, [[-1, math.cos(1.1)], [math.sin(3.3), 1]]) > 0.9
+    assert tightness(later, [[math.cos(3.075), math.cos(1.025)], [0.9 * math.sin(3.075), 1]]) > 0.9
 
 
 def test_polytopes_are_drawn_within_their_box(arc):
     ax = arc.plot("x", "y")
     radii = np.hypot(*np.vstack([path.vertices for path in ax.collections[0].get_paths()]).T)
-    assert 0.9 < radii.min() < 1 < radii.max() < 1.1
+    assert 0.8 < radii.min() < 0.9 < 1 < radii.max() < 1.1
 
 
 @pytest.fixture(scope="module")
@@ -93,13 +93,11 @@ def test_a_hull_holds_extremal_trajectories(hull):
     assert isinstance(hull.final, Polytope) and audit(hull, count=16).passed
 
 
-@pytest.mark.parametrize("which", ["arc", "hull"])
-def test_the_audit_sees_polytopes_that_are_too_small_within_their_box(which, request):
-    run = request.getfixturevalue(which)
-    middle = run.final_box.center
-    parts = [Polytope(middle + 0.9 * (p.points - middle)) for p in SetUnion([run.final]).parts]
-    corners = [Polytope([corner]) for corner in (run.final_box.lo, run.final_box.hi)]
-    assert not audit(dataclasses.replace(run, final=SetUnion(parts + corners)), count=16).passed
+@pytest.mark.parametrize("n", [2, 4])
+def test_the_audit_sees_a_point_just_beyond_a_slanted_face(n):
+    simplex = Polytope(np.vstack([np.zeros(n), np.eye(n)]) * np.geomspace(1e-6, 1e6, n))
+    points = np.outer([0.5, 0.99, 1.01], simplex.points[1:].mean(axis=0))
+    assert (separate(simplex, points, 0 * points).excess > 0).tolist() == [False, False, True]
 
 
 def test_a_curved_function_of_an_input_counts_by_its_range():

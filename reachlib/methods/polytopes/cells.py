@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from reachlib.arrays import IntVector, Matrix, Vector
-from reachlib.kernels.polygons import ROUNDING, hull_of, regridded, swept_polygons
+from reachlib.kernels.polygons import ROUNDING, outline, regridded, swept_polygons
 from reachlib.kernels.rounding import EPS, SLACK
 from reachlib.methods.polytopes.shape import Moved, Part, Shape, image_box, middle_of, outward, units_of
 from reachlib.methods.polytopes.step_map import StepMap
@@ -114,9 +114,9 @@ class Cells(Shape):
             pads = (step.error_within(self.doubt) + _sags(step, factors, starts)) / unit * SLACK + 4 * EPS
             kicks = np.concatenate([kicks / unit, np.zeros((len(points), 1, 2))], axis=1)
             polygons.append(swept_polygons(np.ascontiguousarray(images), kicks, starts, pads))
-            end = origin + unit * hull_of(polygons[-1][0])
+            end = origin + unit * outline(polygons[-1][0])
             ends.append(Part(end, pad))
-            start = self.origin + self.unit * hull_of(points)
+            start = self.origin + self.unit * outline(points)
             tubes.append(Part(np.vstack([start, end]), pad + np.diag(self.doubt + step.bow)))
         if not (cells := self._gridded(origin, unit, polygons, box)):
             return None
