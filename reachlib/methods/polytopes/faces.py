@@ -4,7 +4,9 @@ import numpy as np
 
 from reachlib.arrays import Matrix
 from reachlib.kernels.faces import ESCAPED, MOVED, Rates, move_faces
-from reachlib.model import Function, System
+from reachlib.model import DomainError, Function, System
+
+HALVINGS = 10  # of a range, before a rate counts as undefined on it: a slice is then thinner than a band
 
 
 class Faces:
@@ -12,6 +14,7 @@ class Faces:
 
     def __init__(self, system: System) -> None:
         whole, inputs = system.function, system.problem.input_box
+        self._whole = whole
         self._rows = [
             Function(whole.graph, [node], whole.variables, as_written=True) for node in whole.outputs
         ]
@@ -38,5 +41,27 @@ class Faces:
         if status != MOVED:
             row = int(np.searchsorted(self._rates.starts[:, 0], status, side="right")) - 1
             raise self._rows[row].error_at(status - self._rates.starts[row, 0])
+        self._check_inside(np.hstack([swept, self._inputs]))
         self._speeds = moves / (h / count)
         return end[:, : box.shape[1]], swept
+
+    def _check_inside(self, box: Matrix) -> None:
+        """The faces never meet a pole or a gap of the rates that lies between them."""
+        try:
+            self._whole.bounds(*box)
+        except DomainError:
+            for i, rate in enumerate(self._rows):
+                _check_slices(rate, box, i, HALVINGS)
+
+
+def _check_slices(rate: Function, box: Matrix, axis: int, halvings: int) -> None:
+    """Raises DomainError unless the rate is defined on the box, or on each of its slices across an axis."""
+    try:
+        rate.bounds(*box)
+    except DomainError:
+        if not halvings:
+            raise
+        for end in (0, 1):
+            half = box.copy()
+            half[end, axis] = box[:, axis].mean()
+            _check_slices(rate, half, axis, halvings - 1)

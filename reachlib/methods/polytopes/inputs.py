@@ -77,7 +77,10 @@ def _range(signal: Function, box: Interval, variables: list[int], shared: bool) 
         for piece in itertools.product(*cuts):
             lower[variables], upper[variables] = np.sort(piece).T
             values += signal.bounds(lower, upper)
-            slopes += signal.jacobian_bounds(lower, upper) if shared else []
+            try:
+                slopes += signal.jacobian_bounds(lower, upper) if shared else []
+            except DomainError:  # as at the edge of a root, where only a range can describe it
+                shared = False
     except DomainError:
         return None
     if shared and (np.ptp(slopes, axis=0) <= 2 * CURVED * np.abs(np.mean(slopes, axis=0))).all():
