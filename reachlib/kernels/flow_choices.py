@@ -71,16 +71,18 @@ def overlength(
 
     carried = error_share(proof, z, scale)
     rounding = 1e-12 * largest_share(z, scale) + 1e-30
-    if framed:  # then intervals bound only the Jacobian's remainder
+    strained = 0.0
+    if framed:  # then intervals bound the Jacobian's remainder, and its spread only over the errors
         harmless = FRAME_GROWTH * share * carried
         strained = (largest_share(proof.strains[order], scale) / (harmless + rounding)) ** (1 / order)
-    else:  # its spread should be what the set's size forces, not what interval arithmetic adds to that
+    if proof.pushed.size or not framed:
+        # The Jacobian's spread should be what the set's size forces, not what intervals add to that.
         forced = largest_share(proof.first_strain, scale)
         added = largest_share(proof.strain, scale) - forced  # of second order in the length, hence the root
         harmless = 0.01 * share * min(carried, tolerance)  # grows the errors by 1 % over the whole run
         if proof.pushed.size:  # then the errors are much of the set, and no later attempt makes them smaller
             forced, harmless = forced / 10, INPUT_GROWTH * share * carried
-        strained = math.sqrt(max(added, 0.0) / (forced + harmless + rounding))
+        strained = max(strained, math.sqrt(max(added, 0.0) / (forced + harmless + rounding)))
     return float(max(late ** (1 / order), strained, wobbly))
 
 
