@@ -76,27 +76,38 @@ class Polytope:
 
     def contains(self, point: ArrayLike, tolerance: float = 1e-9) -> bool:
         """Whether the point lies in the set, to `tolerance` times each coordinate's radius, plus rounding."""
-        from scipy.optimize import nnls
-
         x = as_vector(point, "point", self.dim)
         radius = np.ptp(self.points, axis=0) / 2 + np.abs(self.generators).sum(axis=1)
         slack = tolerance * radius + 64 * EPS * (np.abs(x) + radius) + RANGE_UNDERFLOW
         if ((x < self.box.lo - slack) | (x > self.box.hi + slack)).any():
             return False
-        # Wolfe's method: the point of some corners' hull that is nearest to x shows which corner to add.
+        # Widened by the slack, the set is never flat, so there are coordinates in which it is round.
         scale = radius + slack
-        corners = [(self._furthest(x - self.points[0]) - x) / scale]
+        points = (self.points - x) / scale
+        generators = np.hstack([self.generators, np.diag(slack)]) / scale[:, None]
+        spread = np.vstack([points - points[0], generators.T])
+        lengths, axes = np.linalg.svd(spread, full_matrices=False)[1:]
+        return Polytope(points @ axes.T / lengths, axes @ generators / lengths[:, None])._holds_origin()
+
+    def _holds_origin(self) -> bool:
+        """By Wolfe's method: the nearest point of some corners' hull shows which corner to add."""
+        from scipy.optimize import nnls
+
+        corners, target = self.points[:1], np.eye(self.dim + 1)[-1]
         for _ in range(_ROUNDS * self.dim):
-            weights = nnls(
-                np.vstack([np.transpose(corners), np.ones(len(corners))]), np.eye(self.dim + 1)[-1]
-            )[0]
-            nearest = weights @ corners / weights.sum()
-            corners.append((self._furthest(-nearest / scale) - x) / scale)
-            if (np.abs(nearest) * scale <= slack).all() or nearest @ corners[-1] >= (
-                1 - 1e-6
-            ) * nearest @ nearest:
+            weights = nnls(np.vstack([corners.T, np.ones(len(corners))]), target, maxiter=_ROUNDS * self.dim)[
+                0
+            ]
+            nearest, corners = weights @ corners, corners[weights > 0]
+            if len(corners) > self.dim or np.abs(nearest).max() <= EPS * np.abs(corners).max():
                 break
-        return bool((np.abs(nearest) * scale <= slack).all())
+            # Near the set, rounding tilts that direction. It must be normal to the corners' edges.
+            edges = (corners[1:] - corners[0]).T
+            nearest -= edges @ np.linalg.lstsq(edges, nearest, rcond=None)[0]
+            corners = np.vstack([corners, self._furthest(-nearest)])
+            if nearest @ corners[-1] > 0:
+                return False
+        return True
 
     def project(self, indices: ArrayLike) -> Polytope:
         """Outer: the given coordinates, in the given order. The box cuts only in those."""
@@ -139,7 +150,8 @@ class Polytope:
         """Random mixtures of a few corners each (so not uniform in the set), shape (count, dim)."""
         check_count(count, "count")
         random = np.random.default_rng(rng)
-        directions = random.normal(size=(min(count, _CORNERS), self.dim)) / (self.box.width + RANGE_UNDERFLOW)
+        widths = np.where(self.box.width > RANGE_UNDERFLOW, self.box.width, np.inf)
+        directions = random.normal(size=(min(count, _CORNERS), self.dim)) / widths
         corners = np.vstack([self.extreme_points(), *(self._furthest(row) for row in directions)])
         corners = corners[self._is_in_box(corners)]
         weights = random.dirichlet(np.ones(self.dim + 1), count)
@@ -156,7 +168,7 @@ class Polytope:
 
     def _furthest(self, direction: Vector) -> Vector:
         """The point of the uncut set."""
-        point: Vector = self.points[np.argmax(self.points @ direction)]
+        point: Vector = self.points[np.argmax((self.points - self.points[0]) @ direction)]
         return point + self.generators @ np.sign(direction @ self.generators)
 
     def _is_in_box(self, points: Matrix) -> np.ndarray:

@@ -2,9 +2,10 @@
 
 import math
 
+import numpy as np
 import pytest
 
-from reachlib import Polytopes, Problem, reach
+from reachlib import Polytope, Polytopes, Problem, reach
 
 COARSE = Polytopes(tolerance=1)
 
@@ -35,3 +36,21 @@ def test_the_root_of_an_input_that_reaches_zero_and_occurs_elsewhere():
     result = reach(problem, COARSE)
     assert result.status == "complete"
     assert 1 - math.exp(-1) <= result.final_box.hi[0] < 0.64 and -0.01 < result.final_box.lo[0] <= 0
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_thin_polytope_far_from_the_origin_contains_its_corners_and_no_more(seed):
+    random = np.random.default_rng(seed)
+    plane, units = random.normal(size=(3, 5)), np.array([1, 1e9, 1, 1, 1e-9])
+    points = (random.normal(size=(10, 3)) @ plane + [1e6, 1, 0, 0, 0]) * units
+    polytope = Polytope(points, (random.normal(size=(40, 3)) @ plane * units / 10).T)
+    middle = points.mean(axis=0)
+    for corner in polytope.extreme_points():
+        assert polytope.contains(corner) and polytope.contains((corner + middle) / 2)
+    assert not polytope.contains(middle + 1e-5 * np.linalg.svd(plane)[2][-1] * units)
+
+
+@pytest.mark.filterwarnings("error")
+def test_samples_of_a_polytope_with_a_large_fixed_coordinate():
+    samples = Polytope([[0, 1e15], [1, 1e15]]).sample(20, 0)
+    assert (samples[:, 1] == 1e15).all() and np.ptp(samples[:, 0]) > 0.3
