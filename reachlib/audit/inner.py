@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from reachlib.arrays import Matrix, Vector
 from reachlib.audit.probes import probes, share_of
-from reachlib.audit.steered import Claim, shoot
+from reachlib.audit.steered import Claim, rounding_effect, shoot
 from reachlib.core.run import Run, Segment
 from reachlib.model import Problem
 from reachlib.sets import PolyZonotope, Set, SetUnion, Zonotope
@@ -21,6 +21,7 @@ _DISTURBANCE = 1e-14  # of a coordinate's size: stands for the rounding of the s
 _BASE_SLACK = 1e-9  # of a coordinate's size
 _FINEST_SHARE = 1e-3  # of that slack: the integrator resolves no less
 _MAX_SLACK = 0.01  # of the initial set's radius: a coarser test shows nothing
+_FLOATS = 4  # by so many, a simulation's start, inputs and times may miss those that hit a point
 _CORNERS = 4096
 _EARLIER_SETS = 8
 _SEARCH_ROUNDS = 12
@@ -77,6 +78,7 @@ class InnerAuditor:
         slack = _BASE_SLACK * np.abs(extremes).max(axis=0) + np.finfo(float).tiny
         # A narrow set far from 0 gets a finer test, as far as the integrator allows.
         slack = np.clip(1e-3 * _MAX_SLACK * np.ptp(extremes, axis=0), _FINEST_SHARE * slack, slack)
+        slack = np.maximum(slack, _FLOATS * rounding_effect(self.run.problem, claims[0].steering, time))
         count = share_of(self.count // 2, len(claims))  # of corners, and of other points
         shots = shoot(self.run.problem, claims, time, count, slack, self.rng)
         self.checked, self.steered = self.checked + len(shots.ends), self.steered + len(shots.ends)
@@ -88,7 +90,8 @@ class InnerAuditor:
                 f"at t = {time:.9g}: {nearest if np.isfinite(excess[worst]) else 'its trajectory is lost'}"
             )
         if (slack > _MAX_SLACK * np.ptp(extremes, axis=0) / 2).any():
-            return "the audit cannot decide: the set is too narrow, for its distance from 0, to be simulated"
+            cause = "the set, an input's range or the time span is too narrow, for its distance from 0"
+            return f"the audit cannot decide: {cause}, to be simulated"
         return None
 
     def _test(self, label: str, region: Set, time: float, count: int, corners: int) -> str | None:

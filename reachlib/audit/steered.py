@@ -80,6 +80,26 @@ def shoot(
     return shots
 
 
+def rounding_effect(problem: Problem, steering: Steering, time: float) -> Vector:
+    """How far the central trajectory's end moves when its start, an input or the time moves by one float.
+
+    A simulation can aim no better, whereas the exact ranges also hold the numbers between the floats.
+    """
+    start, box = problem.start_set, problem.input_box
+    radii = np.abs(start.generators).sum(axis=1)
+    coarseness = np.spacing(np.abs(start.center) + radii) / np.where(radii > 0, radii, np.inf)
+    nudges = (coarseness[:, None] * (start.generators != 0)).max(axis=0, initial=0.0).clip(max=1)
+    moves = np.diag(np.append(nudges, np.spacing(np.maximum(-box.lo, box.hi))))
+    moves = np.vstack([np.zeros(len(moves)), moves])
+    starts = steering.start[:, 0] + moves[:, : len(nudges)]
+    inputs = steering.inputs[:, None, :, 0] + moves[:, len(nudges) :]
+    sooner = time - problem.direction * np.spacing(max(abs(time), abs(problem.start_time)))
+    scenarios = Scenarios(starts, steering.switches, inputs)
+    states = follow(problem, scenarios, [sooner, time], TIGHTEST_RTOL).states
+    changes = np.vstack([states[:, 1], states[0, 0]]) - states[0, 1]
+    return np.asarray(np.nansum(np.abs(changes), axis=0))
+
+
 class _Simulator:
     """Follows the trajectories of several steerings as one system, with `count` factors for each."""
 

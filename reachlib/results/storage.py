@@ -163,6 +163,8 @@ def _steering(entries: Mapping[str, Any], problem: Problem) -> Steering:
         array = arrays[key]
         fits = array.shape == shape or array.size == math.prod(shape) == 0  # JSON forgets an empty shape
         _require(fits and np.isfinite(array).all(), "a steering does not fit the model")
+    times = np.concatenate([[problem.start_time], arrays["switches"].ravel(), [problem.horizon]])
+    _require(bool((problem.direction * np.diff(times) >= 0).all()), "a steering does not fit the model")
     return Steering(**{key: arrays[key].reshape(shape) for key, shape in shapes.items()})
 
 

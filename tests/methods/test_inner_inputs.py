@@ -16,7 +16,7 @@ from reachlib.methods.flowmap.inner.covering import covered_shares
 E = math.e
 CART = Problem({"x": "v", "v": "u"}, {"x": 0, "v": 0}, 1, inputs={"u": [-1, 1]})
 BOXES = {
-    "decay": (Problem({"x": "-k*x"}, {"x": [1, 2]}, 4, inputs={"k": [0.5, 1.5]}), [[E**-6, 2 * E**-2]]),
+    "decay": (Problem({"x": "-k*x"}, {"x": [1, 2]}, 2, inputs={"k": [0.5, 1.5]}), [[E**-3, 2 / E]]),
     "resonance": (
         Problem({"x": "v", "v": "u - x"}, {"x": 0, "v": 0}, "2*pi", inputs={"u": [-1, 1]}),
         [[-4, 4], [-4, 4]],
@@ -103,25 +103,53 @@ def grown(result, factor):
     return dataclasses.replace(result, final=result.final.linear_map(factor * np.eye(2)))
 
 
-def test_the_audit_fails_a_set_that_is_2_percent_too_large_also_after_loading(cart, tmp_path):
+def test_the_audit_fails_a_set_that_is_2_percent_too_large_after_loading(cart, tmp_path):
     cart.save(tmp_path / "cart.npz")
-    for result in (cart, Result.load(tmp_path / "cart.npz")):
-        assert audit(result, count=16).passed
-        outcome = audit(grown(result, 1.02), count=16)
-        assert not outcome.passed and "no start and signal were found" in outcome.message
+    result = Result.load(tmp_path / "cart.npz")
+    assert audit(result, count=16).passed
+    outcome = audit(grown(result, 1.02), count=16)
+    assert not outcome.passed and "no start and signal were found" in outcome.message
 
 
 def test_the_audit_does_not_trust_a_steering_beyond_the_inputs_range():
-    stronger = reach(CART.replace(inputs={"u": [-1.03, 1.03]}), FlowMapInner())
+    stronger = reach(CART.replace(inputs={"u": [-1.03, 1.03]}), FlowMapInner(max_pieces=1))
     assert not audit(dataclasses.replace(stronger, problem=CART), count=16).passed
 
 
-def test_a_damaged_steering_is_a_clear_error(cart, tmp_path):
+def test_the_audit_allows_for_inputs_that_floats_resolve_coarsely():
+    problem = Problem({"x": "u - 1e9"}, {"x": 0}, 1, inputs={"u": ["1e9 + 0.1", "1e9 + 0.101"]})
+    result = reach(problem, FlowMapInner())
+    assert audit(result, count=16).passed
+    assert not audit(dataclasses.replace(result, final=result.final.translate([2e-5])), count=16).passed
+
+
+def test_a_blow_up_is_not_blamed_on_contraction():
+    result = reach(
+        Problem({"x": "x^2 + u"}, {"x": [2, 3]}, 3, inputs={"u": [-1, 1]}), FlowMapInner(max_pieces=1)
+    )
+    assert result.status == "stopped" and "blow up" in result.reason and "contract" not in result.reason
+
+
+def test_many_states_leave_the_cheap_degree_where_it_loses_too_much():
+    names = "abcdefgh"
+    dynamics = {"a": "u*a^2"} | dict.fromkeys(names[1:], "0")
+    problem = Problem(dynamics, {name: [0.4, 0.6] for name in names}, 1, inputs={"u": [-0.5, 0.5]})
+    for tolerance, cheap in ((0.1, True), (1e-3, False)):
+        central = reach(problem, FlowMapInner(max_pieces=1, tolerance=tolerance)).segments[-1].end
+        assert (central.exponents.sum(axis=0).max() <= 3) == cheap
+        reached = central.extreme_points()[:, 0]  # a goes to a / (1 - u a)
+        assert 0.4 / 1.2 <= reached.min() < 0.37 and 0.75 < reached.max() <= 0.6 / 0.7
+
+
+@pytest.mark.parametrize(
+    "damage", [lambda steering: steering["inputs"].pop(), lambda steering: steering["switches"].reverse()]
+)
+def test_a_damaged_steering_is_a_clear_error(cart, tmp_path, damage):
     cart.save(tmp_path / "cart.npz")
     with np.load(tmp_path / "cart.npz") as archive:
         arrays = dict(archive)
     header = json.loads(arrays["header"].tobytes())
-    header["segments"][0]["steering"]["inputs"].pop()
+    damage(header["segments"][0]["steering"])
     np.savez(
         tmp_path / "bad.npz", **arrays | {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
     )

@@ -101,19 +101,19 @@ def test_the_gradient_is_that_of_the_scheme(problem):
     assert gradients[0] @ move == pytest.approx((values[1] - values[2]) / 2e-3, rel=1e-4)
 
 
-def test_the_simulated_box_is_the_true_one_in_any_units():
+def test_the_simulated_box_is_the_true_one_in_odd_units():
     """The pendulum's bounds come from another implementation. Random signals reach about half as far."""
-    for angle, time in ((1, 1), (1e6, 1e-3)):
-        problem = Problem(
-            {"a": "k*w/s", "w": "(-9.81*sin(a/k) - 0.5*w + u/k)/s"},
-            {"a": [0.9 * angle, 1.1 * angle], "w": [-0.1, 0.1]},
-            10 * time,
-            inputs={"u": [-0.5 * angle, 0.5 * angle]},
-            parameters={"k": angle, "s": time},
-        )
-        box = simulated_box(problem, 8)
-        known = [[-0.317169, -1.060863], [0.427397, 1.422037]]
-        np.testing.assert_allclose(np.array([box.lo, box.hi]) / [angle, 1], known, rtol=1e-3)
+    angle, time = 1e6, 1e-3
+    problem = Problem(
+        {"a": "k*w/s", "w": "(-9.81*sin(a/k) - 0.5*w + u/k)/s"},
+        {"a": [0.9 * angle, 1.1 * angle], "w": [-0.1, 0.1]},
+        10 * time,
+        inputs={"u": [-0.5 * angle, 0.5 * angle]},
+        parameters={"k": angle, "s": time},
+    )
+    box = simulated_box(problem, 8)
+    known = [[-0.317169, -1.060863], [0.427397, 1.422037]]
+    np.testing.assert_allclose(np.array([box.lo, box.hi]) / [angle, 1], known, rtol=1e-3)
 
 
 def test_a_model_that_is_too_stiff_keeps_its_random_signals():

@@ -22,7 +22,8 @@ MOST_CELLS = 48  # beyond these, a smaller family is cheaper than more cells
 MOST_LOSS = 0.5  # of a factor's range
 HEADROOM, WIDENINGS = 1.1, 6  # a cell is widened by this times its last move, at most so often
 STRICTNESS = 1.001  # an inequality is solved with this much to spare, and then checked
-CELL_WORK = 1.5e6  # what testing a cell costs, in multiplications
+CELL_WORK = 1.5e6  # the least that testing a cell costs, in multiplications
+MOST_WORK = 1e9  # for all cells: where they are dear, there are too many factors for halving to help
 
 
 class Covering(NamedTuple):
@@ -61,7 +62,9 @@ class _Verdict(NamedTuple):
 
 def covered_shares(polynomial: Matrix, monomials: Basis, errors: Matrix, tolerance: float) -> Covering:
     """For p and the generators of E. Cells get their own A and D, until `tolerance` or the floor is near."""
-    count = len(monomials.exponents)
+    n, count = len(polynomial), len(monomials.exponents)
+    cell_work = max(CELL_WORK, 2 * len(monomials.raised) * n * count * (n + count))
+    most_cells = min(MOST_CELLS, MOST_WORK / (2 * cell_work))
     whole = _Cell(np.zeros(count), np.ones(count), polynomial, np.zeros(len(polynomial)))
     cells = [(whole, _judge(whole, monomials, errors))]
     while True:
@@ -70,7 +73,7 @@ def covered_shares(polynomial: Matrix, monomials: Basis, errors: Matrix, toleran
         cell, verdict = cells[index]
         floor = max(each.floor for _, each in cells)
         settled = verdict.losses.max() <= min(max(tolerance, 2 * floor), MOST_LOSS)
-        if settled or floor > MOST_LOSS or len(cells) == MOST_CELLS:
+        if settled or floor > MOST_LOSS or len(cells) >= most_cells:
             break
         halves = [_half(cell, monomials, verdict.roughest, side) for side in (-1.0, 1.0)]
         judged = [(half, _judge(half, monomials, errors)) for half in halves]
@@ -79,7 +82,7 @@ def covered_shares(polynomial: Matrix, monomials: Basis, errors: Matrix, toleran
         cells[index : index + 1] = judged
     losses = np.max([each.losses for _, each in cells], axis=0)
     shares = 1 - losses - 2 * EPS if losses.max() <= MOST_LOSS else None
-    return Covering(shares, floor, 2 * len(cells) * CELL_WORK)
+    return Covering(shares, floor, 2 * len(cells) * cell_work)
 
 
 def _half(cell: _Cell, monomials: Basis, factor: int, side: float) -> _Cell:

@@ -36,7 +36,8 @@ class Linearization:
         found = extremal_scenarios(problem, objectives, loss=tolerance / 4)
         if found is None:
             cause = "no extremal signal was found, as simulations fail or need too many steps"
-            raise Stop(cause, "The solution may blow up, or the system be stiff. Try a shorter horizon.")
+            advice = "Solutions may blow up or leave a function's domain, or the system be stiff."
+            raise Stop(cause, f"{advice} Try a shorter horizon or narrower inputs.")
         grid, box = Grid.through(problem, np.append(found.switches, problem.horizon)), problem.input_box
         periods = np.searchsorted(
             problem.direction * found.switches, problem.direction * grid.times[:-1], "right"

@@ -27,20 +27,26 @@ FEWEST_PIECES = 16  # the families get at least the work of so many
 
 @dataclass(slots=True)
 class _Found:
-    """What has been proved so far, under steady inputs and under families. It outlasts a time limit."""
+    """What has been proved so far, under steady inputs and under families. It outlasts a time limit.
+
+    Attributes:
+        setback: The latest stop after which the run went on.
+    """
 
     images: list[PolyZonotope] = field(default_factory=list)
     patches: list[Patch] = field(default_factory=list)
+    setback: Stop | None = None
 
-
-@contextlib.contextmanager
-def _going_on() -> Iterator[None]:
-    """A stop inside does not end the run, unless it is final."""
-    try:
-        yield
-    except Stop as stop:
-        if stop.final:
-            raise
+    @contextlib.contextmanager
+    def going_on(self, budget: Budget) -> Iterator[None]:
+        """A stop inside does not end the run, unless it is final."""
+        try:
+            with budget.watching():
+                yield
+        except Stop as stop:
+            if stop.final:
+                raise
+            self.setback = stop
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -75,17 +81,19 @@ class FlowMapInner(InnerMethod):
                     found.images = steady.cover(SPLITTING_WORK * self.max_pieces)
         except Stop as stop:
             if not (found.images or found.patches):
-                return self._stopped(problem, budget, stop, steady)
+                # Contraction stops the steady proof alone, so the families' cause is the one that counts.
+                cause = stop if stop.final else found.setback or stop
+                return self._stopped(problem, budget, cause, steady)
         parts = [(image.project(range(len(problem.states))), None) for image in found.images]
         return self._outcome(problem, budget, None, problem.horizon, [*parts, *found.patches])
 
     def _steer(self, problem: Problem, budget: Budget, steady: SteadyProver | None, found: _Found) -> bool:
         """A brief try under steady inputs, and then the families. Returns whether they reach the extremes."""
         if steady:
-            with _going_on():
+            with found.going_on(budget):
                 found.images = steady.cover(STEADY_SHARE * SPLITTING_WORK * self.max_pieces)
         most_work = FAMILY_WORK * max(self.max_pieces, FEWEST_PIECES)
-        with _going_on() if steady else contextlib.nullcontext():
+        with found.going_on(budget) if steady else contextlib.nullcontext():
             prover = SteeredProver(problem, self.tolerance, self.max_pieces, most_work, budget)
             found.patches = prover.patches
             if prover.spans():
@@ -96,7 +104,7 @@ class FlowMapInner(InnerMethod):
                     "or inputs that move the state in every direction. Give every state a range."
                 )
             if not prover.patches:
-                advice = "Try a shorter horizon, or give every state a range."
+                advice = "Try a shorter horizon" + ("." if steady else ", or give every state a range.")
                 raise Stop(f"no inner set at the horizon could be proved: {prover.trouble}", advice)
             return bool(prover.shortfalls.max() <= NEAR * self.tolerance)
         return False

@@ -48,7 +48,7 @@ class SteadyProver:
         back = steady.replace(start_time=document["horizon"], horizon=document.get("start_time", 0))
         self.forward, self.backward = (System(p, p.initial_mode) for p in (steady, back))
         self.problem, self.method, self.budget = problem, method, budget
-        self.work, self.trouble = 0.0, ""
+        self.work, self.trouble, self.parts = 0.0, "", list[_Part]()
         generators = problem.start_set.generators
         units = np.abs(generators).sum(axis=1, keepdims=True)
         if (
@@ -77,16 +77,14 @@ class SteadyProver:
         return PolyZonotope(start.center, start.dependent * self.room**2, (), start.exponents)
 
     def cover(self, most_work: float) -> list[PolyZonotope]:
-        """Prove the whole, then halve the part that lost most for as long as that is worth it."""
-        method, start = self.method, self.forward.start_of(Start.of(self.problem))
+        """Prove the whole, then halve the part that lost most while that pays. A later call goes on."""
+        method, start, parts = self.method, self.forward.start_of(Start.of(self.problem)), self.parts
         if self.problem.horizon == self.problem.start_time:
             return [self.at_start()]
-        count = len(start.ids)
-        parts = [
-            self.prove(
-                TaylorModel.of(start, np.arange(count), min(2, highest_degree(count))), method.tolerance / 10
-            )
-        ]
+        if not parts:
+            count = len(start.ids)
+            whole = TaylorModel.of(start, np.arange(count), min(2, highest_degree(count)))
+            parts.append(self.prove(whole, method.tolerance / 10))
         try:
             while len(parts) < method.max_pieces and self.work < most_work:
                 worst = max(parts, key=lambda part: part.loss)
@@ -95,7 +93,7 @@ class SteadyProver:
                 halves = [
                     self.prove(worst.start.half(worst.roughest, side), worst.accuracy) for side in (-1.0, 1.0)
                 ]
-                parts = [part for part in parts if part is not worst] + halves
+                parts[:] = [part for part in parts if part is not worst] + halves
         except (Stop, MemoryError):
             if all(part.proved is None for part in parts):
                 raise

@@ -16,7 +16,7 @@ from reachlib.methods.flowmap.inner.families import Linearization, aspect, group
 from reachlib.methods.flowmap.inner.scaling import scaled, scaling_rounding
 from reachlib.methods.flowmap.inner.signals import SignalFlow
 from reachlib.methods.flowmap.inner.steady import FINEST_ACCURACY
-from reachlib.methods.flowmap.plan import Plan
+from reachlib.methods.flowmap.plan import HIGHEST_DEGREE, Plan, highest_degree
 from reachlib.methods.flowmap.taylor_model import TaylorModel
 from reachlib.model import DomainError, Problem
 from reachlib.sets import PolyZonotope
@@ -32,6 +32,8 @@ BRIDGING_SHARE = 0.25  # of the work, for the families that widen no bound
 NARROWEST_BRIDGE = 1 / 16  # smaller families add next to no volume
 MOST_FLOOR = 0.1  # of a family's factors, that errors may cost however small it is
 GIVE_UP_ABOVE = 0.3  # of the width: such errors leave nothing to prove
+MANY_STATES, CHEAP_DEGREE = 8, 3  # with so many, each degree above this takes several times as long
+CHEAP_LOSS = 2  # times the tolerance: the cheap degree is kept as long as no family loses more
 
 
 class Patch(NamedTuple):
@@ -58,6 +60,7 @@ class SteeredProver:
         self.patches: list[Patch] = []
         self.work, self.trouble = 0.0, "the linearized flow is flat along every signal that was tried"
         self.reached = np.full(2 * self.n, -np.inf)  # along each axis, and then against it
+        self.most_degree = CHEAP_DEGREE if self.n >= MANY_STATES else HIGHEST_DEGREE
 
     def spans(self) -> bool:
         """Whether the start and the inputs together move the final state in every direction."""
@@ -136,10 +139,22 @@ class SteeredProver:
         steering = self.flow.steering(self.linearization.switches, center, size * groups)
         # The errors must be small against the thinnest extent. Most of them lie along the others.
         accuracy = self.tolerance / 10 * thinness**0.5
+        patch = self._patch(steering, size, accuracy)
+        if self.most_degree < highest_degree(groups.shape[1]) and not (
+            patch and (1 - patch.steering.shares.min()) * size <= CHEAP_LOSS * self.tolerance
+        ):
+            self.most_degree = HIGHEST_DEGREE
+            patch = self._patch(steering, size, accuracy) or patch
+        if patch:
+            self._keep(patch)
+        return patch is not None
+
+    def _patch(self, steering: Steering, size: float, accuracy: float) -> Patch | None:
+        """Raise the accuracy until the errors cost little, or the degree is at its limit."""
         while True:
             plan = Plan(accuracy=accuracy, tolerance=self.tolerance, give_up_above=GIVE_UP_ABOVE)
             if (image := self._image(steering, plan)) is None:
-                return False
+                return None
             rounding = scaling_rounding(image.polynomial, image.degree)
             errors = np.hstack([image.errors, np.diag(rounding)])
             covering = covered_shares(image.polynomial, image.monomials, errors, self.tolerance / size)
@@ -152,14 +167,15 @@ class SteeredProver:
             accuracy = max(accuracy / min(max(5 * excess, 30), 1e4), FINEST_ACCURACY)
         if covering.shares is None:
             self.trouble = "the errors or the bends of the sets were too large for their thickness"
-            return False
-        self._keep(scaled(image, covering.shares), dataclasses.replace(steering, shares=covering.shares))
-        return True
+            return None
+        polynomial, exponents = scaled(image, covering.shares).polynomial, image.monomials.exponents
+        states = PolyZonotope(polynomial[:, 0], polynomial[:, 1:], (), exponents[:, 1:])
+        return Patch(states, dataclasses.replace(steering, shares=covering.shares))
 
     def _image(self, steering: Steering, plan: Plan) -> TaylorModel | None:
         """The states at the horizon, if the flow gets there."""
         try:
-            model = self.flow.final(steering, plan, self.most_work / 2)
+            model = self.flow.final(steering, plan, self.most_degree, self.most_work / 2)
             return TaylorModel(model.polynomial[: self.n], model.frame[: self.n], model.ids, model.degree)
         except (Stop, DomainError) as error:
             stop = domain_stop(error) if isinstance(error, DomainError) else error
@@ -170,11 +186,12 @@ class SteeredProver:
         finally:
             self.work += plan.work
 
-    def _keep(self, image: TaylorModel, steering: Steering) -> None:
-        polynomial, exponents = image.polynomial, image.monomials.exponents
-        states = PolyZonotope(polynomial[:, 0], polynomial[:, 1:], (), exponents[:, 1:])
-        self.patches.append(Patch(states, steering))
-        rows: Matrix = np.vstack([polynomial, -polynomial])
-        corners = np.vstack([np.sign(rows[:, 1 : 1 + len(exponents)]), np.ones(len(exponents))])
-        values = rows @ np.prod(corners[:, :, None] ** exponents, axis=1).T
-        self.reached = np.maximum(self.reached, values.max(axis=1))
+    def _keep(self, patch: Patch) -> None:
+        """Notes its reach at the corners that its linear terms favor, and where all factors are 1."""
+        self.patches.append(patch)
+        states, count = patch.states, len(patch.steering.shares)
+        rows: Matrix = np.vstack([states.dependent, -states.dependent])
+        negative = np.vstack([rows[:, :count] < 0, np.zeros(count)])  # by corner and factor
+        monomials = 1 - 2 * (negative @ states.exponents % 2)
+        values = np.append(states.center, -states.center) + (rows @ monomials.T).max(axis=1)
+        self.reached = np.maximum(self.reached, values)
