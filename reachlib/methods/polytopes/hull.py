@@ -16,10 +16,12 @@ from reachlib.methods.polytopes.normals import Touching, next_faces, turned, uni
 from reachlib.methods.polytopes.shape import Moved, Part, Shape, outward, units_of
 from reachlib.methods.polytopes.step_map import SUMS, StepMap
 from reachlib.methods.polytopes.zonotope import Linearized
+from reachlib.model.formulas.effort import checkpoint
 
 MARGIN = 1e-8  # that every face moves out, in a frame where the hull is about a unit ball: it is never flat
 THINNEST = 1e-3  # of the box: a shorter axis of the frame is taken as this long
 FITTING_ROUNDS = 8  # each may double the faces of a first hull
+BATCH = 2_000_000  # faces times corners, between two looks at the time limit
 GAPS = 1e-4, 1.0  # the least, at which a face gains nothing that shows, and the greatest
 
 
@@ -128,7 +130,7 @@ class Hull(Shape):
         directions = frame.directions(normals, guides)
         if not (bent := _bends(step, directions)):
             return None
-        supports, looks = image_supports(directions, images, kicks, places, bent[0])
+        supports, looks = _image_supports(directions, images, kicks, places, bent[0])
         supports += bent[1] + np.abs(directions) @ (step.error + EPS * np.abs(frame.center - step.origin))
         zonotope = self.zonotope.after(maps[0], box)
         supports = np.minimum(supports, zonotope.supports(directions, frame.center))
@@ -140,6 +142,18 @@ class Hull(Shape):
         faces, count = len(directions), places.shape[1]
         work = 8e6 + 5e4 * faces + count * (15.0 * faces + 600 * len(places) ** 2) + 300 * looks
         return Moved(hull, hull.parts(), [Part(np.vstack([self.points, hull.points]), pad)], work)
+
+
+def _image_supports(
+    directions: Matrix, images: Matrix, kicks: np.ndarray, places: Matrix, bends: np.ndarray
+) -> tuple[Vector, int]:
+    """The kernel's, in batches: for a fine hull it takes seconds."""
+    size, found = BATCH // places.shape[1] + 1, []
+    for first in range(0, len(directions), size):
+        checkpoint()
+        rows = slice(first, first + size)
+        found.append(image_supports(directions[rows], images, kicks, places, bends[rows]))
+    return np.concatenate([supports for supports, _ in found]), sum(looks for _, looks in found)
 
 
 def _next_gap(gap: float, corners: Corners, wanted: int) -> float:
@@ -199,6 +213,7 @@ def _corners(frame: Frame, directions: Matrix, supports: Vector, box: Matrix, wa
         return None
     reach = 2 * np.abs(supports[: 2 * n]).max()  # of any y, on which the rounding of the normals acts
     supports += MARGIN + (n + 2) * EPS * reach * (np.abs(directions) @ np.abs(frame.axes)).sum(axis=1)
+    checkpoint()
     places, faces = corners_of(normals, supports, 3 * wanted)
     if not places.size:
         return None

@@ -19,6 +19,7 @@ from reachlib.kernels.taylor_models import model_series
 from reachlib.methods.flowmap.plan import highest_degree, products
 from reachlib.methods.polytopes.inputs import with_straight_inputs
 from reachlib.model import System
+from reachlib.model.formulas.effort import checkpoint
 from reachlib.model.formulas.recurrences import Lowered
 
 ORDER = 8  # of the remainder in time: the inputs keep the steps too short for more to pay
@@ -109,6 +110,7 @@ class StepMaps:
 
     def over(self, box: Matrix, now: float, h: float, tick: float, allowed: Vector) -> StepMap | None:
         """For a step of h ± `tick`, with polynomials good to `allowed` if possible; None if it fails."""
+        checkpoint()
         n, size = self.n, self.size
         center = box[0] / 2 + box[1] / 2
         radius = (box[1] - box[0]) / 2 * (1 + 1e-7) + 64 * EPS * np.abs(box).max(axis=0) + NOTHING
