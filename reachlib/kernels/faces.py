@@ -10,7 +10,7 @@ import numpy as np
 from reachlib.arrays import IntMatrix, Matrix, Vector
 from reachlib.kernels import intervals
 from reachlib.kernels.compiler import kernel
-from reachlib.kernels.rounding import EPS
+from reachlib.kernels.rounding import EPS, TINY
 from reachlib.kernels.tapes import enclose
 
 MOVED, ESCAPED = -1, -2  # any other status is the row of the code that was undefined
@@ -42,6 +42,9 @@ def _fastest(
     code, constants = rates.code[first[0] : last[0]], rates.constants[first[1] : last[1]]
     value = rates.entries[first[2], 0]
     failed = enclose(code, constants, lower, upper, bounds[: code.shape[0]])
+    if failed > value:  # only a slope is unbounded, so the face must be strictly faster than all solutions
+        rate = bounds[value, side]
+        return MOVED, intervals.up(rate) + TINY if side else intervals.down(rate) - TINY
     if failed >= 0:
         return first[0] + failed, 0.0
     for entry in range(first[2] + 1, last[2]):

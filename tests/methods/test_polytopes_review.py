@@ -54,3 +54,18 @@ def test_a_thin_polytope_far_from_the_origin_contains_its_corners_and_no_more(se
 def test_samples_of_a_polytope_with_a_large_fixed_coordinate():
     samples = Polytope([[0, 1e15], [1, 1e15]]).sample(20, 0)
     assert (samples[:, 1] == 1e15).all() and np.ptp(samples[:, 0]) > 0.3
+
+
+def test_a_tank_fills_from_empty():
+    result = reach(Problem({"x": "q - sqrt(x)"}, {"x": 0}, 3, inputs={"q": [0.3, 0.7]}), COARSE)
+    assert result.status == "complete"
+    roots = np.sqrt([result.final_box.lo[0], result.final_box.hi[0]])
+    low, high = -2 * roots - 2 * np.array([0.3, 0.7]) * np.log(
+        1 - roots / [0.3, 0.7]
+    )  # when they are reached
+    assert 2.9 < low <= 3 <= high < 3.1
+
+
+def test_a_face_does_not_rest_where_solutions_are_not_unique():
+    result = reach(Problem({"x": "q*sqrt(x)"}, {"x": 0}, 1, inputs={"q": [1, 2]}), COARSE)
+    assert result.status == "stopped" or result.final_box.hi[0] >= 1
