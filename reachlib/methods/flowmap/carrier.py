@@ -65,7 +65,7 @@ class Carrier:
         radii = np.maximum(box.hi - centers, centers - box.lo) * (1 + 2 * EPS)
         sharp = (system.size, max(2, 7 - system.size)) if _terms_cancel(system, start) else (0, 0)
         self.field = Field(program, centers, radii, basis(*sharp))
-        self.highest = highest_degree(factors, program.plain * ORDER)
+        self.highest = min(highest_degree(factors, program.plain * ORDER), plan.most_degree)
         self.monomials = basis(factors, self.highest)
         if 2 * (each := program.plain * int(self.monomials.starts[-1])) > MOST_COEFFICIENTS:
             raise TooLarge(

@@ -38,6 +38,7 @@ class Plan:
         tolerance: The like share for the tube between the steps' ends, and for the inputs' effect.
         give_up_above: The attempt ends when a piece's errors exceed this share of its greatest width so far.
         most_inflation: It also ends when strain has grown a piece's errors by e to this power.
+        most_degree: Of the polynomial, where a lower one than is affordable will do.
         splits: How many are left.
         most_work: No piece splits after this much `work`.
         workers: They take the steps of split pieces ahead of time.
@@ -52,6 +53,7 @@ class Plan:
     tolerance: float
     give_up_above: float = math.inf
     most_inflation: float = math.inf
+    most_degree: int = HIGHEST_DEGREE
     splits: int = 0
     most_work: float = math.inf
     workers: Workers | None = None

@@ -8,7 +8,6 @@ import numpy as np
 from reachlib.arrays import Matrix, Vector
 from reachlib.core.budget import Budget, Stop
 from reachlib.core.steering import Steering
-from reachlib.kernels.dense_polynomials import basis
 from reachlib.kernels.rounding import EPS, TINY
 from reachlib.methods.flowmap.carrier import Carrier, Course
 from reachlib.methods.flowmap.plan import Plan
@@ -31,19 +30,6 @@ def inner_ranges(problem: Problem) -> tuple[Vector, Vector]:
         rounding = 4 * Fraction(EPS) * (abs(center) + abs(room)) + Fraction(TINY)
         radii.append(round_down(max(room - rounding, Fraction(0))))
     return centers, np.array(radii)
-
-
-class _CappedCarrier(Carrier):
-    """Stays at or below a degree."""
-
-    def __init__(self, system: System, start: TaylorModel, plan: Plan, degree: int) -> None:
-        super().__init__(system, start, plan)
-        self.highest = min(self.highest, degree)
-        self.monomials = basis(len(start.ids), self.highest)
-        # The kernel multiplies two polynomials of the frame's degree within `monomials`.
-        self.settings = self.settings._replace(
-            frame_degree=min(self.settings.frame_degree, self.highest // 2)
-        )
 
 
 class SignalFlow:
@@ -74,11 +60,11 @@ class SignalFlow:
         jumps = (inputs[1:] != inputs[:-1]).any(axis=(1, 2))
         return Steering(affine[:count], switches[jumps], inputs[np.append(True, jumps)], np.ones(factors))
 
-    def final(self, steering: Steering, plan: Plan, most_degree: int, most_work: float) -> TaylorModel:
+    def final(self, steering: Steering, plan: Plan, most_work: float) -> TaylorModel:
         """Outer, for each value of the factors: the coordinates at the horizon."""
         problem, values = self.problem, steering.inputs[:, self.radii > 0]
         model = self._with_inputs(self._at_start(steering), values[0])
-        carrier = _CappedCarrier(self.system, model, plan, most_degree)
+        carrier = Carrier(self.system, model, plan)
         course = Course.of(model.with_degree(min(2, carrier.highest)), self.system)
         now = problem.start_time
         for until, inputs in zip([*steering.switches.tolist(), problem.horizon], values, strict=True):

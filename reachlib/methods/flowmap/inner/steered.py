@@ -152,7 +152,12 @@ class SteeredProver:
     def _patch(self, steering: Steering, size: float, accuracy: float) -> Patch | None:
         """Raise the accuracy until the errors cost little, or the degree is at its limit."""
         while True:
-            plan = Plan(accuracy=accuracy, tolerance=self.tolerance, give_up_above=GIVE_UP_ABOVE)
+            plan = Plan(
+                accuracy=accuracy,
+                tolerance=self.tolerance,
+                give_up_above=GIVE_UP_ABOVE,
+                most_degree=self.most_degree,
+            )
             if (image := self._image(steering, plan)) is None:
                 return None
             rounding = scaling_rounding(image.polynomial, image.degree)
@@ -175,7 +180,7 @@ class SteeredProver:
     def _image(self, steering: Steering, plan: Plan) -> TaylorModel | None:
         """The states at the horizon, if the flow gets there."""
         try:
-            model = self.flow.final(steering, plan, self.most_degree, self.most_work / 2)
+            model = self.flow.final(steering, plan, self.most_work / 2)
             return TaylorModel(model.polynomial[: self.n], model.frame[: self.n], model.ids, model.degree)
         except (Stop, DomainError) as error:
             stop = domain_stop(error) if isinstance(error, DomainError) else error
