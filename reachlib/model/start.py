@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
@@ -70,6 +71,18 @@ class Start:
         rounding = (generators.shape[1] + 8) * EPS * _magnitude(center, generators)
         rounding = rounding + np.append(np.zeros(n), first.rounding[n:])
         return cls(time, mode, joint.compact(), rounding, domain, states)
+
+
+def exact_hull(problem: Problem) -> list[tuple[Fraction, Fraction]]:
+    """The box around the initial states and the uncertain parameters, as they were written."""
+    start = problem.exact_start
+    radii = [Fraction(0)] * len(start.center)
+    for generator in start.generators:
+        for index, entry in generator.items():
+            radii[index] += max(-entry.lo, entry.hi)
+    return [
+        (center.lo - radius, center.hi + radius) for center, radius in zip(start.center, radii, strict=True)
+    ]
 
 
 def _magnitude(center: Vector, generators: Matrix) -> Vector:

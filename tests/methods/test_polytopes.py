@@ -114,3 +114,50 @@ def test_units_do_not_matter(hull, unit):
     problem = Problem(dynamics, {"x": [0.9, 1], "y": 0, "z": 0}, 1, inputs={"w": [0.8, 1.2], "k": [0.9, 1.1]})
     widths = reach(problem, ONE_ATTEMPT).final_box.width / [1, unit, 1]
     assert widths == pytest.approx(hull.final_box.width, rel=0.02)
+
+
+def test_a_rate_that_is_undefined_between_the_faces_stops_the_run():
+    problem = Problem(
+        {"x": "log(x^2 - 1) + u"},
+        {"x": [-2, 2]},
+        0.1,
+        inputs={"u": [-0.1, 0.1]},
+        specs=[{"name": "low", "safe": ["x <= 5"]}],
+    )
+    result = reach(problem, ONE_ATTEMPT)
+    assert result.reached_time == 0 and "may be undefined" in result.reason
+    assert result.specs == {"low": "unknown"}
+
+
+def test_a_rate_that_only_seems_undefined_on_the_whole_box_does_not():
+    problem = Problem({"x": "u/(x^2 - x + 1)"}, {"x": [0, 3]}, 1, inputs={"u": [0, 5 / 6]})
+    box = reach(problem, ONE_ATTEMPT).final_box
+    top = box.hi[0]
+    gained = (top**3 / 3 - top**2 / 2 + top) - 7.5  # the integral of the denominator from 3
+    assert box.lo[0] == pytest.approx(0, abs=1e-9) and 5 / 6 <= gained < 0.84
+
+
+def test_the_root_of_an_input_that_reaches_zero_and_occurs_elsewhere():
+    problem = Problem({"x": "sqrt(u) - x", "y": "u"}, {"x": 0, "y": 0}, 1, inputs={"u": [0, 1]})
+    result = reach(problem, ONE_ATTEMPT)
+    assert result.status == "complete"
+    assert 1 - math.exp(-1) <= result.final_box.hi[0] < 0.64 and -0.01 < result.final_box.lo[0] <= 0
+
+
+def test_a_tank_fills_from_empty():
+    result = reach(Problem({"x": "q - sqrt(x)"}, {"x": 0}, 3, inputs={"q": [0.3, 0.7]}), ONE_ATTEMPT)
+    assert result.status == "complete"
+    roots = np.sqrt([result.final_box.lo[0], result.final_box.hi[0]])
+    inflows = np.array([0.3, 0.7])
+    low, high = -2 * roots - 2 * inflows * np.log(1 - roots / inflows)  # when they are reached
+    assert 2.9 < low <= 3 <= high < 3.1
+
+
+def test_a_face_does_not_rest_where_solutions_are_not_unique():
+    result = reach(Problem({"x": "q*sqrt(x)"}, {"x": 0}, 1, inputs={"q": [1, 2]}), ONE_ATTEMPT)
+    assert result.status == "stopped" or result.final_box.hi[0] >= 1
+
+
+def test_a_decimal_range_that_starts_at_the_edge_of_a_root():
+    result = reach(Problem({"x": "q - sqrt(x)"}, {"x": [0, 0.3]}, 0.5, inputs={"q": [0.3, 0.7]}), ONE_ATTEMPT)
+    assert result.status == "complete" and 0 < result.final_box.lo[0] < 0.09

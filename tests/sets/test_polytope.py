@@ -42,3 +42,21 @@ def test_every_operation_holds_its_points(seed, n, count, rank):
 def test_bad_arguments_are_refused(arguments):
     with pytest.raises(InputError):
         Polytope(*arguments)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_thin_polytope_far_from_the_origin_contains_its_corners_and_no_more(seed):
+    random = np.random.default_rng(seed)
+    plane, units = random.normal(size=(3, 5)), np.array([1, 1e9, 1, 1, 1e-9])
+    points = (random.normal(size=(10, 3)) @ plane + [1e6, 1, 0, 0, 0]) * units
+    polytope = Polytope(points, (random.normal(size=(40, 3)) @ plane * units / 10).T)
+    middle = points.mean(axis=0)
+    for corner in polytope.extreme_points():
+        assert polytope.contains(corner) and polytope.contains((corner + middle) / 2)
+    assert not polytope.contains(middle + 1e-5 * np.linalg.svd(plane)[2][-1] * units)
+
+
+@pytest.mark.filterwarnings("error")
+def test_samples_of_a_polytope_with_a_large_fixed_coordinate():
+    samples = Polytope([[0, 1e15], [1, 1e15]]).sample(20, 0)
+    assert (samples[:, 1] == 1e15).all() and np.ptp(samples[:, 0]) > 0.3

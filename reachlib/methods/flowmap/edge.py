@@ -22,6 +22,7 @@ from reachlib.model import DomainError, System
 from reachlib.model.formulas.effort import checkpoint
 from reachlib.model.formulas.roots import Exact
 from reachlib.model.numbers import round_down, round_up
+from reachlib.model.start import exact_hull
 from reachlib.sets import PolyZonotope
 from reachlib.sets.factors import fresh_ids
 
@@ -179,12 +180,5 @@ def _at_start(system: System, now: float) -> bool:
 
 def _exact_hull(system: System) -> list[Exact]:
     """The box around the initial set as it was written, over the system's coordinates."""
-    start, time = system.problem.exact_start, system.problem.exact_times["start_time"]
-    radii = [Fraction(0)] * len(start.center)
-    for generator in start.generators:
-        for index, entry in generator.items():
-            radii[index] += max(-entry.lo, entry.hi)
-    hull = [
-        (center.lo - radius, center.hi + radius) for center, radius in zip(start.center, radii, strict=True)
-    ]
+    hull, time = exact_hull(system.problem), system.problem.exact_times["start_time"]
     return hull + [(time.lo, time.hi)] * system.clock + [(Fraction(0), Fraction(0))] * system.paced

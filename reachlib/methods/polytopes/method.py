@@ -17,10 +17,12 @@ from reachlib.core.run import Rounding, Run
 from reachlib.driver.loop import Driver, OuterMethod
 from reachlib.methods.flowmap.plan import WORK_PER_SECOND
 from reachlib.methods.polytopes.guides import Guides, tightness
-from reachlib.methods.polytopes.plan import CORNERS, Plan
+from reachlib.methods.polytopes.plan import CORNERS, Plan, parts_of
 from reachlib.methods.polytopes.stepper import PolytopeStepper
 from reachlib.model import Problem, Start, System
-from reachlib.sets import Set
+from reachlib.model.numbers import round_down, round_up
+from reachlib.model.start import exact_hull
+from reachlib.sets import Interval, Polytope, Set
 
 MORE_EFFORT = 3
 MORE_WORK = 5  # what that costs: three times the cells or corners, in more steps
@@ -57,14 +59,10 @@ class Polytopes(OuterMethod):
         best, left = None, WORK / self.tolerance
         for attempt in itertools.count():
             plan = Plan(MORE_EFFORT**attempt, _instants(problem), guides)
-            steppers = functools.partial(_stepper, plan, [start.region] if start.region else [])
+            steppers = functools.partial(_stepper, plan, [start.region or _initial_region(problem, start)])
             run = Driver(system, start, self, steppers, budget).run()
             gain = _gain(best, run) if best else math.inf
-            best = (
-                run
-                if best and best.status == run.status == "complete" and gain > 0
-                else furthest(best, run, budget)
-            )
+            best = run if run.status == "complete" and gain > 0 else furthest(best, run, budget)
             left -= plan.work
             if budget.over or budget.hopeless or plan.effort == MOST_EFFORT:
                 break
@@ -85,8 +83,15 @@ def _instants(problem: Problem) -> frozenset[float]:
     return frozenset([problem.horizon, *(move.time for move in problem.transitions if move.time is not None)])
 
 
+def _initial_region(problem: Problem, start: Start) -> Polytope:
+    """Cut by the ranges as they were written, so that no rounding takes it below a level of 0."""
+    lower, upper = zip(*exact_hull(problem), strict=True)
+    box = Interval(list(map(round_down, lower)), list(map(round_up, upper)))
+    return Polytope(*parts_of(start.enclosure, box.dim)[0], box)
+
+
 def _stepper(plan: Plan, regions: list[Set], system: System, start: Set) -> Stepper:
-    """The first of a run gets the region that the run goes on from, if there is one."""
+    """The first of a run gets the region that the run starts from, which is tighter than the driver's set."""
     return PolytopeStepper(system, start, plan, regions.pop() if regions else None)
 
 

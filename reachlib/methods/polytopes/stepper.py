@@ -134,6 +134,8 @@ def _as_set(parts: Sequence[Part], box: Matrix) -> Set:
     """Their union, cut by a box that may have a clock too."""
     cut, polytopes = Interval(*box), []
     for part in parts:
-        with suppress(InputError):  # the box has cut it all away
+        if not all(np.isfinite(array).all() for array in part):
+            raise Stop("the set grew without bound", _REMEDY)
+        with suppress(InputError):  # being finite, it can only lie wholly outside the box
             polytopes.append(Polytope(*_extended(part, box), cut))
     return union_of(polytopes)
