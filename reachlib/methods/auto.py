@@ -14,7 +14,7 @@ from reachlib.core.run import Run
 from reachlib.methods.flowmap import FlowMap
 from reachlib.methods.flowmap.outer import Goal
 from reachlib.methods.polytopes import Polytopes
-from reachlib.methods.polytopes.guides import quick_widths, tightness
+from reachlib.methods.polytopes.guides import is_filled
 from reachlib.methods.zonotopes.adaptive import AdaptiveLinearization, AdaptivePolynomialization
 from reachlib.methods.zonotopes.fixed import Linearization
 from reachlib.model import Problem, Start, System
@@ -112,7 +112,7 @@ class Auto(Method):
             return False
         with suppress(Stop), budget.watching():
             enough = TIGHT_ENOUGH if is_decided(run) else TIGHT_ENOUGH_TO_DECIDE
-            return not self._may_gain(run, start) or tightness(run, quick_widths(run)) >= enough
+            return not self._may_gain(run, start) or is_filled(run, enough)
         return True  # the time is up
 
     def _may_gain(self, run: Run, start: Start) -> bool:

@@ -161,3 +161,12 @@ def test_a_face_does_not_rest_where_solutions_are_not_unique():
 def test_a_decimal_range_that_starts_at_the_edge_of_a_root():
     result = reach(Problem({"x": "q - sqrt(x)"}, {"x": [0, 0.3]}, 0.5, inputs={"q": [0.3, 0.7]}), ONE_ATTEMPT)
     assert result.status == "complete" and 0 < result.final_box.lo[0] < 0.09
+
+
+def test_a_wide_set_with_a_tiny_input_stays_with_the_flow_map(monkeypatch):
+    """Its extremes come from inside the initial set, where a first-order guess does not look."""
+    monkeypatch.setattr(Polytopes, "run", lambda *_: pytest.fail("the flow map was tight already"))
+    dynamics = {"a": "w", "w": "-9.81*sin(a) + u"}
+    assert (
+        reach(Problem(dynamics, {"a": [1, 2], "w": 0}, 6, inputs={"u": [-1e-9, 1e-9]})).status == "complete"
+    )

@@ -37,7 +37,7 @@ class Plan:
         accuracy: The errors of all steps together, before they grow, may be this share of the set's width.
         tolerance: The like share for the tube between the steps' ends, and for the inputs' effect.
         give_up_above: The attempt ends when a piece's errors exceed this share of its greatest width so far.
-        most_inflation: It also ends when strain has grown a piece's errors by e to this power.
+        most_inflation: It also ends when strain has grown a piece's errors by e to this power, and they show.
         most_degree: Of the polynomial, where a lower one than is affordable will do.
         splits: How many are left.
         most_work: No piece splits after this much `work`.

@@ -29,6 +29,7 @@ from reachlib.sets.deferred import DeferredSet
 from reachlib.sets.factors import fresh_ids
 
 TOO_STIFF = f"{MAY_BLOW_UP}the system may be very stiff: try making its fast states algebraic."
+NOTABLE = 0.3  # of a coordinate's greatest width: smaller errors do not yet feed on themselves
 BATCHES_AHEAD = 4  # of each piece, so that the workers do not run dry while one piece is awaited
 
 Pending = Callable[[], tuple[Batch, "Pending | None"]]  # waits for a batch, and gives what waits for the next
@@ -87,7 +88,8 @@ class FlowStepper(Stepper):
             split(self.carrier, self.course, status, functools.partial(self._half, now))
         if status not in (GOING, ROUGH):
             raise failure(self.carrier, status)
-        if self.course.pace[1] > plan.most_inflation:
+        model, (_, inflation, _), widest, _ = self.course
+        if inflation > plan.most_inflation and (model.error_radius > NOTABLE * widest).any():
             raise failure(self.carrier, OUTGROWN)
         if self._pending:
             batch, self._pending = self._pending()

@@ -65,9 +65,8 @@ class Cells(Shape):
         return self._box_of(self.points)
 
     def _box_of(self, points: Matrix) -> Matrix:
-        return outward(
-            self.origin + self.unit * np.array([points.min(axis=0), points.max(axis=0)]), self.doubt
-        )
+        ends = np.array([points.min(axis=0), points.max(axis=0)])
+        return outward(self.origin + self.unit * ends, self.doubt)
 
     @cached_property
     def _grouped(self) -> list[tuple[Matrix, IntVector]]:
@@ -75,10 +74,8 @@ class Cells(Shape):
         counts, firsts = np.diff(self.starts), self.starts[:-1]
         middles = np.add.reduceat(self.points, firsts) / counts[:, None]
         low, high, side = self.points.min(axis=0), self.points.max(axis=0), max(round(self.groups), 1)
-        places = np.minimum((middles - low) / (high - low + ROUNDING) * side, side - 1).astype(int) @ [
-            side,
-            1,
-        ]
+        places = np.minimum((middles - low) / (high - low + ROUNDING) * side, side - 1).astype(int)
+        places = side * places[:, 0] + places[:, 1]
         owners = places.repeat(counts)
         return [
             (self.points[owners == place], np.append(0, counts[places == place].cumsum()))
@@ -140,12 +137,9 @@ class Cells(Shape):
             return None
         # The occupied cells grow with the first to second power of the divisions.
         divisions = np.clip(divisions * math.sqrt(self.wanted / (len(starts) - 1)), 1, MOST_DIVISIONS)
-        groups = self.groups
-        if len(self.points):
-            groups *= (self.wanted / CELLS_IN_GROUP / len(self._grouped)) ** 0.25
-        return Cells(
-            origin, unit, points, starts, self.wanted, float(divisions), min(groups, float(divisions))
-        )
+        crowding = len(self._grouped) * CELLS_IN_GROUP / self.wanted if len(self.points) else 1.0
+        groups = min(self.groups / crowding**0.25, divisions)  # gently, as they are few
+        return Cells(origin, unit, points, starts, self.wanted, float(divisions), float(groups))
 
 
 def _sags(step: StepMap, factors: Matrix, starts: IntVector) -> Matrix:

@@ -65,7 +65,15 @@ class Guides:
         return rows
 
 
-def quick_widths(run: Run) -> Vector:
+def is_filled(run: Run, share: float) -> bool:
+    """Whether extremal trajectories fill this share of each of a complete run's final widths."""
+    if tightness(run, _quick_widths(run)) >= share:
+        return True
+    guides = Guides.of(run.problem, with_costates=False)  # these find an extreme inside the initial set too
+    return guides is not None and tightness(run, guides.widths) >= share
+
+
+def _quick_widths(run: Run) -> Vector:
     """Of the final states under the signals that are extremal to first order, on a run's own steps."""
     problem, n = run.problem, len(run.problem.states)
     times = np.unique([problem.start_time, *(step.t_end for step in run.segments)])[:: problem.direction]

@@ -22,6 +22,7 @@ MARGIN = 1e-8  # that every face moves out, in a frame where the hull is about a
 THINNEST = 1e-3  # of the box: a shorter axis of the frame is taken as this long
 FITTING_ROUNDS = 8  # each may double the faces of a first hull
 BATCH = 2_000_000  # faces times corners, between two looks at the time limit
+FIRST_GAP = 0.0016  # times the dimension squared: about where the gap settles at the least effort
 GAPS = 1e-4, 1.0  # the least, at which a face gains nothing that shows, and the greatest
 
 
@@ -73,7 +74,7 @@ class Hull(Shape):
         # A parallelotope's facets are normal to the rows of its generators' inverse.
         facets = np.linalg.pinv(frame.inverse @ zonotope.generators)
         facets = facets[np.argsort(-np.abs(facets).sum(axis=1))[:n]] @ frame.inverse
-        hull, normals, gap = None, np.zeros((0, n)), (0.08 * n) ** 2 / 4
+        hull, normals, gap = None, np.zeros((0, n)), FIRST_GAP * n**2
         for _ in range(FITTING_ROUNDS):
             directions = frame.directions(normals, np.vstack([facets, -facets]))
             supports = np.max([_part_supports(part, directions, frame.center) for part in parts], axis=0)

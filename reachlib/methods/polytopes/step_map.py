@@ -23,6 +23,9 @@ from reachlib.model.formulas.effort import checkpoint
 from reachlib.model.formulas.recurrences import Lowered
 
 ORDER = 8  # of the remainder in time: the inputs keep the steps too short for more to pay
+KICK_ORDER = 4  # in time, of the Jacobian that carries the first kick; intervals bound the later orders
+HIGHEST_KICK_DEGREE = 4  # the kicks are small, and need about half the flow's degree
+FEW, MANY = 5, 12  # coordinates: up to the first one more degree is cheap, and beyond the second none is
 SUMS = 1e-11  # of a polynomial's terms: covers all sums of under 40,000 products that are formed from it
 
 
@@ -32,9 +35,9 @@ class StepMap(NamedTuple):
     Attributes:
         flow: A row per coordinate, and a column per monomial.
         kicks: By generator, coordinate and monomial. Each entry of w is in [-1, 1].
+        error: All that the polynomials miss, rounding included.
         bow: How far a trajectory may stray from the hull of the step's start and end sets.
         lag: The part of `error` that a shorter step would remove, even per unit of time.
-        cut: The part that a smaller box would remove.
     """
 
     center: Vector
@@ -46,7 +49,6 @@ class StepMap(NamedTuple):
     error: Vector
     bow: Vector
     lag: Vector
-    cut: Vector
 
     @property
     def exponents(self) -> np.ndarray:
@@ -99,7 +101,7 @@ class StepMaps:
         self.centers = np.array(inputs.center)
         self.radii = np.maximum(inputs.hi - self.centers, self.centers - inputs.lo) * (1 + 2 * EPS)
         self.highest = min(highest_degree(self.n, len(self.program.code) * ORDER), highest)
-        self.kick_degree = min(self.highest // 2 + (self.n <= 5), 4) if self.n <= 12 else 0
+        self.kick_degree = min(self.highest // 2 + (self.n <= FEW), HIGHEST_KICK_DEGREE) * (self.n <= MANY)
         self.monomials = basis(self.n, max(self.highest, 2 * self.kick_degree))
         self.degree = min(2, self.highest)
 
@@ -122,6 +124,7 @@ class StepMaps:
         start[:, 0], start[:n, 1 : n + 1] = middle[:size], np.diag(radius)
         blur = np.append(np.zeros(n), reach[n:size])
 
+        # The first kick comes before the proof, which bounds how the Jacobian strains it.
         weights, kick_basis = self.radii * (h / 2 * (1 + 2 * EPS)), up_to(self.monomials, self.kick_degree)
         first, doubt = input_frame(self.program, kick_basis, start, blur, self.centers, weights)
         z = (np.abs(first).sum(axis=(1, 2)) + doubt) * SLACK + blur
@@ -134,13 +137,23 @@ class StepMaps:
         slopes, (steady, lag, bow) = remainders(self.tape, self.program, swept, self.centers, self.radii, h)
         bow = bow + 2 * proof.blur
 
+        # The flow under the central input, and the kicks at its two ends.
         allowed = np.append(allowed, [np.inf] * (size - n))
         order = time_order(proof.rad, allowed)
         if not (series := self._series(start, blur, h, order, allowed)):
             return None
         flow, cut = polynomial_at_end(series[0], series[1], proof.mid, proof.rad)
         first, strain = carried_frame(
-            self.program, self.monomials, self.kick_degree, start, first, z, self.centers, h, 4, proof
+            self.program,
+            self.monomials,
+            self.kick_degree,
+            start,
+            first,
+            z,
+            self.centers,
+            h,
+            KICK_ORDER,
+            proof,
         )
         last, slack = input_frame(self.program, kick_basis, flow, cut, self.centers, weights)
         kicks = np.concatenate([first, last], axis=2)[:n].transpose(2, 0, 1)
@@ -155,7 +168,7 @@ class StepMaps:
         if not np.isfinite(error + bow[:n]).all():
             return None
         lag = (lag + proof.rad[:, -1])[:n]
-        return StepMap(center, radius, self.monomials, origin, flow, kicks, error, bow[:n], lag, cut[:n])
+        return StepMap(center, radius, self.monomials, origin, flow, kicks, error, bow[:n], lag)
 
     def _series(
         self, start: Matrix, blur: Vector, h: float, order: int, allowed: Vector
@@ -163,10 +176,8 @@ class StepMaps:
         """The Taylor models of the coefficients in time, at the lowest degree that is accurate."""
         starts = self.monomials.starts
         while True:
-            monomials, polynomial = (
-                up_to(self.monomials, self.degree),
-                start[:, : starts[self.degree + 1]].copy(),
-            )
+            monomials = up_to(self.monomials, self.degree)
+            polynomial = start[:, : starts[self.degree + 1]].copy()
             failed, terms, error = model_series(
                 self.program, monomials, polynomial, blur, self.centers, h, order, allowed / 16
             )

@@ -20,6 +20,7 @@ from reachlib.sets import Interval, Polytope, Set
 from reachlib.sets.union import union_of
 
 OVERLONG = 1.5  # a step that is too long by no more than this factor is not worth mapping again
+GROWTH = 1.4  # of a step over the last; more would often have to be mapped again
 DESPERATE = 16  # times shorter than the plan's shortest step: from there on the box goes on alone
 SHORTEST_STEP = 1e-9  # of the run
 CUT = 0.01  # of the shape's thickness, that the polynomials' errors may add over the whole run
@@ -70,7 +71,8 @@ class PolytopeStepper(Stepper):
                 raise failure or Stop("no step could be proved", _REMEDY)
 
         if h >= 0.99 * self.length:  # a step that `until` cut short does not count
-            self.length = max(h / max(too_long, 0.7), min(self.shortest, 1.3 * h if maps else 2 * h))
+            recovering = min(self.shortest, GROWTH * h if maps else 2 * h)
+            self.length = max(min(h / max(too_long, 0.01), GROWTH * h), recovering)
         return self._step(now, t_end, tick, boxes, moved)
 
     def _maps(self, shape: Shape, now: float, h: float, tick: float) -> list[StepMap]:
