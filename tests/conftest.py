@@ -21,7 +21,7 @@ settings.register_profile(
 settings.load_profile("quick")
 
 # `make test` must end within ten minutes on two slow cores, so these are left to `make long`.
-# Each takes about 8 s or more.
+# Each takes about 4 s or more.
 LONG = (
     "test_from_nothing_to_a_method_beside_ours",
     "test_a_blow_up_keeps_the_last_proved_set",
@@ -34,6 +34,11 @@ LONG = (
     "test_a_users_commits_are_run_once_and_the_culprit_is_found_in_a_merged_branch",
     "test_concurrent_first_runs_on_two_processors_leave_a_whole_cache_for_each",
     "test_refined_pieces_enclose_the_image_of_the_whole_boundary",
+    "test_case_p_is_as_wide_as_by_the_classical_step",
+    "test_a_stop_says_whether_the_solutions_grew",
+    "test_going_on[polynomialization-0.05]",
+    "test_the_shared_checks[hard case: blow-up-adaptive-linearization]",
+    "test_the_shared_checks[hard case: reserved names-polytopes]",
 )
 
 
