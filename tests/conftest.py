@@ -21,7 +21,7 @@ settings.register_profile(
 settings.load_profile("quick")
 
 # `make test` must end within ten minutes on two slow cores, so these are left to `make long`.
-# Each takes about 4 s or more.
+# Each takes about 2 s or more.
 LONG = (
     "test_from_nothing_to_a_method_beside_ours",
     "test_a_blow_up_keeps_the_last_proved_set",
@@ -39,6 +39,27 @@ LONG = (
     "test_going_on[polynomialization-0.05]",
     "test_the_shared_checks[hard case: blow-up-adaptive-linearization]",
     "test_the_shared_checks[hard case: reserved names-polytopes]",
+    "test_compact_tells_apart_columns_with_equal_hashes",
+    "test_going_on[linearization-0.2]",
+    "test_lost_rank_stops_the_run",
+    "test_going_on_from_pieces_twice[discrepancy]",
+    "test_going_on_from_pieces_twice[adaptive-polynomialization]",
+    "test_the_stated_answer[goal_is_an_equation]",
+    "test_witnesses_between_the_samples[an equation]",
+    "test_electro_osc_gives_the_set_that_the_authors_print",
+    "test_the_wide_cases_are_tight[sir]",
+    "test_a_very_stiff_model_stops_with_the_cause",
+    "test_a_pole_is_not_met_with_all_the_pieces_there_are",
+    "test_the_last_bits_of_the_start_do_not_decide_the_steps",
+    "test_the_shared_checks[closed form: point-adaptive-polynomialization]",
+    "test_the_shared_checks[closed form: backward-adaptive-linearization]",
+    "test_the_shared_checks[hard case: tank runs dry-auto]",
+    "test_the_shared_checks[hard case: equilibria inside-discrepancy]",
+    "test_the_shared_checks[hard case: equilibria inside-adaptive-polynomialization]",
+    "test_the_shared_checks[hard case: blow-up-polytopes]",
+    "test_the_stated_answer[frequency_band]",
+    "test_the_stated_answer[witness_before_blow_up]",
+    "test_going_on_from_pieces_twice[polytopes]",
 )
 
 

@@ -11,5 +11,6 @@ sweeps:
   - method: adaptive-polynomialization
   - method: discrepancy
   - method: flowmap
+  - method: polytopes
   - method: boundary
   - method: flowmap-inner
