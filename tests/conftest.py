@@ -23,6 +23,8 @@ settings.load_profile("quick")
 # `make test` must end within ten minutes on two slow cores, so these are left to `make long`.
 # Each takes about 2 s or more.
 LONG = (
+    "test_a_stiff_audit_passes_and_can_fail[long kinetics]",
+    "test_a_stiff_audit_passes_and_can_fail[relaxation]",
     "test_from_nothing_to_a_method_beside_ours",
     "test_a_blow_up_keeps_the_last_proved_set",
     "test_the_shared_checks[hard case: blow-up-adaptive-polynomialization]",

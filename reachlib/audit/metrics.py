@@ -10,7 +10,7 @@ from reachlib.errors import InputError
 from reachlib.model import Problem
 from reachlib.sets import Interval
 from reachlib.simulation.sampled.extremal import along, extremal_scenarios
-from reachlib.simulation.sampled.trajectories import follow, simulate
+from reachlib.simulation.sampled.trajectories import affordable, follow, simulate
 
 _FLAT = 1e-11  # a width below this fraction of the coordinate's size is rounding or integration error
 _UNRESOLVED = 1e-9  # likewise between the ends of the integrator's steps, where it only interpolates
@@ -22,6 +22,7 @@ def simulated_box(problem: Problem, count: int = 1000) -> Interval:
 
     With inputs, also of the extremal trajectories that drive each state highest and lowest.
     """
+    count = affordable(problem, count)
     ends = simulate(problem, [problem.horizon], count).states[:, 0]
     if lost := int(np.isnan(ends).any(axis=1).sum()):
         raise InputError(

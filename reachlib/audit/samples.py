@@ -14,7 +14,7 @@ from reachlib.model import Problem
 from reachlib.simulation.sampled.extremal import boundary_scenarios
 from reachlib.simulation.sampled.hybrid import has_events
 from reachlib.simulation.sampled.scenarios import Scenarios, draw_scenarios, joined
-from reachlib.simulation.sampled.trajectories import RTOL, TIGHTEST_RTOL, Trajectories, follow
+from reachlib.simulation.sampled.trajectories import RTOL, TIGHTEST_RTOL, Trajectories, affordable, follow
 
 TOLERANCE_FACTOR = 1000
 _MAX_POINTS = 300_000  # trajectories x times
@@ -54,7 +54,9 @@ class Samples:
     def __init__(self, run: Run, count: int | None, seed: int) -> None:
         problem = self._problem = run.problem
         self.keys, self.events = _instants(run), has_events(problem)
-        count = count or int(np.clip(_MAX_POINTS // len(self.keys), 32, 64 if self.events else 200))
+        count = count or int(
+            np.clip(_MAX_POINTS // len(self.keys), 32, affordable(problem, 64 if self.events else 200))
+        )
         scenarios = self._scenarios = _scenarios(run, count, seed)
         if self.events:
             self.keys = np.union1d(self.keys, _probes(run, follow(problem, scenarios, self.keys[-1:])))

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import NDArray
 
 from reachlib.arrays import Matrix, Vector
+from reachlib.kernels.tapes import evaluate_many
 from reachlib.model import DomainError, Function, Problem
 
 _NEWTON_ROUNDS = 30
+_MOST_DENSE = 100  # states; beyond, dense products and eigenvalues cost more than the formulas
 
 
 class Dynamics:
@@ -21,7 +25,7 @@ class Dynamics:
         self._rates = problem.function(part.dynamics, variables)
         self._equations = problem.function(part.equations, variables)
         self._affine: tuple[Matrix, Vector] | None = None
-        if self._rates.is_affine:  # a product of matrices is much faster than the formulas
+        if self._n <= _MOST_DENSE and self._rates.is_affine:  # a product is much faster than the formulas
             origin = np.zeros(len(variables))
             slope, offset = self._rates.jacobian(origin).T.copy(), self._rates.values(origin)[0]
             if np.isfinite(slope).all() and np.isfinite(offset).all():
@@ -64,6 +68,40 @@ class Dynamics:
         ties = self._equations.jacobian(point)
         reduced: Matrix = slope[:, :n] - slope[:, self._first :] @ self._inverse(ties) @ ties[:, :n]
         return reduced
+
+    @cached_property
+    def _pattern(self) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.intp]]:
+        """Which of the tape's first derivatives are in the states, and their rows and columns."""
+        tape = self._rates.tape(1)
+        _, rows, columns = tape.entries[tape.levels[1, 0] : tape.levels[1, 1], :3].T
+        own = np.flatnonzero(columns < self._n)
+        return own, rows[own], columns[own]
+
+    @cached_property
+    def band(self) -> int:
+        """How far from its diagonal the Jacobian has entries."""
+        _, rows, columns = self._pattern
+        return self._n - 1 if self.guess.size else int(np.abs(rows - columns).max(initial=0))
+
+    def banded_jacobian(self, points: Matrix) -> Matrix:
+        """Of all points as one system, with the entry (i, j) at (band + i - j, j). 0 where undefined."""
+        packed = np.zeros((2 * self.band + 1, len(points), self._n))
+        if self.guess.size:
+            rows, columns = np.indices((self._n, self._n)).reshape(2, -1)
+            entries = np.array([self.jacobian(point).ravel() for point in self.consistent(points)])
+        else:
+            own, rows, columns = self._pattern
+            entries = evaluate_many(self._rates.tape(1), 1, np.ascontiguousarray(points))[:, own]
+        packed[self.band + rows - columns, :, columns] = np.where(np.isfinite(entries), entries, 0.0).T
+        return packed.reshape(len(packed), -1)
+
+    def fastest_decay(self, point: Vector) -> float:
+        """The largest real part of an eigenvalue, in size; for many states, an estimate. 0 if undefined."""
+        slope = self.jacobian(point)
+        if not np.isfinite(slope).all():
+            return 0.0
+        rates = 2 * slope.diagonal() if self._n > _MOST_DENSE else np.linalg.eigvals(slope).real
+        return float(np.abs(rates).max())
 
     def noise(self, point: Vector) -> Vector:
         """How much rounding can change the rates at a consistent point."""

@@ -44,6 +44,9 @@ class _Staggered(Dynamics):
     def jacobian(self, point: Vector) -> Matrix:
         return super().jacobian(self._absolute(point))
 
+    def banded_jacobian(self, points: Matrix) -> Matrix:
+        return super().banded_jacobian(self._absolute(points))
+
     def noise(self, point: Vector) -> Vector:
         return super().noise(self._absolute(point))
 

@@ -21,6 +21,8 @@ from reachlib.simulation.sampled.scenarios import Scenarios, draw_scenarios, wit
 
 RTOL = 1e-12
 TIGHTEST_RTOL = 3e-14  # SciPy allows none below 2.2e-14
+_STIFF_SCALES = 20_000  # fastest time scales in a run
+_STIFF_SAVING, _FEWEST = 8, 32
 _MAX_EVENT_STOPS = 128  # each costs milliseconds for every trajectory
 
 
@@ -61,6 +63,21 @@ class Trajectories:
     atol: Matrix
     visits: Mapping[str, Visit]
     jumps: list[list[tuple[float, int]]]
+
+
+def affordable(problem: Problem, count: int) -> int:
+    """`count`, or fewer for a model that starts stiff: its trajectories may each need their own steps."""
+    if has_events(problem) or problem.sample_time:
+        return count
+    dynamics = Dynamics(problem, problem.initial_mode)
+    center = np.concatenate(
+        [problem.start_set.center, [problem.start_time], problem.input_box.center, dynamics.guess]
+    )
+    with np.errstate(all="ignore"):
+        scales = dynamics.fastest_decay(dynamics.consistent(center[None])[0]) * abs(
+            problem.horizon - problem.start_time
+        )
+    return min(count, max(count // _STIFF_SAVING, _FEWEST)) if scales > _STIFF_SCALES else count
 
 
 def simulate(problem: Problem, times: ArrayLike, count: int = 100, seed: int = 0) -> Trajectories:
@@ -117,7 +134,7 @@ def follow(
         )
 
     end = float(times[order[-1]])
-    mover = _mover(problem, scenarios, end, rtol, [problem.start_time, *times] if stopping else ())
+    mover = _mover(problem, scenarios, end, rtol, [problem.start_time, *times] if stopping else (), times)
     jumps = itinerary(problem, end)
     modes = [problem.initial_mode, *(problem.transitions[index].target for _, index in jumps)]
     changes = [problem.start_time, *(time for time, _ in jumps), end]
@@ -141,14 +158,14 @@ def follow(
 
 
 def _mover(
-    problem: Problem, scenarios: Scenarios, end: float, rtol: float, stops: ArrayLike
+    problem: Problem, scenarios: Scenarios, end: float, rtol: float, stops: ArrayLike, times: Vector
 ) -> Bundle | Orbits:
     """In discrete time a looser `rtol` stands for coarser rounding, so that it too shows how errors grow."""
     starts = problem.start_set.center + scenarios.factors @ problem.start_set.generators.T
     points = np.column_stack([starts, np.full(len(starts), problem.start_time), scenarios.inputs[0]])
     if problem.sample_time is not None:
         return Orbits(problem, points, scenarios.inputs, rtol, 1e-4 * max(rtol - RTOL, 0))
-    return Bundle(points, len(problem.states), starts.shape[1], end - problem.start_time, rtol, stops)
+    return Bundle(points, len(problem.states), starts.shape[1], end - problem.start_time, rtol, stops, times)
 
 
 def _flow(

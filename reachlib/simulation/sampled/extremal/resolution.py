@@ -6,14 +6,16 @@ import numpy as np
 
 from reachlib.arrays import Matrix, Vector
 from reachlib.model import Problem
+from reachlib.simulation.sampled.dynamics import Dynamics
 from reachlib.simulation.sampled.extremal.grid import MOST_STEPS, Grid
 from reachlib.simulation.sampled.extremal.objectives import Indices, Objectives
-from reachlib.simulation.sampled.extremal.sweeps import Sweeps, legs_of
+from reachlib.simulation.sampled.extremal.sweeps import Leg, Sweeps, legs_of
 from reachlib.simulation.sampled.hybrid import has_events
 
 _PILOTS = 8  # random choices, on which the steps are tried
 _STEP_ERROR = 1e-3  # of an objective's spread; near a maximum, far less than that is lost
 _FLAT = 1e-9  # of an objective's size: a smaller spread is taken for this, so that rounding decides nothing
+_STABLE = 2.8  # the longest stable step of the Runge-Kutta scheme, in fastest time scales
 _MOST_PERIODS = 2048  # each may restart the accurate integrator
 
 
@@ -27,6 +29,8 @@ def accurate_sweeps(problem: Problem, objectives: Objectives) -> Sweeps | None:
     legs = legs_of(problem, float(grid.times[-1]))
     if problem.sample_time:
         return Sweeps(grid, legs, objectives)
+    if _is_too_stiff(problem, legs[0], grid):
+        return None
     at_ends = replace(objectives, windows=objectives.windows[:, [1, 1]])  # a peak would move with the steps
     pilots = grid.drawn(_PILOTS)
     scores = Sweeps(grid, legs, at_ends).scores(pilots)
@@ -37,6 +41,15 @@ def accurate_sweeps(problem: Problem, objectives: Objectives) -> Sweeps | None:
             return Sweeps(grid, legs, objectives)
         grid, scores = finer, closer
     return None
+
+
+def _is_too_stiff(problem: Problem, leg: Leg, grid: Grid) -> bool:
+    """Whether the finest grid is unstable at the start already."""
+    if leg.guess.size:
+        return False
+    center = np.concatenate([problem.start_set.center, [problem.start_time], problem.input_box.center])
+    decay = Dynamics(problem, problem.initial_mode).fastest_decay(center)
+    return bool(decay * abs(grid.times[-1] - grid.times[0]) > _STABLE * MOST_STEPS)
 
 
 def _agree(scores: Matrix, closer: Matrix) -> bool:
