@@ -23,6 +23,7 @@ class Start:
         rounding: How far each coordinate of `shape` may be from the exact one with the same factors.
         domain: The box of the start set's factors whose trajectories it holds; None for all.
         region: The set of states that `shape` was made to hold, where a run goes on from one.
+        algebraic: A box around that run's last algebraic variables. It says which solution is meant.
     """
 
     time: float
@@ -31,6 +32,7 @@ class Start:
     rounding: Vector
     domain: Interval | None = None
     region: Set | None = None
+    algebraic: Interval | None = None
 
     @property
     def enclosure(self) -> PolyZonotope:

@@ -72,7 +72,7 @@ class Carrier:
                 f"one step would take {2 * each} coefficients, and the limit is {MOST_COEFFICIENTS}",
                 "Give fewer states a range, or try `linearization` with remainder_order=2.",
             )
-        generators = _generator_limit(system)
+        generators = generator_limit(system)
         pairs = np.array([products(factors, degree) for degree in range(self.highest + 1)], float)
         # Errors need half the polynomial's digits, and so half its degree.
         frame_costs = (pairs * system.size**2 * float(generators))[: self.highest // 2 + 1]
@@ -142,7 +142,7 @@ def _terms_cancel(system: System, model: TaylorModel) -> bool:
     return bool((above - below).sum() / 2 > 5 * np.maximum(changes[:n], changes[n:]).sum() + rounding)
 
 
-def _generator_limit(system: System) -> int:
+def generator_limit(system: System) -> int:
     """UNLIMITED stands for the cascade, which pays where old errors dominate and shear."""
     size = system.size
     if system.input_radius.any():

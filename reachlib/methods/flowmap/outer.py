@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import ClassVar, Literal
@@ -10,13 +11,17 @@ import numpy as np
 
 from reachlib.core.budget import Budget, Stop
 from reachlib.core.growth import NEAR, ends_soon
-from reachlib.core.method import Stepper, furthest
+from reachlib.core.method import KINDS, Stepper, furthest, kinds_of
 from reachlib.core.options import option
 from reachlib.core.run import Rounding, Run
 from reachlib.core.workers import Workers, working
 from reachlib.driver.loop import Driver, HybridMethod
 from reachlib.kernels.flow_steps import ORDER
 from reachlib.kernels.rounding import NOTHING
+from reachlib.methods.flowmap.algebraic.branch import Branch
+from reachlib.methods.flowmap.algebraic.direct import DirectStepper
+from reachlib.methods.flowmap.algebraic.differentiating import DifferentiatingStepper
+from reachlib.simulation.validated.algebraic import equations_of
 from reachlib.methods.flowmap.carrier import Carrier, Course
 from reachlib.methods.flowmap.discrete import MapStepper
 from reachlib.methods.flowmap.edge import EdgeStepper
@@ -56,7 +61,7 @@ class FlowMap(HybridMethod):
 
     name: ClassVar[str] = "flowmap"
     rounding: ClassVar[Rounding] = "rigorous"
-    takes: ClassVar[frozenset[str]] = frozenset({"inputs", "parameters", "discrete", "timed", "hybrid"})
+    takes: ClassVar[frozenset[str]] = frozenset(KINDS)
 
     tolerance: float = option(0.01, above=0, most=1)
     max_pieces: int = option(2048, least=1, most=100_000)
@@ -65,7 +70,7 @@ class FlowMap(HybridMethod):
 
     def stepper(self, system: System, start: Set) -> Stepper:
         """One with no budget for splitting."""
-        if follows_one_solution(system, start):
+        if not system.guess.size and follows_one_solution(system, start):
             return PointStepper(system, start)
         return start_stepper(Plan(accuracy=self.tolerance / 10, tolerance=self.tolerance), system, start)
 
@@ -73,7 +78,8 @@ class FlowMap(HybridMethod):
         if type(self).stepper is not FlowMap.stepper:  # the attempts below would pass over a subclass's own
             return HybridMethod.run(self, problem, start, budget)
         system = System(problem, start.mode)
-        if (single := point_run(system, start, self, budget)) is not None:
+        algebraic = "algebraic" in kinds_of(problem)
+        if not algebraic and (single := point_run(system, start, self, budget)) is not None:
             return single
         with working(self.workers, budget) as workers:
             return self._attempts(system, start, budget, workers)
@@ -86,7 +92,7 @@ class FlowMap(HybridMethod):
         with working(self.workers, budget) as workers:
             plan = self._plan(self._first_accuracy(system, budget), True, True, workers)
             plan.most_inflation, plan.splits = PROMISING_INFLATION, PROMISING_SPLITS
-            run = Driver(system, start, self, functools.partial(start_stepper, plan), budget).run()
+            run = Driver(system, start, self, _steppers(plan, start), budget).run()
         return run, plan.splits <= 0
 
     def _first_accuracy(self, system: System, budget: Budget) -> float:
@@ -104,7 +110,7 @@ class FlowMap(HybridMethod):
         best, found, looseness = None, None, math.inf
         for attempt in range(attempts):
             plan = self._plan(accuracy, attempt == 0, attempt == attempts - 1, workers)
-            run = Driver(system, start, self, functools.partial(start_stepper, plan), budget).run()
+            run = Driver(system, start, self, _steppers(plan, start), budget).run()
             before, looseness = looseness, _looseness(run, plan)
             stalled = best is not None and _stalled(best, run, start)
             best = run if looseness < before else furthest(best, run, budget)
@@ -146,7 +152,34 @@ class FlowMap(HybridMethod):
         return tight_enough or gained_little
 
 
+def _steppers(plan: Plan, start: Start) -> Callable[[System, Set], Stepper]:
+    """Where a run goes on from an earlier one, its first stepper keeps to that run's algebraic variables."""
+    known = [start.algebraic]
+
+    def stepper(system: System, shape: Set) -> Stepper:
+        if known and (values := known.pop()) and system.mode == start.mode:
+            return _algebraic_stepper(plan, system, shape, Branch(values.center, values))
+        return start_stepper(plan, system, shape)
+
+    return stepper
+
+
+def _algebraic_stepper(plan: Plan, system: System, start: Set, branch: Branch) -> Stepper:
+    def inner(ordinary: System, lifted: Set) -> Stepper:
+        if not (len(as_polynomial(lifted).ids) or ordinary.input_box.width.any()):
+            return PointStepper(ordinary, lifted)
+        return start_stepper(plan, ordinary, lifted, edges=False)
+
+    equations, shape = equations_of(system), as_polynomial(start)
+    import os
+    if system.problem.inputs or system.guess.size > int(os.environ.get("MD",4)):
+        return DirectStepper.of(equations, plan, shape, branch)
+    return DifferentiatingStepper(equations, plan, shape, branch, inner)
+
+
 def start_stepper(plan: Plan, system: System, start: Set, edges: bool = True) -> Stepper:
+    if system.guess.size:
+        return _algebraic_stepper(plan, system, start, Branch(system.guess))
     if system.paced:  # a short detour with one more coordinate
         plan = Plan(accuracy=plan.accuracy, tolerance=plan.tolerance)
     start = as_polynomial(start)

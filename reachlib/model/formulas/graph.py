@@ -179,6 +179,10 @@ class Graph:
         """The nodes that are built next come from the same piece of the user's text as this one."""
         self._origin = self.origins[node]
 
+    def name_origin(self, text: str) -> None:
+        """The nodes that are built next come from no text of the user's, and errors call them this."""
+        self._origin = (text, 0, len(text))
+
     def with_operands(self, node: int, operands: list[int]) -> int:
         """The same operation on other operands."""
         op, _, second = self.nodes[node]

@@ -1,0 +1,267 @@
+"""Steps that solve the algebraic equations along the way. They suit inputs, and many equations."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from reachlib.arrays import Matrix, Vector
+from reachlib.core.budget import MAY_BLOW_UP, Stop
+from reachlib.core.method import Split, Step, Stepper, next_time
+from reachlib.kernels.dense_polynomials import basis, halve
+from reachlib.kernels.flow_steps import OVERLONG, SHORTEST_STEP
+from reachlib.kernels.frames import joined
+from reachlib.kernels.rounding import EPS, NOTHING, SLACK
+from reachlib.methods.flowmap.algebraic.branch import Branch, center_of, require_branch, singular
+from reachlib.methods.flowmap.algebraic.defect import ORDER, Curves, Proof, curves_from, in_time_factor, prove
+from reachlib.methods.flowmap.carrier import SPLIT_ABOVE, UNLIMITED, generator_limit
+from reachlib.methods.flowmap.plan import Plan, highest_degree, products
+from reachlib.methods.flowmap.splitting import LEAST_SHARE
+from reachlib.methods.flowmap.taylor_model import TaylorModel, constant_frame, influential_factors
+from reachlib.model import DomainError
+from reachlib.model.formulas.effort import checkpoint
+from reachlib.sets import PolyZonotope
+from reachlib.sets.factors import fresh_ids
+from reachlib.sets.reduction.rigorous import cascade
+from reachlib.simulation.validated.algebraic import Equations
+from reachlib.simulation.validated.trajectory import Unproved
+
+MOST_PAIRS = 1e6  # of coefficients, in all products of one order: a step then takes about a tenth of a second
+LEAST_SPLIT_DEGREE = 4  # below it, a halving gains less than it costs
+STEP_WORK = 6e6  # what a step costs besides its products, in multiplications
+LONGEST_TURN = 0.6  # of the fastest mode in one step, in radians: the errors' bounds grow with it
+MOST_FAILURES = 8  # in a row, each of which shortens the step to a third: then the set is at fault
+ROUNDING_SHARE = 1e-12  # of a coordinate's size, that a step may miss in any case
+
+
+@dataclass(frozen=True, slots=True)
+class Piece:
+    """A set of states, and what tells the branch on it.
+
+    Attributes:
+        guide: Polynomials for y. For any factors, a solution on the branch is within `doubt` of the states'
+            polynomials and these.
+        length: Of the next step.
+        widest: Each coordinate's greatest half-width so far.
+    """
+
+    model: TaylorModel
+    guide: Matrix
+    doubt: Vector
+    length: float
+    widest: Vector
+
+
+class DirectStepper(Stepper):
+    """Carries a Taylor model of the states alone. Until its first step, `branch` says which y are meant."""
+
+    def __init__(self, equations: Equations, plan: Plan, piece: Piece, branch: Branch | None) -> None:
+        self.equations, self.plan, self.piece, self.branch = equations, plan, piece, branch
+        problem = equations.system.problem
+        self.duration = abs(problem.horizon - problem.start_time)
+        self.highest = min(_highest(equations, len(piece.model.ids)), plan.most_degree)
+
+    @classmethod
+    def of(cls, equations: Equations, plan: Plan, start: PolyZonotope, branch: Branch) -> "DirectStepper":
+        factors, y = np.sort(influential_factors(start)), equations.algebraic
+        degree = max(int(start.exponents.sum(axis=0).max(initial=0)), 2)
+        model = TaylorModel.of(start, factors, min(degree, _highest(equations, len(factors))))
+        guide = np.zeros((y.stop - y.start, model.polynomial.shape[1]))
+        return cls(equations, plan, Piece(model, guide, np.zeros(y.stop), np.inf, np.zeros(y.start)), branch)
+
+    def advance(self, now: float, until: float) -> Step:
+        if self.branch:
+            point = center_of(self.equations, self.piece.model, self.branch, now)
+            self.piece.guide[:, 0] = point[self.equations.algebraic]
+        length, failures = min(self.piece.length, self.duration / 10), 0
+        while True:
+            checkpoint()
+            t_end = next_time(now, until, length)
+            tick = 2 * float(np.spacing(max(abs(now), abs(t_end))))
+            h = abs(t_end - now) + tick  # so that the decimal instant lies within the step
+            try:
+                curves, proof, too_long, excess = self._attempt(h)
+            except Unproved as error:
+                length, failures = h / 3, failures + 1
+                if failures > MOST_FAILURES or length < SHORTEST_STEP * self.duration:
+                    self._split(None)
+                    raise self._failure(error.__cause__) from None
+                continue
+            if too_long <= OVERLONG:
+                break
+            length = h * 0.9 / min(too_long, 5.0)
+            if length < SHORTEST_STEP * self.duration:
+                raise self._failure(None)
+        if excess > SPLIT_ABOVE:
+            self._split(curves)
+        self.plan.saturated |= excess > 1
+        step = self._take(curves, proof, h, 2 * tick / h, t_end, now)
+        longer = max(h * 0.9 / max(too_long, 0.45), length * (t_end == until))
+        self.piece = dataclasses.replace(self.piece, length=longer)
+        return step
+
+    def _attempt(self, h: float) -> tuple[Curves, Proof, float, float]:
+        """At a degree that is high enough, or the highest. Also by what factors its length and its
+        truncation are too large.
+        """
+        n, plan, share = self.equations.algebraic.start, self.plan, h / self.duration
+        while True:
+            model, guide = self.piece.model, self.piece.guide
+            curves = curves_from(self.equations, np.vstack([model.polynomial, guide]), model.monomials, h)
+            pairs = self.equations.lowered.products * products(len(model.ids), model.degree)
+            plan.work += STEP_WORK + ORDER**2 * pairs
+            doubt = self.piece.doubt.copy()
+            doubt[n:] += np.abs(curves.terms[n:, 0, 0] - guide[:, 0])
+            proof = prove(self.equations, curves, model.errors, doubt, h)
+
+            linear, reach = proof.linear, proof.reach
+            weights, sizes = h * np.abs(linear.left[:n]), np.abs(curves.terms[:n])
+            scale = sizes[:, :, 1:].sum(axis=(1, 2)) + reach[:n] + NOTHING
+            rates = np.abs(self.equations.whole.jacobian(self._center())) @ np.abs(self._center())
+            rounding = ROUNDING_SHARE * (sizes.sum(axis=(1, 2)) + weights @ rates)
+            allowed = plan.accuracy * share * scale + rounding
+            excess = float((weights @ curves.cut / allowed).max())
+            late = float((weights @ curves.late / allowed).max()) ** (1 / (ORDER + 1))
+            if excess <= 1 or model.degree >= self.highest or late > OVERLONG:
+                break
+            raised = model.with_degree(model.degree + 1)
+            guide = np.pad(guide, ((0, 0), (0, raised.polynomial.shape[1] - guide.shape[1])))
+            self.piece = dataclasses.replace(self.piece, model=raised, guide=guide)
+
+        # The Jacobian's spread should be what the set's size forces, and not what the motion adds to it.
+        moving, whole = ((h * part[:n] @ reach / (scale + rounding)).max() for part in (linear.moving, linear.radius))
+        strained = np.sqrt(moving / (max(whole - moving, 0) / 2 + plan.tolerance * share))
+        turn = np.abs(np.linalg.eigvals(np.abs(proof.flow[1]))).max()
+        longest = min(LONGEST_TURN, np.sqrt(3 * plan.tolerance)) if self.equations.strays.any() else LONGEST_TURN
+        return curves, proof, max(late, strained, turn / longest), excess
+
+    def _center(self) -> Vector:
+        piece = self.piece
+        return np.concatenate([piece.model.polynomial[:, 0], piece.guide[:, 0], self.equations.system.input_center])
+
+    def _take(self, curves: Curves, proof: Proof, h: float, haste: float, t_end: float, now: float) -> Step:
+        """Go to the end of a proved step. `haste` is the share of it within which the time is uncertain."""
+        n, y, model = self.equations.algebraic.start, self.equations.algebraic, self.piece.model
+        sizes = np.abs(curves.terms).sum(axis=2)
+        blur = haste * (sizes @ np.arange(ORDER + 1))
+        enclosure, algebraic = _tubes(curves, proof, model, blur, self.plan.tolerance / 20)
+        if self.branch:
+            box = enclosure.bounding_box(bounds="interval"), algebraic.bounding_box(bounds="interval")
+            lower, upper = (np.concatenate([getattr(b, side) for b in box]) for side in ("lo", "hi"))
+            start = np.vstack([model.polynomial, curves.terms[y, 0]])
+            require_branch(self.equations, start, len(model.ids), (lower, upper), self.branch, now)
+            self.branch = None
+
+        after, doubt = curves.terms.sum(axis=1), (ORDER + 2) * EPS * sizes.sum(axis=1)
+        moved, pushed, box = _errors_after(proof, model.errors, h, haste)
+        limit = generator_limit(self.equations.system)
+        frame = joined(constant_frame(moved), pushed, (box + doubt[:n] + blur[:n]) * SLACK, limit)
+        model = model.moved(after[:n].copy(), frame)
+        if limit == UNLIMITED:
+            errors, levels = cascade(frame[:, 0], model.levels)
+            model = dataclasses.replace(model, frame=constant_frame(errors), levels=levels)
+        doubt[y] += proof.reach[y]
+        widest = np.maximum(self.piece.widest, model.size_from(1))
+        floor = widest + 1e-6 * np.abs(after[:n, 0]) + NOTHING
+        if ((widest > 0) & (model.error_radius > self.plan.give_up_above * floor)).any():
+            raise Stop("the errors outgrew the set", _GROWTH)
+        self.piece = Piece(model, after[y].copy(), doubt * SLACK, h, widest)
+        stats = {"degree": model.degree, "time_order": ORDER}
+        return Step(t_end, enclosure, model.as_set(), algebraic, stats, int(enclosure.ids[-1]))
+
+    def _split(self, curves: Curves | None) -> None:
+        """Raise Split, if the budget allows and a factor is to blame."""
+        piece, plan, model = self.piece, self.plan, self.piece.model
+        if self.highest < LEAST_SPLIT_DEGREE:
+            return
+        plan.wanted_split = True
+        if not (plan.may_split and (model.size_from(1) > model.error_radius).any()):
+            return
+        terms = np.vstack([model.polynomial, piece.guide])[:, None] if curves is None else curves.terms
+        sizes = np.abs(terms[:, :, 1:]).sum(axis=1)
+        weights = (sizes / (sizes.sum(axis=1, keepdims=True) + NOTHING)).sum(axis=0)
+        if curves is not None:
+            weights[: model.monomials.starts[model.degree - 1] - 1] = 0.0
+        blame = model.monomials.exponents[:, 1:] @ weights
+        if not blame.max() > LEAST_SHARE * blame.sum() or (curves is None and self._center_is_stuck()):
+            return
+        plan.pieces, plan.splits, factor = plan.pieces + 1, plan.splits - 1, int(blame.argmax())
+        halves = [self._half(factor, side) for side in (-1.0, 1.0)]
+        raise Split(int(model.ids[factor]), [(half, half.piece.model.as_set()) for half in halves])
+
+    def _half(self, factor: int, side: float) -> "DirectStepper":
+        piece, model = self.piece, self.piece.model
+        both, rounding = halve(np.vstack([model.polynomial, piece.guide]), model.monomials, factor, side)
+        guide, doubt = both[len(model.polynomial) :].copy(), (piece.doubt + rounding) * SLACK
+        half = dataclasses.replace(piece, model=model.half(factor, side), guide=guide, doubt=doubt, length=np.inf)
+        return DirectStepper(self.equations, self.plan, half, self.branch)
+
+    def _center_is_stuck(self) -> bool:
+        """Whether no halving could help, as the errors and the inputs alone defeat even a short step."""
+        piece, h = self.piece, 1e-5 * self.duration
+        center = np.vstack([piece.model.polynomial, piece.guide])[:, :1].copy()
+        try:
+            curves = curves_from(self.equations, center, basis(0, 0), h)
+            prove(self.equations, curves, piece.model.errors, piece.doubt, h)
+        except Unproved:
+            return True
+        return False
+
+    def _failure(self, cause: BaseException | None) -> Exception:
+        if isinstance(cause, DomainError):
+            return cause
+        model = self.piece.model
+        polynomial = np.vstack([model.polynomial, self.piece.guide])
+        reach = np.abs(polynomial[:, 1:]).sum(axis=1)
+        return singular(self.equations, self._center(), reach) or Stop("no step could be proved", _GROWTH)
+
+
+_GROWTH = f"{MAY_BLOW_UP}try a smaller tolerance, initial set or horizon, or narrower inputs."
+
+
+def _highest(equations: Equations, factors: int) -> int:
+    lowered = equations.lowered
+    degree = highest_degree(factors, lowered.program.plain * ORDER)
+    while degree > 2 and lowered.products * products(factors, degree) > MOST_PAIRS:
+        degree -= 1
+    return degree
+
+
+def _errors_after(proof: Proof, errors: Matrix, h: float, haste: float) -> tuple[Matrix, Matrix, Vector]:
+    """The errors at the end: the old ones moved, the inputs' effect along the chord of V B, and a box."""
+    n, linear, flow = len(errors), proof.linear, proof.flow
+    count = len(linear.left)
+    whole, push = flow.sum(axis=0), h * linear.middle[:n, count:] * proof.reach[count:]
+    powers = np.arange(2, len(flow))
+    sag = (1 / 2 - 1 / (powers + 1)) @ np.abs(flow[2:] @ push).sum(axis=2)  # the mean of s - s^k
+    sizes = np.abs(errors).sum(axis=1) + np.abs(push).sum(axis=1)
+    rounding = 2 * (n + len(flow) + 4) * EPS * np.abs(flow).sum(axis=0) @ sizes
+    speed = h * (np.abs(linear.middle[:n]) + linear.radius[:n]) @ proof.reach + proof.rest
+    return whole @ errors, np.hstack([whole @ push, push]) / 2, proof.rest + sag + rounding + haste * speed
+
+
+def _tubes(
+    curves: Curves, proof: Proof, model: TaylorModel, blur: Vector, pruning: float
+) -> tuple[PolyZonotope, PolyZonotope]:
+    """x and y during the step. Their smallest terms are boxed, up to the share `pruning` of the width."""
+    errors, flow, right = model.errors, proof.flow, proof.linear.right
+    (n, count), size = (len(errors), len(curves.terms)), curves.terms.shape[2]
+    columns, rounding = in_time_factor(curves.terms)
+    sizes = np.abs(columns[:, 1:])
+    width = sizes[:, : size - 1].sum(axis=1) + np.abs(right[:count]) @ proof.reach + NOTHING
+    shares = (sizes / width[:, None]).max(axis=0)
+    ranked = np.argsort(shares, kind="stable")
+    small, large = np.split(ranked, [np.searchsorted(np.cumsum(shares[ranked]), pruning)])
+    powers, which = np.divmod(1 + np.sort(large), size)
+    exponents = np.vstack([model.monomials.exponents[:, which], powers]).astype(np.int16)
+    kept, ids = columns[:, 1 + np.sort(large)], np.append(model.ids, fresh_ids(1))
+
+    # V(s) is I + H/2, plus or minus H/2 and the later terms.
+    turned, z = flow[1] @ errors / 2, np.abs(errors).sum(axis=1)
+    later = (np.abs(flow[2:]).sum(axis=0) + 2 * (n + 4) * EPS * np.abs(flow).sum(axis=0)) @ z
+    midway, rest = errors + turned, proof.reach.copy()
+    rest[:n] = np.abs(turned).sum(axis=1) + later + proof.forced
+    box = (np.abs(right[:count]) @ rest + sizes[:, small].sum(axis=1) + rounding + blur) * SLACK
+    following = np.abs(right[n:count, :n] @ midway).sum(axis=1)
+    states = PolyZonotope(columns[:n, 0], kept[:n], np.hstack([midway, np.diag(box[:n])]), exponents, ids)
+    return states, PolyZonotope(columns[n:, 0], kept[n:], np.diag((following + box[n:]) * SLACK), exponents, ids)
