@@ -54,7 +54,9 @@ def _coefficients(
             for c in range(size):
                 terms[i, k, c] = factor * terms[source, k, c]
             whole = tails[source, k, 0] + error[source, k]
-            error[i, k] = padded(abs(factor) * (error[source, k] + EPS * whole) + doubt * whole) if whole else 0.0
+            error[i, k] = (
+                padded(abs(factor) * (error[source, k] + EPS * whole) + doubt * whole) if whole else 0.0
+            )
         elif op == MUL or (op >= FIRST_FUNCTION and k > 0):
             _convolve(models, monomials, i, a, b, k, op != MUL, line, cut)
         elif op >= FIRST_FUNCTION:

@@ -54,7 +54,8 @@ class Auto(Method):
         dense = system.function.coupling > DENSE * system.size
         if any(mode.algebraic for mode in problem.modes.values()):
             cheap: list[Method] = [Linearization(max_order=5, remainder_order=2)] if dense else []
-            return [*cheap, AdaptiveLinearization(), Linearization()]
+            others = [] if start.algebraic else [*cheap, AdaptiveLinearization(), Linearization()]
+            return [flowmap, *others]  # only the flow map can keep to an earlier run's branch
         duration = abs(problem.horizon - problem.start_time)
         scales = 0.0 if system.discrete else system.fastest_rate(system.start_of(start).center) * duration
         if system.size > LARGE:
@@ -87,7 +88,10 @@ class Auto(Method):
             if budget.over or budget.hopeless or best.status == "complete":
                 break
         assert best is not None
-        if best.method == FlowMap.name and problem.input_box.width.any() and self._may_gain(best, start):
+        driven = problem.input_box.width.any() and start.algebraic is None
+        if driven and "algebraic" in kinds_of(problem):  # zonotopes take far longer here
+            driven = not self._is_tight(best, start, budget)
+        if best.method == FlowMap.name and driven and self._may_gain(best, start):
             # The flow map carries the inputs' effect only linearly, so zonotopes get a turn at a like cost.
             step = abs(problem.horizon - start.time) / len(best.segments)
             other = Linearization(step=step, max_order=max(5, min(20, 250 // len(problem.states))))

@@ -1,16 +1,13 @@
 """A mode with algebraic equations, as an ordinary differential equation. See docs/methods/algebraic.md."""
 
-from fractions import Fraction
-
 import numpy as np
 
-from reachlib.arrays import Matrix, Vector
+from reachlib.arrays import Matrix
+from reachlib.model.document.fields import Scope
 from reachlib.model.formulas.elimination import Pivots, Row, choose_pivots, solve
 from reachlib.model.formulas.function import Function
 from reachlib.model.formulas.stable_forms import stable_forms
-from reachlib.model.document.fields import Scope
 from reachlib.model.system import System
-from reachlib.sets import Interval
 
 DETERMINANT = "the inverse of the algebraic equations' Jacobian"  # what an error calls a division by a pivot
 

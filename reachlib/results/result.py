@@ -91,7 +91,7 @@ class Result(Run):
     ) -> Result:
         """Go on to a later horizon from the final set, by default with the same method.
 
-        The result covers the whole time. Inner, hybrid and algebraic runs cannot go on.
+        The result covers the whole time. Inner and hybrid runs cannot go on.
         """
         if not (method or self.made_by or self.method in METHODS):  # a saved file never names code
             raise InputError(f"this result was made by '{self.method}'. Pass the method to go on with.")

@@ -7,11 +7,14 @@ from collections import defaultdict
 from reachlib.core.budget import Budget
 from reachlib.core.combining import joined
 from reachlib.core.growth import explained
-from reachlib.core.method import Method
+from reachlib.core.method import Method, kinds_of
 from reachlib.core.run import Run, Segment
+from reachlib.core.time_factor import narrowed
 from reachlib.errors import InputError
+from reachlib.methods.auto import Auto
+from reachlib.methods.flowmap import FlowMap
 from reachlib.model import Problem, Start
-from reachlib.sets import SetUnion
+from reachlib.sets import PolyZonotope, SetUnion
 from reachlib.specs.decide import decide, search_share
 from reachlib.specs.stored import checked_anew
 
@@ -20,6 +23,10 @@ def resume(run: Run, horizon: float | str, method: Method, *, time_limit: float 
     """Only the time after the run's end is computed. The result and its `seconds` cover both parts."""
     problem = run.problem.replace(horizon=horizon)
     _check(run, problem)
+    if "algebraic" in kinds_of(problem) and not isinstance(method, Auto | FlowMap):
+        raise InputError(
+            "only 'auto' and 'flowmap' can go on with algebraic equations. Use one, or run it anew."
+        )
     method.check(problem)
     budget, unchecked = Budget(time_limit), problem.replace(specs=[])
     with budget.catching_interrupts():
@@ -36,10 +43,8 @@ def resume(run: Run, horizon: float | str, method: Method, *, time_limit: float 
 
 def _check(run: Run, problem: Problem) -> None:
     before, reached = run.problem, run.reached_time
-    if run.guarantee == "inner" or before.is_hybrid or any(mode.algebraic for mode in before.modes.values()):
-        raise InputError(
-            "only outer runs without algebraic equations or state guards can go on. Run it anew."
-        )
+    if run.guarantee == "inner" or before.is_hybrid:
+        raise InputError("only outer runs without state guards can go on. Run it anew.")
     if run.ended:
         raise InputError(f"every trajectory has ended by t = {reached:g}, so there is nothing to go on from.")
     onward = problem.direction == before.direction and (problem.horizon - reached) * problem.direction > 0
@@ -67,7 +72,10 @@ def _start_after(run: Run, last: Segment, alone: bool) -> Start:
     """The final set is whole, even where the tube was stored coarsely or in part. A union has no domain."""
     states = run.final if alone else last.end
     domain = None if isinstance(states, SetUnion) else last.domain
-    return Start.later(run.problem, run.reached_time, last.mode, states, domain)
+    start, values = Start.later(run.problem, run.reached_time, last.mode, states, domain), last.algebraic
+    if isinstance(values, PolyZonotope) and last.time_factor is not None:
+        values = narrowed(values, last.time_factor, 1.0, 1.0)
+    return dataclasses.replace(start, algebraic=values.bounding_box() if values else None)
 
 
 def _appended(run: Run, lasts: list[Segment], laters: list[Run]) -> Run:

@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -53,13 +52,14 @@ def _with_fixed(problem: Problem, names: tuple[str, ...]) -> Problem:
     return Problem(**document | {"parameters": document.get("parameters", {}) | centers})
 
 
-def equations(problem: Problem, region: Sequence[Constraint]) -> list[tuple[int, int]]:
-    """The pairs of places in a region whose inequalities together say g == 0."""
+def equations(problem: Problem, spec: Spec) -> list[tuple[int, int]]:
+    """The pairs of places in the unsafe region whose inequalities together say g == 0."""
+    region, mode = spec.unsafe, spec.mode or problem.initial_mode
     closed = [(place, limit.expression) for place, limit in enumerate(region) if not limit.strict]
     return [
         (i, j)
         for (i, first), (j, second) in itertools.combinations(closed, 2)
-        if first.names == second.names and proportion(problem, problem.initial_mode, first, second) < 0
+        if first.names == second.names and proportion(problem, mode, first, second) < 0
     ]
 
 
@@ -72,7 +72,7 @@ def _pass_through(execution: Execution, spec: Spec, until: float) -> None:
     swept = np.minimum(swept[0], execution.box[0]), np.maximum(swept[1], execution.box[1])
     times = min(began, until), max(began, until)
     doubted = {place for place, limit in enumerate(region) if not execution.meets(limit, swept, times)}
-    require(not doubted or any(doubted <= set(pair) for pair in equations(execution.problem, region)))
+    require(not doubted or any(doubted <= set(pair) for pair in equations(execution.problem, spec)))
 
     def sign(limit: Constraint, box: Box, time: float) -> int:
         return signs(execution.bounds_of(limit.expression, box, (time, time)))[0]

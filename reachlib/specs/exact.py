@@ -26,7 +26,8 @@ class Arithmetic:
     """Evaluates a problem's formulas in rational numbers, where the known variables suffice."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._scope = problem, problem.scope(problem.variables(problem.initial_mode))
+        names = dict.fromkeys(name for mode in problem.modes for name in problem.variables(mode))
+        self._problem, self._scope = problem, problem.scope(list(names))
 
     def at_start(self, factors: Vector) -> Known:
         problem = self._problem

@@ -13,6 +13,7 @@ from reachlib.kernels.rounding import EPS
 from reachlib.model import Constraint, Expression, Function, Problem, System, Transition
 from reachlib.model.exits import Gate, lands_on, proportion
 from reachlib.model.formulas.effort import checkpoint
+from reachlib.simulation.validated.algebraic import ConstrainedTrajectory, equations_of
 from reachlib.simulation.validated.orbit import ValidatedOrbit
 from reachlib.simulation.validated.trajectory import Unproved, ValidatedTrajectory
 from reachlib.specs.exact import Arithmetic, Known
@@ -56,6 +57,7 @@ class Execution:
     Attributes:
         box: Holds the system's coordinates at `now`; or, just after a crossing, at its unknown instant.
         since: The earliest that instant can be. Else `now`.
+            The mode's algebraic variables follow them, and `system` is then the differentiated one.
         known: The variables whose exact value is known there.
         entered: The earliest instant at which the mode may have been entered.
         entered_by: The gate of that jump.
@@ -74,6 +76,7 @@ class Execution:
         clock = [self.now] * self.system.clock
         self.box: Box = np.append(point - doubt, clock), np.append(point + doubt, clock)
         self.arithmetic = Arithmetic(problem)
+        self._solve_equations()
         self.known = self.arithmetic.at_start(suspect.factors)
         self.path, self.jumps = [(self.now, point)], list[tuple[float, str]]()
         self.entered_by: Gate | None = None
@@ -113,11 +116,19 @@ class Execution:
         early, late = sorted((self.since, time))
         return not any(early <= change <= late for change in self.suspect.input_times[1:])
 
+    def _solve_equations(self) -> None:
+        """On entering a mode: add its algebraic variables to the box, for the inputs' centers at first."""
+        self.equations = equations_of(self.system) if self.system.guess.size else None
+        if self.equations:
+            trajectory = ConstrainedTrajectory.from_guess(self.equations, self.now, self.box)
+            trajectory.switch(self.inputs())
+            self.system, self.box = trajectory.system, trajectory.box()
+
     def _bounds(self, function: Function, box: Box) -> Box:
         return function.bounds(np.append(box[0], self.inputs()), np.append(box[1], self.inputs()))
 
-    def _compile(self, formula: Expression) -> Function:
-        return self.problem.function([formula], self.problem.variables(self.problem.initial_mode))
+    def _compile(self, formula: Expression, mode: str) -> Function:
+        return self.problem.function([formula], self.problem.variables(mode))
 
     def bounds_of(
         self, formula: Expression, box: Box | None = None, times: tuple[float, float] | None = None
@@ -125,9 +136,10 @@ class Execution:
         """On a box and a span of time; by default the present ones."""
         (lower, upper), (early, late) = box or self.box, times or (self.since, self.now)
         size, inputs = self.problem.start_set.dim, self.inputs()
-        return self._compiled(formula).bounds(
-            [*lower[:size], math.nextafter(early, -math.inf), *inputs],
-            [*upper[:size], math.nextafter(late, math.inf), *inputs],
+        algebraic = self.equations.algebraic if self.equations else slice(0)
+        return self._compiled(formula, self.system.mode).bounds(
+            [*lower[:size], math.nextafter(early, -math.inf), *inputs, *lower[algebraic]],
+            [*upper[:size], math.nextafter(late, math.inf), *inputs, *upper[algebraic]],
         )
 
     def meets(
@@ -200,9 +212,12 @@ class Execution:
         swept = self.box
         longest = length = abs(self.suspect.time - problem.start_time) / PATH_STEPS or math.inf
         stops = [t for t in self.suspect.input_times if min(self.now, until) < t < max(self.now, until)]
-        trajectory = ValidatedTrajectory(self.system, self.now, *self.box)
+        trajectory = (
+            ConstrainedTrajectory(self.equations, self.now, self.box, self.inputs())
+            if self.equations
+            else ValidatedTrajectory(self.system, self.now, *self.box, self.inputs())
+        )
         for stop in [*stops, until]:
-            trajectory.switch(self.inputs())
             while self.now != stop:
                 require(len(self.path) < MOST_STEPS and self.retries < MOST_RETRIES)
                 trial = copy.copy(trajectory)
@@ -218,6 +233,10 @@ class Execution:
                 else:
                     length, self.retries = abs(time - self.now) / 4, self.retries + 1
                     require(length > 1e-7 * longest)
+            trajectory.switch(self.inputs())
+            if self.equations and self.now in self.suspect.input_times[1:]:  # the algebraic variables jump
+                self.box = trajectory.box()
+                self._require_invariant()
         return swept
 
     def _catch_up(self) -> None:
@@ -238,9 +257,7 @@ class Execution:
                 continue
             if (value := self.arithmetic.value(formula, steady)) is not None:
                 kept = value < 0 or (value == 0 and not limit.strict)
-            elif formula.names.isdisjoint(
-                {*self.problem.states, *self.problem.uncertain, *self.problem.inputs}
-            ):
+            elif formula.names <= {"t", *self.problem.constants}:
                 kept = self._holds_until(limit, time)
             else:
                 kept = self._sign(formula, end, during, self._starts_on(formula, limit.strict)) < 0
@@ -315,6 +332,8 @@ class Execution:
             self.box = self._bounds(gate.reset, self.box)
         self.known = self.arithmetic.assigned(move.reset, self.known)
         self.system, self.entered, self.entered_by = self.system_of(move.target), self.since, gate
+        self.box = self.box[0][: self.system.size], self.box[1][: self.system.size]
+        self._solve_equations()
         self.moved, self.retries = False, 0
         self.taken.add(id(move))
         self.blur()

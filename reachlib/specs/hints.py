@@ -45,7 +45,10 @@ def _first_touch(run: Run, spec: Spec, step: Segment, first: float) -> float:
     """By halving the step: when its box first meets the forbidden region, from the time `first` on."""
     problem, length = run.problem, step.t_end - step.t_start
     constraints = [c.expression for c in spec.safe or spec.unsafe]
-    function = problem.function(constraints, problem.variables(problem.initial_mode))
+    function = problem.function(constraints, problem.variables(step.mode))
+    count = len(problem.modes[step.mode].algebraic)
+    others = step.algebraic.bounding_box(bounds="interval") if step.algebraic else None
+    least, most = (others.lo, others.hi) if others else (np.full(count, -np.inf), np.full(count, np.inf))
     start, inputs, n = problem.start_set.bounding_box(), problem.input_box, len(problem.states)
 
     def may_touch(low: float, high: float) -> bool:
@@ -53,7 +56,8 @@ def _first_touch(run: Run, spec: Spec, step: Segment, first: float) -> float:
         early, late = sorted(step.t_start + length * share for share in (low, high))
         try:
             lo, hi = function.bounds(
-                [*box.lo, *start.lo[n:], early, *inputs.lo], [*box.hi, *start.hi[n:], late, *inputs.hi]
+                [*box.lo, *start.lo[n:], early, *inputs.lo, *least],
+                [*box.hi, *start.hi[n:], late, *inputs.hi, *most],
             )
         except DomainError:
             return True

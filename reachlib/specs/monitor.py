@@ -7,11 +7,13 @@ from typing import Literal
 
 import numpy as np
 
-from reachlib.arrays import IntMatrix, Vector
+from reachlib.arrays import IntMatrix, Matrix, Vector
 from reachlib.core.run import Failure, Segment
 from reachlib.core.time_factor import narrowed, with_time
+from reachlib.kernels.rounding import EPS
 from reachlib.model import DomainError, Problem, Spec
 from reachlib.sets import Ellipsoid, Interval, PolyZonotope, Set, SetUnion
+from reachlib.sets.operations import merge_ids
 from reachlib.simulation.validated.series import shares
 from reachlib.specs.exclusion import Inequality, intrusion, product
 
@@ -84,7 +86,10 @@ class Monitor:
                 continue
             if lo == hi == step.t_start != step.t_end and lo in self._ends:
                 continue  # this instant was checked on the previous step's end
-            states = step.end if lo == hi == step.t_end else step.enclosure
+            tied = (
+                check.needs_algebraic and step.time_factor is not None
+            )  # they share the enclosure's factors
+            states = step.end if lo == hi == step.t_end and not tied else step.enclosure
             if id(states) not in boxes:
                 boxes[id(states)] = states.bounding_box(bounds="interval")
             margin = self._margin(check, step, states, boxes[id(states)], (lo, hi))
@@ -130,6 +135,8 @@ class Monitor:
             return None
         if states is step.enclosure and isinstance(states, PolyZonotope) and step.time_factor is not None:
             timed = with_time(states, step.time_factor, step.t_start, step.t_end)
+            if check.needs_algebraic and isinstance(step.algebraic, PolyZonotope):
+                timed, others = _side_by_side(timed, inputs, step.algebraic), []
             states = narrowed(timed, step.time_factor, *_shares(step, instants))
         others = [instants, *others] if states.dim == size else others
         around = others, check.columns, lo[check.columns], hi[check.columns]
@@ -140,6 +147,25 @@ class Monitor:
             if not check.invariant or _intrusion(part, *around, [*region, *check.invariant]) is not None
         ]
         return max((margin for margin in margins if margin is not None), default=None)
+
+
+def _side_by_side(states: PolyZonotope, inputs: Interval, algebraic: PolyZonotope) -> PolyZonotope:
+    """Outer: a set of all variables, in which the states and the algebraic variables share their factors."""
+    states, algebraic = merge_ids(states, algebraic)
+    before, after = states.dim + inputs.dim, inputs.dim + algebraic.dim
+    strays = np.diag(np.maximum(inputs.hi - inputs.center, inputs.center - inputs.lo) * (1 + 2 * EPS))
+
+    def blocks(first: Matrix, last: Matrix) -> list[Matrix]:
+        return [np.pad(first, ((0, after), (0, 0))), np.pad(last, ((before, 0), (0, 0)))]
+
+    exponents = np.hstack([states.exponents, algebraic.exponents])
+    errors = [
+        *blocks(states.independent, algebraic.independent),
+        np.pad(strays, ((states.dim, algebraic.dim), (0, 0))),
+    ]
+    center = np.concatenate([states.center, inputs.center, algebraic.center])
+    dependent = np.hstack(blocks(states.dependent, algebraic.dependent))
+    return PolyZonotope(center, dependent, np.hstack(errors), exponents, states.ids)
 
 
 def _within(part: Set, lo: Vector, hi: Vector) -> tuple[Vector, Vector]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from reachlib.arrays import Matrix, Vector
 from reachlib.model import Function, Problem, Spec
+from reachlib.simulation.sampled.dynamics import Dynamics
 from reachlib.simulation.sampled.extremal import Objectives
 from reachlib.simulation.sampled.extremal.objectives import Indices
 from reachlib.simulation.sampled.itinerary import itinerary
@@ -14,17 +15,55 @@ PARTS = 8  # of the window, each with its own objectives: an ascent stays with t
 DEPTH = 2e-3  # of an inequality's scale: how far inside a region to aim, which is above the steps' error
 
 
-def objectives_of(
-    problem: Problem, spec: Spec, function: Function, window: tuple[float, float], scales: Vector
-) -> Objectives | None:
-    """`function` gives the specification's inequalities g <= 0, and `scales` their typical spreads.
+def inequalities_of(problem: Problem, spec: Spec) -> Function:
+    """The g of its inequalities g <= 0. Of the algebraic variables, it takes those that they read."""
+    formulas, mode = (
+        [limit.expression for limit in spec.safe or spec.unsafe],
+        spec.mode or problem.initial_mode,
+    )
+    unread = set(problem.modes[mode].algebraic).difference(*(formula.names for formula in formulas))
+    return problem.function(formulas, [name for name in problem.variables(mode) if name not in unread])
 
-    None if the window does not meet the specification's mode.
+
+class _Eliminated:
+    """A specification's inequalities in one mode, with the algebraic variables solved for from the guess."""
+
+    def __init__(self, problem: Problem, spec: Spec, mode: str) -> None:
+        formulas = [limit.expression for limit in spec.safe or spec.unsafe]
+        self._dynamics, self._count = Dynamics(problem, mode), len(formulas)
+        self._function = problem.function(
+            [*formulas, *problem.modes[mode].equations], problem.variables(mode)
+        )
+
+    def _solved(self, points: Matrix) -> Matrix:
+        return self._dynamics.consistent(np.hstack([points, np.tile(self._dynamics.guess, (len(points), 1))]))
+
+    def values(self, points: Matrix) -> Matrix:
+        return self._function.values(self._solved(points))[:, : self._count]
+
+    def jacobians(self, points: Matrix) -> Matrix:
+        slopes, known = np.nan_to_num(self._function.jacobians(self._solved(points))), points.shape[1]
+        own, ties = slopes[:, : self._count], slopes[:, self._count :]
+        following = np.linalg.pinv(ties[:, :, known:]) @ ties[:, :, :known]
+        return np.asarray(own[:, :, :known] - own[:, :, known:] @ following)
+
+
+def objectives_of(
+    problem: Problem, spec: Spec, inequalities: Function, window: tuple[float, float], scales: Vector
+) -> Objectives | None:
+    """`scales` are the typical spreads of the specification's inequalities.
+
+    None if the window does not meet its mode, or if it reads the algebraic variables of several modes.
     """
     windows = _windows(problem, spec, *window)
     if not len(windows):
         return None
-    count = len(scales)
+    count, mode = len(scales), spec.mode or problem.initial_mode
+    function: Function | _Eliminated = inequalities
+    if not set(inequalities.variables).isdisjoint(problem.modes[mode].algebraic):
+        if spec.mode is None and len(problem.modes) > 1:
+            return None
+        function = _Eliminated(problem, spec, mode)
     if spec.safe:  # each may be broken by itself
         return Objectives(
             np.repeat(windows, count, axis=0),

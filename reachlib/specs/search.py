@@ -9,7 +9,7 @@ import numpy as np
 from reachlib.arrays import Matrix, Vector
 from reachlib.core.budget import Budget, Stop
 from reachlib.core.run import Run, Witness
-from reachlib.model import Spec
+from reachlib.model import Problem, Spec
 from reachlib.simulation.sampled.extremal import find_extremals
 from reachlib.simulation.sampled.extremal.resolution import spreads
 from reachlib.simulation.sampled.hybrid import has_events
@@ -17,7 +17,7 @@ from reachlib.simulation.sampled.scenarios import Scenarios, draw_scenarios
 from reachlib.simulation.sampled.trajectories import Trajectories, follow
 from reachlib.specs import hints, suspects
 from reachlib.specs.confirmation import confirm, equations
-from reachlib.specs.objectives import objectives_of
+from reachlib.specs.objectives import inequalities_of, objectives_of
 
 ROUNDS = 5
 TIMES = 201  # evenly spaced; in discrete time ten times as many, which cost nothing more to simulate
@@ -28,9 +28,7 @@ ZOOMS, ZOOM_TIMES = 3, 129  # together they resolve about RTOL of the window
 
 
 def find_witnesses(run: Run, specs: Sequence[Spec], budget: Budget) -> dict[str, Witness]:
-    """Witnesses by the specification's name. There is no validated simulation of algebraic equations."""
-    if any(mode.algebraic for mode in run.problem.modes.values()):
-        return {}
+    """Witnesses by the specification's name."""
     searches = {spec.name: _Search(run, spec).rounds() for spec in specs}
     found: dict[str, Witness] = {}
     with suppress(Stop), budget.watching():
@@ -48,9 +46,8 @@ class _Search:
         problem, (first, last) = run.problem, run.problem.window(spec)
         early, late = sorted((problem.start_time, problem.horizon))
         self.early, self.late = max(early, first), min(late, last)
-        formulas = [limit.expression for limit in spec.safe or spec.unsafe]
-        self.function = problem.function(formulas, problem.variables(problem.initial_mode))
-        self.equations = equations(problem, spec.unsafe)
+        self.function = inequalities_of(problem, spec)
+        self.equations = equations(problem, spec)
         self.tried: set[object] = set()
 
     def rounds(self) -> Iterator[Witness | None]:
@@ -169,7 +166,9 @@ class _Search:
         )
         clock = np.broadcast_to(paths.times[None, :, None], (count, length, 1))
         inputs = scenarios.inputs[suspects.input_rows(problem, scenarios, paths.times)].transpose(1, 0, 2)
-        points = np.concatenate([paths.states, parameters, clock, inputs], axis=2).reshape(count * length, -1)
+        known = np.concatenate([paths.states, parameters, clock, inputs], axis=2)
+        algebraic = _algebraic(problem, paths, self.function.variables[known.shape[2] :], spec.mode)
+        points = np.concatenate([known, algebraic], axis=2).reshape(count * length, -1)
         values = self.function.values(points).reshape(count, length, -1)
         counts = np.isfinite(values).all(axis=2) & np.isfinite(paths.states).all(axis=2)
         values[~(counts & paths.visits[spec.mode].present if spec.mode else counts)] = np.nan
@@ -194,6 +193,16 @@ class _Search:
             there[:, [face, *(k for pair in self.equations if face in pair for k in pair)]] = -np.inf
             best[crosses] = np.maximum(best[crosses], -there.max(axis=1))
         return best
+
+
+def _algebraic(problem: Problem, paths: Trajectories, names: Sequence[str], only: str | None) -> np.ndarray:
+    """Some algebraic variables by trajectory and time, from `only` one mode or from whichever is current."""
+    values = np.full((*paths.states.shape[:2], len(names)), np.nan)
+    for mode, visit in paths.visits.items():
+        if names and only in (None, mode):
+            places = [problem.modes[mode].algebraic.index(name) for name in names]
+            values[visit.present] = visit.algebraic[visit.present][:, places]
+    return values
 
 
 def _around(times: Vector, place: int, before: int = 1, after: int = 1) -> tuple[float, float]:

@@ -19,7 +19,7 @@ def checked_anew(run: Run) -> Run:
         return Start.later(problem, segment.t_end, segment.mode, states, segment.domain).enclosure
 
     from_start = run.segments[0].t_start == problem.start_time  # the suite saves some tubes in part
-    if from_start:
+    if from_start and not problem.modes[problem.initial_mode].algebraic:  # those need a step
         start = Start.of(problem).enclosure
         monitor.observe(Segment(problem.start_time, problem.start_time, start, start, problem.initial_mode))
     for s in run.segments if problem.specs else ():

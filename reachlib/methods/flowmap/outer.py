@@ -18,10 +18,7 @@ from reachlib.core.workers import Workers, working
 from reachlib.driver.loop import Driver, HybridMethod
 from reachlib.kernels.flow_steps import ORDER
 from reachlib.kernels.rounding import NOTHING
-from reachlib.methods.flowmap.algebraic.branch import Branch
-from reachlib.methods.flowmap.algebraic.direct import DirectStepper
-from reachlib.methods.flowmap.algebraic.differentiating import DifferentiatingStepper
-from reachlib.simulation.validated.algebraic import equations_of
+from reachlib.methods.flowmap.algebraic import algebraic_stepper
 from reachlib.methods.flowmap.carrier import Carrier, Course
 from reachlib.methods.flowmap.discrete import MapStepper
 from reachlib.methods.flowmap.edge import EdgeStepper
@@ -158,28 +155,22 @@ def _steppers(plan: Plan, start: Start) -> Callable[[System, Set], Stepper]:
 
     def stepper(system: System, shape: Set) -> Stepper:
         if known and (values := known.pop()) and system.mode == start.mode:
-            return _algebraic_stepper(plan, system, shape, Branch(values.center, values))
+            return algebraic_stepper(plan, system, shape, functools.partial(_ordinary_stepper, plan), values)
         return start_stepper(plan, system, shape)
 
     return stepper
 
 
-def _algebraic_stepper(plan: Plan, system: System, start: Set, branch: Branch) -> Stepper:
-    def inner(ordinary: System, lifted: Set) -> Stepper:
-        if not (len(as_polynomial(lifted).ids) or ordinary.input_box.width.any()):
-            return PointStepper(ordinary, lifted)
-        return start_stepper(plan, ordinary, lifted, edges=False)
-
-    equations, shape = equations_of(system), as_polynomial(start)
-    import os
-    if system.problem.inputs or system.guess.size > int(os.environ.get("MD",4)):
-        return DirectStepper.of(equations, plan, shape, branch)
-    return DifferentiatingStepper(equations, plan, shape, branch, inner)
+def _ordinary_stepper(plan: Plan, system: System, start: Set) -> Stepper:
+    """For a differentiated system. It has the slopes of any roots, and so no step off an edge."""
+    if len(as_polynomial(start).ids):
+        return start_stepper(plan, system, start, edges=False)
+    return PointStepper(system, start)
 
 
 def start_stepper(plan: Plan, system: System, start: Set, edges: bool = True) -> Stepper:
     if system.guess.size:
-        return _algebraic_stepper(plan, system, start, Branch(system.guess))
+        return algebraic_stepper(plan, system, start, functools.partial(_ordinary_stepper, plan))
     if system.paced:  # a short detour with one more coordinate
         plan = Plan(accuracy=plan.accuracy, tolerance=plan.tolerance)
     start = as_polynomial(start)

@@ -48,7 +48,7 @@ def choose_pivots(graph: Graph, rows: Sequence[Row], values: Matrix) -> Pivots:
 def solve(graph: Graph, rows: Sequence[Row], right: Sequence[int], pivots: Pivots) -> list[int]:
     """The nodes of the solution. The product of their denominators is the determinant, up to its sign.
 
-    Each denominator stays in the formulas, even under a 0. So the matrix is regular wherever they are defined.
+    Each stays in the formulas, even under a 0. So the matrix is regular wherever they are defined.
     """
     last = len(rows)  # the right side is one more column
     left = {i: {**row, last: right[i]} for i, row in enumerate(rows)}
@@ -69,7 +69,9 @@ def solve(graph: Graph, rows: Sequence[Row], right: Sequence[int], pivots: Pivot
     return [solution[j] for j in range(last)]
 
 
-def _by_determinants(graph: Graph, rows: Sequence[Row], columns: tuple[int, ...], last: int) -> dict[int, int]:
+def _by_determinants(
+    graph: Graph, rows: Sequence[Row], columns: tuple[int, ...], last: int
+) -> dict[int, int]:
     """Cramer's rule, as the adjugate times the right side, which stands in the column `last`."""
 
     @functools.cache

@@ -194,8 +194,16 @@ class ConstrainedTrajectory:
 
     def __init__(self, equations: Equations, now: float, box: Box, inputs: Vector) -> None:
         self._equations, self._inputs = equations, inputs
-        self._system = equations.differentiated(np.append(centered(*box)[0], inputs))
-        self._trajectory = ValidatedTrajectory(self._system, now, *box, inputs)
+        self.system = equations.differentiated(np.append(centered(*box)[0], inputs))
+        self._trajectory = ValidatedTrajectory(self.system, now, *box, inputs)
+
+    @classmethod
+    def from_guess(cls, equations: Equations, now: float, states: Box) -> "ConstrainedTrajectory":
+        """From a small box of x, with the inputs at their centers."""
+        system, (center, radius), n = equations.system, centered(*states), equations.algebraic.stop
+        point = equations.solution(center, system.guess, system.input_center, now)
+        lower, upper = equations.around(point, np.diag(radius))[1]
+        return cls(equations, now, (lower[:n], upper[:n]), system.input_center)
 
     def __copy__(self) -> "ConstrainedTrajectory":
         twin = object.__new__(ConstrainedTrajectory)
@@ -219,9 +227,11 @@ class ConstrainedTrajectory:
         now, (lower, upper), n = self._trajectory.now, self.box(), self._equations.algebraic.start
         box = np.append(lower, self._inputs), np.append(upper, self._inputs)
         errors = self._trajectory.generators()[:n]
-        point, errors = continued(self._equations, np.append(self.center, self._inputs), errors, box, inputs, now)
+        point, errors = continued(
+            self._equations, np.append(self.center, self._inputs), errors, box, inputs, now
+        )
         center, self._inputs = point[: len(lower)], inputs
-        self._trajectory = ValidatedTrajectory(self._system, now, center, center, inputs, errors=errors)
+        self._trajectory = ValidatedTrajectory(self.system, now, center, center, inputs, errors=errors)
 
 
 def continued(

@@ -12,7 +12,9 @@ from reachlib.simulation.validated.algebraic import Box, Equations, NoSolution, 
 
 INSIDE = 0.9  # of the way to a corner of the linear terms: a bent set may lack the corner itself
 _BAD_GUESS = "Check the equations and the guess. They must determine the algebraic variables (index 1)."
-_IMPASSE = "If the true states get there, that is an impasse point: end the horizon before. Else narrow the ranges."
+_IMPASSE = (
+    "If the true states get there, that is an impasse point: end the horizon before. Else narrow the ranges."
+)
 
 
 class Branch(NamedTuple):
@@ -33,7 +35,7 @@ def center_of(equations: Equations, states: TaylorModel, branch: Branch, now: fl
 def require_branch(
     equations: Equations, polynomial: Matrix, factors: int, box: Box, branch: Branch, now: float
 ) -> None:
-    """Raise Stop unless the solutions near the polynomials for (x, y), which lie in `box`, are those meant."""
+    """Raise Stop unless the solutions in `box`, near the polynomials for (x, y), are those meant."""
     y, inputs = equations.algebraic, equations.system.input_center
     lower, upper = (np.append(side[: y.stop], inputs) for side in box)
     meant, known = (lower.copy(), upper.copy()), branch.known or Interval(branch.guess, branch.guess)
@@ -48,13 +50,19 @@ def require_branch(
     states = center[: y.start] + INSIDE * np.vstack([signs, -signs]) @ linear[: y.start].T
     found, spare = equations.newton(states, branch.guess, inputs, now)[:, y], upper[y] - lower[y]
     if ((found < lower[y] - spare) | (found > upper[y] + spare)).any():
-        cause = "the guess leads to different solutions of the algebraic equations in different parts of the set"
+        cause = (
+            "the guess leads to different solutions of the algebraic equations in different parts of the set"
+        )
         raise Stop(cause, "Give one that is nearer to the solution that you mean.", final=True)
 
 
-def singular(equations: Equations, point: Vector, reach: Vector) -> Stop | None:
-    """The stop for a set around a point, if the equations may be singular near it."""
-    return None if equations.is_unique(widened((point, point), np.pad(reach, (0, len(point) - len(reach))))) else may_be_singular()
+def is_near_singular(equations: Equations, point: Vector, reach: Vector) -> bool:
+    """Whether g_y may be singular within `reach` of a point, if y follows x and u to first order."""
+    y, jacobian = equations.algebraic, np.nan_to_num(equations.function.jacobian(point))
+    following = np.abs(np.linalg.pinv(jacobian[:, y]) @ jacobian) @ reach
+    return not equations.is_unique(
+        widened((point, point), np.r_[reach[: y.start], following, reach[y.stop :]])
+    )
 
 
 def may_be_singular() -> Stop:

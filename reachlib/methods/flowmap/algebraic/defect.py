@@ -1,7 +1,7 @@
 """One step of a system with algebraic equations: curves that nearly solve it, and bounds on the difference.
 
-The solutions are x = X + e and y = Y + S e + S_u v + d, for inputs that stray by v from their centers. Vectors
-and matrices run over (x, y, u), or over (e, d, v).
+The solutions are x = X + e and y = Y + S e + S_u v + d, for inputs that stray by v from their centers.
+Vectors and matrices run over (x, y, u), or over (e, d, v).
 """
 
 import math
@@ -18,8 +18,8 @@ from reachlib.simulation.validated.trajectory import Unproved
 
 ORDER = 7  # of the curves in time; the linear flow keeps the steps too short for more to pay
 FLOW_TERMS = 14  # of e^H, whose spectral radius is about 1 at most
-ROUNDS = 4  # of widening the region on which the Jacobian is bounded
-ROOM = 1.2  # of that region, over what was needed
+ROUNDS = 8  # of widening the region on which the Jacobian is bounded
+ROOM = 1.1  # of that region, over what was needed
 
 _POWERS = np.arange(ORDER + 1)
 _CHOOSE = np.array([[math.comb(k, j) for j in _POWERS] for k in _POWERS], float)
@@ -46,8 +46,8 @@ class Linear(NamedTuple):
     Attributes:
         left: Takes (f, g) to those two. It makes e' nearly free of d, and M_y nearly (0, I, 0).
         right: Takes (e, d, v) to the difference in (x, y, u).
-        middle: With `radius`, bounds on M.
-        moving: Roughly the part of `radius` that a shorter step would remove.
+        middle: With `radius`, bounds on M, which is a mean of Jacobians between the curves and a solution.
+        moving: Roughly the part of `radius` that a shorter step would remove; and `wide`, a smaller set.
     """
 
     left: Matrix
@@ -55,6 +55,7 @@ class Linear(NamedTuple):
     middle: Matrix
     radius: Matrix
     moving: Matrix
+    wide: Matrix
 
 
 class Proof(NamedTuple):
@@ -143,7 +144,7 @@ def prove(equations: Equations, curves: Curves, errors: Matrix, doubt: Vector, h
         proof = _bounded(linear, curves, errors, strays, h)
         if (proof.reach <= assumed).all():
             return proof
-        assumed = np.maximum(ROOM * np.maximum(proof.reach, assumed), least + (assumed == 0) * least)
+        assumed = np.maximum(assumed, ROOM * np.maximum(proof.reach, least))
         assumed[y.stop :] = strays
         linear = region.linear(assumed)
     raise Unproved
@@ -159,7 +160,9 @@ def _bounded(linear: Linear, curves: Curves, errors: Matrix, strays: Vector, h: 
     for k in range(1, FLOW_TERMS):
         flow[k] = rate @ flow[k - 1] / k
     whole, z = np.abs(flow).sum(axis=0), np.abs(errors).sum(axis=1)
-    free = z + np.abs(flow[1] @ errors).sum(axis=1) + (np.abs(flow[2:]).sum(axis=0) + (n + 2) * EPS * whole) @ z
+    free = (
+        z + np.abs(flow[1] @ errors).sum(axis=1) + (np.abs(flow[2:]).sum(axis=0) + (n + 2) * EPS * whole) @ z
+    )
     push = h * np.abs(linear.middle[x, u]) @ strays
     flow_defect = np.abs(rate) @ ((n + 4) * EPS * whole + np.abs(flow[-1])) @ (z + push)
 
@@ -201,7 +204,7 @@ class _Region:
         right[y] = -inverse @ jacobian[y]
         right[y, y] = np.eye(len(inverse))
         middle = left @ jacobian @ right
-        self.at_center = Linear(left, right, middle, np.zeros_like(middle), np.zeros_like(middle))
+        self.at_center = Linear(left, right, middle, *np.zeros((3, *middle.shape)))
 
         # The largest terms are generators. The others are boxed in (e, d), where y's share of them is small.
         sizes = np.abs(columns[:, 1:])
@@ -228,7 +231,15 @@ class _Region:
         doubt[outputs, variables] = error[places, 0] + rounding
         parts = left @ slopes @ right
         sizes = np.abs(parts[1:])
-        first, second = sizes.sum(axis=0), np.abs(left) @ doubt @ np.abs(right)
-        moving = sizes[: len(self.timed)][self.timed].sum(axis=0)
+        second, y = np.abs(left) @ doubt @ np.abs(right), self.equations.algebraic
+        # The Jacobian must be regular all over the region, or the solution might not be the only one.
+        spread = np.abs(parts[0, y, y] - np.eye(y.stop - y.start)) + sizes[:, y, y].sum(axis=0) + second[y, y]
+        dominating(spread, np.ones(len(spread)))
+
+        # On average, the way from the curves to a solution has covered half of the difference.
+        terms, sides = np.split(sizes, [len(self.timed)])
+        covered = (self.boxed + reach / 2 + UNDERFLOW) / (self.boxed + reach + UNDERFLOW)
+        first = terms.sum(axis=0) + np.tensordot(covered, sides, 1)
+        moving, wide = (terms[chosen].sum(axis=0) for chosen in (self.timed, ~self.timed))
         moving += second * (moving.sum() / (first.sum() + NOTHING))
-        return Linear(left, right, parts[0], (first + second) * SLACK + UNDERFLOW, moving)
+        return Linear(left, right, parts[0], (first + second) * SLACK + UNDERFLOW, moving, wide)

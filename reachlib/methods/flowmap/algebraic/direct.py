@@ -12,7 +12,13 @@ from reachlib.kernels.dense_polynomials import basis, halve
 from reachlib.kernels.flow_steps import OVERLONG, SHORTEST_STEP
 from reachlib.kernels.frames import joined
 from reachlib.kernels.rounding import EPS, NOTHING, SLACK
-from reachlib.methods.flowmap.algebraic.branch import Branch, center_of, require_branch, singular
+from reachlib.methods.flowmap.algebraic.branch import (
+    Branch,
+    center_of,
+    is_near_singular,
+    may_be_singular,
+    require_branch,
+)
 from reachlib.methods.flowmap.algebraic.defect import ORDER, Curves, Proof, curves_from, in_time_factor, prove
 from reachlib.methods.flowmap.carrier import SPLIT_ABOVE, UNLIMITED, generator_limit
 from reachlib.methods.flowmap.plan import Plan, highest_degree, products
@@ -28,6 +34,8 @@ from reachlib.simulation.validated.trajectory import Unproved
 
 MOST_PAIRS = 1e6  # of coefficients, in all products of one order: a step then takes about a tenth of a second
 LEAST_SPLIT_DEGREE = 4  # below it, a halving gains less than it costs
+STRAINED_ABOVE = 3.0  # times the tolerance, that the Jacobian's spread may add at the present rate
+MOST_STRAINED = 8  # pieces, up to which that calls for a halving: each only halves it
 STEP_WORK = 6e6  # what a step costs besides its products, in multiplications
 LONGEST_TURN = 0.6  # of the fastest mode in one step, in radians: the errors' bounds grow with it
 MOST_FAILURES = 8  # in a row, each of which shortens the step to a third: then the set is at fault
@@ -84,7 +92,7 @@ class DirectStepper(Stepper):
             except Unproved as error:
                 length, failures = h / 3, failures + 1
                 if failures > MOST_FAILURES or length < SHORTEST_STEP * self.duration:
-                    self._split(None)
+                    self._split(None, rough=False)
                     raise self._failure(error.__cause__) from None
                 continue
             if too_long <= OVERLONG:
@@ -92,8 +100,8 @@ class DirectStepper(Stepper):
             length = h * 0.9 / min(too_long, 5.0)
             if length < SHORTEST_STEP * self.duration:
                 raise self._failure(None)
-        if excess > SPLIT_ABOVE:
-            self._split(curves)
+        if excess > SPLIT_ABOVE or self._is_strained(curves, proof):
+            self._split(curves, rough=excess > SPLIT_ABOVE)
         self.plan.saturated |= excess > 1
         step = self._take(curves, proof, h, 2 * tick / h, t_end, now)
         longer = max(h * 0.9 / max(too_long, 0.45), length * (t_end == until))
@@ -129,15 +137,31 @@ class DirectStepper(Stepper):
             self.piece = dataclasses.replace(self.piece, model=raised, guide=guide)
 
         # The Jacobian's spread should be what the set's size forces, and not what the motion adds to it.
-        moving, whole = ((h * part[:n] @ reach / (scale + rounding)).max() for part in (linear.moving, linear.radius))
+        moving, whole = (
+            (h * part[:n] @ reach / (scale + rounding)).max() for part in (linear.moving, linear.radius)
+        )
         strained = np.sqrt(moving / (max(whole - moving, 0) / 2 + plan.tolerance * share))
         turn = np.abs(np.linalg.eigvals(np.abs(proof.flow[1]))).max()
-        longest = min(LONGEST_TURN, np.sqrt(3 * plan.tolerance)) if self.equations.strays.any() else LONGEST_TURN
+        longest = (
+            min(LONGEST_TURN, np.sqrt(3 * plan.tolerance)) if self.equations.strays.any() else LONGEST_TURN
+        )
         return curves, proof, max(late, strained, turn / longest), excess
+
+    def _is_strained(self, curves: Curves, proof: Proof) -> bool:
+        """Whether the Jacobian varies so much over the set that the inputs' effect is notably too wide."""
+        if self.plan.pieces >= MOST_STRAINED or not self.equations.strays.any():
+            return False
+        n = self.equations.algebraic.start
+        scale = np.abs(curves.terms[:n, :, 1:]).sum(axis=(1, 2)) + proof.reach[:n] + NOTHING
+        scale = np.maximum(scale, self.piece.widest)
+        added = proof.linear.wide[:n] @ proof.reach * self.duration
+        return bool((added > STRAINED_ABOVE * self.plan.tolerance * scale).any())
 
     def _center(self) -> Vector:
         piece = self.piece
-        return np.concatenate([piece.model.polynomial[:, 0], piece.guide[:, 0], self.equations.system.input_center])
+        return np.concatenate(
+            [piece.model.polynomial[:, 0], piece.guide[:, 0], self.equations.system.input_center]
+        )
 
     def _take(self, curves: Curves, proof: Proof, h: float, haste: float, t_end: float, now: float) -> Step:
         """Go to the end of a proved step. `haste` is the share of it within which the time is uncertain."""
@@ -146,8 +170,8 @@ class DirectStepper(Stepper):
         blur = haste * (sizes @ np.arange(ORDER + 1))
         enclosure, algebraic = _tubes(curves, proof, model, blur, self.plan.tolerance / 20)
         if self.branch:
-            box = enclosure.bounding_box(bounds="interval"), algebraic.bounding_box(bounds="interval")
-            lower, upper = (np.concatenate([getattr(b, side) for b in box]) for side in ("lo", "hi"))
+            x_box, y_box = (part.bounding_box(bounds="interval") for part in (enclosure, algebraic))
+            lower, upper = np.append(x_box.lo, y_box.lo), np.append(x_box.hi, y_box.hi)
             start = np.vstack([model.polynomial, curves.terms[y, 0]])
             require_branch(self.equations, start, len(model.ids), (lower, upper), self.branch, now)
             self.branch = None
@@ -169,7 +193,7 @@ class DirectStepper(Stepper):
         stats = {"degree": model.degree, "time_order": ORDER}
         return Step(t_end, enclosure, model.as_set(), algebraic, stats, int(enclosure.ids[-1]))
 
-    def _split(self, curves: Curves | None) -> None:
+    def _split(self, curves: Curves | None, *, rough: bool) -> None:
         """Raise Split, if the budget allows and a factor is to blame."""
         piece, plan, model = self.piece, self.plan, self.piece.model
         if self.highest < LEAST_SPLIT_DEGREE:
@@ -180,7 +204,7 @@ class DirectStepper(Stepper):
         terms = np.vstack([model.polynomial, piece.guide])[:, None] if curves is None else curves.terms
         sizes = np.abs(terms[:, :, 1:]).sum(axis=1)
         weights = (sizes / (sizes.sum(axis=1, keepdims=True) + NOTHING)).sum(axis=0)
-        if curves is not None:
+        if rough:
             weights[: model.monomials.starts[model.degree - 1] - 1] = 0.0
         blame = model.monomials.exponents[:, 1:] @ weights
         if not blame.max() > LEAST_SHARE * blame.sum() or (curves is None and self._center_is_stuck()):
@@ -193,7 +217,9 @@ class DirectStepper(Stepper):
         piece, model = self.piece, self.piece.model
         both, rounding = halve(np.vstack([model.polynomial, piece.guide]), model.monomials, factor, side)
         guide, doubt = both[len(model.polynomial) :].copy(), (piece.doubt + rounding) * SLACK
-        half = dataclasses.replace(piece, model=model.half(factor, side), guide=guide, doubt=doubt, length=np.inf)
+        half = dataclasses.replace(
+            piece, model=model.half(factor, side), guide=guide, doubt=doubt, length=np.inf
+        )
         return DirectStepper(self.equations, self.plan, half, self.branch)
 
     def _center_is_stuck(self) -> bool:
@@ -210,10 +236,13 @@ class DirectStepper(Stepper):
     def _failure(self, cause: BaseException | None) -> Exception:
         if isinstance(cause, DomainError):
             return cause
-        model = self.piece.model
-        polynomial = np.vstack([model.polynomial, self.piece.guide])
-        reach = np.abs(polynomial[:, 1:]).sum(axis=1)
-        return singular(self.equations, self._center(), reach) or Stop("no step could be proved", _GROWTH)
+        model, center, y = self.piece.model, self._center(), self.equations.algebraic
+        reach = np.concatenate(
+            [model.size_from(1) + model.error_radius, self.piece.doubt[y], self.equations.strays]
+        )
+        if is_near_singular(self.equations, center, reach):
+            return may_be_singular()
+        return Stop("no step could be proved", _GROWTH)
 
 
 _GROWTH = f"{MAY_BLOW_UP}try a smaller tolerance, initial set or horizon, or narrower inputs."
@@ -264,4 +293,6 @@ def _tubes(
     box = (np.abs(right[:count]) @ rest + sizes[:, small].sum(axis=1) + rounding + blur) * SLACK
     following = np.abs(right[n:count, :n] @ midway).sum(axis=1)
     states = PolyZonotope(columns[:n, 0], kept[:n], np.hstack([midway, np.diag(box[:n])]), exponents, ids)
-    return states, PolyZonotope(columns[n:, 0], kept[n:], np.diag((following + box[n:]) * SLACK), exponents, ids)
+    return states, PolyZonotope(
+        columns[n:, 0], kept[n:], np.diag((following + box[n:]) * SLACK), exponents, ids
+    )

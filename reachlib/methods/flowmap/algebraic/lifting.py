@@ -5,8 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from reachlib.arrays import Matrix, Vector
-from reachlib.core.budget import Stop
-from reachlib.core.method import Split
 from reachlib.kernels.dense_polynomials import polynomial_box
 from reachlib.kernels.flow_steps import ORDER
 from reachlib.kernels.rounding import NOTHING
@@ -16,8 +14,8 @@ from reachlib.methods.flowmap.plan import Plan, highest_degree
 from reachlib.methods.flowmap.taylor_model import TaylorModel, constant_frame, influential_factors
 from reachlib.model import DomainError
 from reachlib.model.formulas.effort import checkpoint
-from reachlib.sets import Interval, PolyZonotope
-from reachlib.simulation.validated.algebraic import Box, Equations, NoSolution, hull
+from reachlib.sets import PolyZonotope
+from reachlib.simulation.validated.algebraic import Box, Equations
 from reachlib.simulation.validated.trajectory import Unproved
 
 SHARE = 0.1  # of the attempt's accuracy, that the polynomial may miss the solution by
@@ -33,12 +31,20 @@ class _Lifted(NamedTuple):
     excess: float
 
 
+class Halves(Exception):
+    """The set would do better as its two halves in a factor."""
+
+    def __init__(self, factor: int, parts: list[PolyZonotope]) -> None:
+        super().__init__()
+        self.factor, self.parts = factor, parts
+
+
 def lift(
     equations: Equations, start: PolyZonotope, branch: Branch, plan: Plan, now: float
 ) -> tuple[PolyZonotope, Vector]:
     """Outer: the set with its algebraic variables for the inputs' centers; and the solution at its center.
 
-    Raises Split, with no steppers, if the halves would do better.
+    May raise Halves.
     """
     factors = np.sort(influential_factors(start))
     highest = min(highest_degree(len(factors), equations.lowered.program.plain * ORDER), plan.most_degree)
@@ -53,7 +59,11 @@ def lift(
             break
     if not (best and best.excess <= SPLIT_ABOVE) and len(factors):
         plan.wanted_split = True
-        if plan.may_split and plan.pieces <= MOST_HALVINGS and (model.size_from(1) > model.error_radius).any():
+        if (
+            plan.may_split
+            and plan.pieces <= MOST_HALVINGS
+            and (model.size_from(1) > model.error_radius).any()
+        ):
             raise _halves(equations, model, point, plan)
     if best is None:
         raise may_be_singular()
@@ -89,7 +99,7 @@ def _attempt(equations: Equations, states: TaylorModel, point: Vector, plan: Pla
     return _Lifted(model, box, float((missed / (SHARE * plan.accuracy * size + inherited + floor)).max()))
 
 
-def _halves(equations: Equations, model: TaylorModel, point: Vector, plan: Plan) -> Split:
+def _halves(equations: Equations, model: TaylorModel, point: Vector, plan: Plan) -> Halves:
     """In the factor that changes the equations' Jacobian most."""
     known, count = equations.algebraic.start, len(model.ids)
     jacobian, moves = equations.function.jacobian(point), model.polynomial[:, 1 : 1 + count]
@@ -102,4 +112,4 @@ def _halves(equations: Equations, model: TaylorModel, point: Vector, plan: Plan)
     blame = np.nan_to_num(np.abs(changes) @ spans / (spans[equations.algebraic] + NOTHING)).sum(axis=1)
     factor = int(blame.argmax())
     plan.pieces, plan.splits = plan.pieces + 1, plan.splits - 1
-    return Split(int(model.ids[factor]), [(None, model.half(factor, side).as_set()) for side in (-1.0, 1.0)])
+    return Halves(int(model.ids[factor]), [model.half(factor, side).as_set() for side in (-1.0, 1.0)])
