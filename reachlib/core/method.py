@@ -10,6 +10,7 @@ from typing import Any, ClassVar, get_args
 from reachlib.core.budget import MAY_BLOW_UP, Budget, Stop
 from reachlib.core.options import check_options, check_overrides
 from reachlib.core.run import Guarantee, Rounding, Run
+from reachlib.core.slabs import Slabs
 from reachlib.errors import InputError
 from reachlib.model import Problem, Start
 from reachlib.sets import Set
@@ -148,6 +149,7 @@ class Step:
     algebraic: Set | None = None
     stats: Mapping[str, float] = field(default_factory=dict)
     time_factor: int | None = None
+    slabs: Slabs | None = None
 
 
 class Stepper(ABC):

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
+from reachlib.core.slabs import Slabs
 from reachlib.core.steering import Steering
 from reachlib.core.time_factor import fixed, narrowed
 from reachlib.errors import InputError
@@ -36,6 +37,7 @@ class Segment:
         time_factor: The identifier of the enclosure's factor that runs from -1 to 1 as the time runs from
             `t_start` to `t_end`, if it has one.
         steering: For an inner set that uses the inputs, the starts and signals that reach `end`.
+        slabs: Tighter bounds in the directions that outputs and specifications ask about, if there are any.
     """
 
     t_start: float
@@ -49,6 +51,7 @@ class Segment:
     stats: Mapping[str, float] = field(default_factory=dict)
     time_factor: int | None = None
     steering: Steering | None = None
+    slabs: Slabs | None = None
 
     def covers(self, time: float) -> bool:
         return min(self.t_start, self.t_end) <= time <= max(self.t_start, self.t_end)

@@ -60,6 +60,7 @@ class Tube:
                 domain=piece.domain,
                 algebraic=step.algebraic,
                 stats=step.stats,
+                slabs=step.slabs,
                 time_factor=step.time_factor if isinstance(enclosure, PolyZonotope) else None,
             )
 

@@ -12,6 +12,7 @@ from reachlib.methods.auto import Auto
 from reachlib.methods.boundary import Boundary
 from reachlib.methods.discrepancy import Discrepancy
 from reachlib.methods.flowmap import FlowMap, FlowMapInner
+from reachlib.methods.linear import Linear
 from reachlib.methods.outside.method import tool_class
 from reachlib.methods.polytopes import Polytopes
 from reachlib.methods.zonotopes.adaptive import AdaptiveLinearization, AdaptivePolynomialization
@@ -33,6 +34,7 @@ _ALL: tuple[type[Method], ...] = (
     FlowMap,
     FlowMapInner,
     Polytopes,
+    Linear,
 )
 METHODS = {method.name: method for method in _ALL}
 

@@ -49,6 +49,7 @@ class Problem(Contents):
         transitions: Sequence[Mapping[str, Any]] | None = None,
         jump_limit: int | str | None = None,
         stay_limit: Value | None = None,
+        outputs: Mapping[str, Any] | None = None,
         specs: Sequence[Mapping[str, Any]] | None = None,
         name: str | None = None,
         source: str | None = None,
@@ -79,6 +80,23 @@ class Problem(Contents):
         from reachlib.model.tracing.trace import traced_problem
 
         return traced_problem(fun, initial, horizon, args, others)
+
+    @classmethod
+    def from_matrices(
+        cls, A: Any, B: Any = None, *, initial: Any, horizon: Value, inputs: Any = None, offset: Any = None, outputs: Any = None, states: Sequence[str] | None = None, **others: Any
+    ) -> "Problem":
+        """The problem x' = Ax + Bu + offset, from NumPy arrays or SciPy's sparse ones.
+
+        `initial` is a set, a number or a range for each state, or a table by name in which the states that
+        are left out are 0. `inputs` is a range for each column of B, as a list, a box or a table by name.
+        `outputs` is a matrix C, or a table of its rows or of formulas. The default names are x0, u0, y0, ...
+
+        >>> Problem.from_matrices([[0, 1], [-1, 0]], initial={"x0": [1, 2]}, horizon=3, outputs=[[1, 1]]).outputs["y0"].text
+        'x0 + x1'
+        """
+        from reachlib.model.matrices import matrix_document
+
+        return cls(**matrix_document(A, B, offset, initial, inputs, outputs, states, others), horizon=horizon)
 
     @cached_property
     def start_set(self) -> Zonotope:

@@ -9,6 +9,7 @@ import numpy as np
 
 from reachlib.arrays import IntMatrix, Matrix, Vector
 from reachlib.core.run import Failure, Segment
+from reachlib.core.slabs import Slabs
 from reachlib.core.time_factor import narrowed, with_time
 from reachlib.kernels.rounding import EPS
 from reachlib.model import DomainError, Problem, Spec
@@ -50,6 +51,16 @@ class _Check:
         if self.safe:
             return [[inequality] for inequality in possible]
         return [possible] if len(possible) == len(self.inequalities) else []
+
+    def is_cut_off(self, region: list[Inequality], slabs: Slabs, lo: Vector, hi: Vector, at_end: bool) -> bool:
+        """Whether one of a region's inequalities fails throughout the slabs, within a box of all variables."""
+        for inequality in region:
+            if relaxed := inequality.relax(lo[self.columns], hi[self.columns]):
+                slope = np.zeros(len(lo))
+                slope[self.columns] = relaxed[0]
+                if inequality.refuted_by(slabs.least(slope, relaxed[1], lo, hi, at_end=at_end)):
+                    return True
+        return False
 
 
 class Monitor:
@@ -131,6 +142,9 @@ class Monitor:
         lo = np.concatenate([box.lo[:size], *(other.lo for other in boxes)])
         hi = np.concatenate([box.hi[:size], *(other.hi for other in boxes)])
         regions = check.open_regions(lo, hi)
+        if step.slabs:
+            at_end = states is step.end
+            regions = [region for region in regions if not check.is_cut_off(region, step.slabs, lo, hi, at_end)]
         if not regions:
             return None
         if states is step.enclosure and isinstance(states, PolyZonotope) and step.time_factor is not None:

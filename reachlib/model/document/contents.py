@@ -18,9 +18,9 @@ _TEXTS = ("name", "source", "provenance", "notes")
 KEYS = (
     *_TEXTS,
     *("format", "horizon", "start_time", "sample_time", "jump_limit", "stay_limit", "initial_mode"),
-    *("parameters", "inputs", "dynamics", "algebraic", "modes", "transitions", "initial", "specs"),
+    *("parameters", "inputs", "dynamics", "algebraic", "modes", "transitions", "initial", "outputs", "specs"),
 )
-FORMAT = 2  # adds jump_limit, stay_limit and a transition's on_entry to format 1
+FORMAT = 3  # 2 added jump_limit, stay_limit and a transition's on_entry; 3 added outputs
 MAX_VARIABLES = 2000  # states, uncertain parameters and inputs together
 
 
@@ -34,6 +34,7 @@ class Contents:
         inputs: The signals that may vary arbitrarily within their ranges.
         ranges: Of the uncertain parameters, then of the inputs.
         constants: The other parameters.
+        outputs: Named formulas. Wherever another formula names one, it has been written out.
         start_time: The first instant.
         horizon: The last instant. If it is before the first, time runs backward, and `direction` is -1.
         sample_time: The period of a discrete-time system; else None.
@@ -53,6 +54,7 @@ class Contents:
     inputs: tuple[str, ...]
     ranges: Mapping[str, Range]
     constants: Mapping[str, Expression]
+    outputs: Mapping[str, Expression]
     start_time: float
     horizon: float
     direction: int
@@ -99,6 +101,7 @@ def read_contents(given: Mapping[str, Any]) -> Contents:
         inputs=names.inputs,
         ranges=names.ranges,
         constants=names.constants,
+        outputs=names.outputs,
         modes=modes,
         initial_mode=initial_mode,
         transitions=tuple(transitions),
@@ -109,7 +112,7 @@ def read_contents(given: Mapping[str, Any]) -> Contents:
 
 
 class _Names:
-    """The states, parameters and inputs. No name may have two roles."""
+    """The states, parameters, inputs and outputs. No name may have two roles."""
 
     def __init__(self, states: tuple[str, ...], document: Mapping[str, Any]) -> None:
         self.states, self._roles = states, {"t": "the time"}
@@ -140,10 +143,23 @@ class _Names:
             raise InputError(
                 f"there are more states, uncertain parameters and inputs than the limit, {MAX_VARIABLES}."
             )
+        self.outputs: dict[str, Expression] = {}
+        with at("outputs"):
+            outputs = table(document.get("outputs", {}))
+            _declare(list(outputs), "an output", self._roles)
+            if outputs:
+                self._read_outputs(outputs)
+
+    def _read_outputs(self, outputs: Mapping[str, Any]) -> None:
+        """Each may use those above it."""
+        scope = self.scope_with(())
+        for name, formula in outputs.items():
+            with at(name):
+                self.outputs[name] = scope.named[name] = scope.expression(formula)
 
     def scope_with(self, algebraic: Sequence[str]) -> Scope:
         _declare(algebraic, "an algebraic variable", dict(self._roles))
-        return Scope(self.constants, (*self.states, *self.uncertain, "t", *self.inputs, *algebraic))
+        return Scope(self.constants, (*self.states, *self.uncertain, "t", *self.inputs, *algebraic), self.outputs)
 
 
 def _declare(names: Sequence[str], role: str, roles: dict[str, str]) -> None:

@@ -1,5 +1,6 @@
 """Checked access to the values of a model document. Every error names the key that it is about."""
 
+from collections import ChainMap
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
@@ -14,6 +15,7 @@ from reachlib.model.formulas.expressions import (
     is_name,
     parse_expression,
     parse_relation,
+    written_out,
 )
 from reachlib.model.formulas.function import DomainError, Function
 from reachlib.model.formulas.graph import Graph
@@ -74,25 +76,35 @@ def text(value: object) -> str:
 
 
 class Scope:
-    """The names that formulas may use: fixed parameters, which stand for their values, and variables."""
+    """The names that formulas may use: fixed parameters, which stand for their values, and variables.
 
-    def __init__(self, constants: Mapping[str, Expression], variables: Sequence[str] = ()) -> None:
+    Attributes:
+        named: Formulas that are written out wherever one that is parsed here names them.
+    """
+
+    def __init__(self, constants: Mapping[str, Expression], variables: Sequence[str] = (), named: Mapping[str, Expression] | None = None) -> None:
+        self.named = dict(named or {})
         self.graph, self.variables = Graph(), tuple(variables)
         self.nodes: dict[str, int] = {}
         for name, value in constants.items():
             self.nodes[name] = self.graph.insert(value, self.nodes)
         self.nodes |= {name: self.graph.variable(index) for index, name in enumerate(variables)}
 
+    @property
+    def _names(self) -> Collection[str]:
+        return ChainMap[str, Any](self.nodes, self.named) if self.named else self.nodes
+
     def insert(self, expression: Expression) -> int:
         return self.graph.insert(expression, self.nodes)
 
     def expression(self, value: object) -> Expression:
-        expression = parse_expression(as_text(value), self.nodes)
+        expression = written_out(parse_expression(as_text(value), self._names), self.named)
         self.insert(expression)  # finds a division by zero, or an exponent beyond the limit
         return expression
 
     def relations(self, value: object) -> list[tuple[Expression, str]]:
-        found = parse_relation(text(value), self.nodes)
+        parsed = parse_relation(text(value), self._names)
+        found = [(written_out(expression, self.named), relation) for expression, relation in parsed]
         for expression, _ in found:
             self.insert(expression)
         return found

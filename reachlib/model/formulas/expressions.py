@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple, NoReturn
@@ -13,6 +13,7 @@ from reachlib.text import typed
 
 MAX_DEPTH = 100
 MAX_DIGITS = 400
+MAX_WRITTEN_OUT = 100_000  # operations that outputs may add to a formula; nested ones can double them each time
 
 _NAME = r"[^\W\d]\w*"
 _TOKEN = re.compile(
@@ -68,6 +69,22 @@ def parse_expression(text: str, names: Collection[str], functions: Collection[st
     expression = parser.side()
     parser.finish()
     return expression
+
+
+def written_out(expression: Expression, named: Mapping[str, Expression]) -> Expression:
+    """With formulas in place of their names. Their steps keep the name's span of the text."""
+    if not named or expression.names.isdisjoint(named):
+        return expression
+    program: list[Instruction] = []
+    for step in expression.program:
+        if step.kind == "name" and step.value in named:
+            inner = named[str(step.value)].program
+            program += (Instruction(kind, value, step.start, step.stop) for kind, value, _, _ in inner)
+        else:
+            program.append(step)
+        if len(program) > MAX_WRITTEN_OUT + len(expression.program):
+            raise InputError(f"with its outputs written out, it has over {MAX_WRITTEN_OUT} operations. Nest fewer.")
+    return Expression(expression.text, tuple(program))
 
 
 @functools.cache

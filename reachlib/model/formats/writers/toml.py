@@ -26,4 +26,5 @@ def toml_text(problem: Problem) -> str:
     numbers |= {} if problem.jump_limit is None else {"jump_limit": problem.jump_limit}
     limited = problem.jump_limit is not None or problem.stay_limit is not None
     newer = limited or any("on_entry" in move for move in document.get("transitions", ()))
-    return tomli_w.dumps({**document, **numbers, "format": 2 if newer else 1}, multiline_strings=True)
+    version = 3 if problem.outputs else 2 if newer else 1
+    return tomli_w.dumps({**document, **numbers, "format": version}, multiline_strings=True)

@@ -1,0 +1,1 @@
+"""Solutions of linear systems by the matrix exponential, with every rounding error enclosed."""
