@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from reachlib.core.run import Failure as Failure
     from reachlib.core.run import Segment as Segment
     from reachlib.core.run import Witness as Witness
+    from reachlib.core.slabs import Slabs as Slabs
     from reachlib.core.steering import Steering as Steering
     from reachlib.driver.loop import OuterMethod as OuterMethod
     from reachlib.errors import InputError as InputError
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from reachlib.methods.discrepancy import Discrepancy as Discrepancy
     from reachlib.methods.flowmap import FlowMap as FlowMap
     from reachlib.methods.flowmap import FlowMapInner as FlowMapInner
+    from reachlib.methods.linear import Linear as Linear
     from reachlib.methods.polytopes import Polytopes as Polytopes
     from reachlib.methods.zonotopes.adaptive import AdaptiveLinearization as AdaptiveLinearization
     from reachlib.methods.zonotopes.adaptive import AdaptivePolynomialization as AdaptivePolynomialization
@@ -62,6 +64,7 @@ _HOMES = {
     "core.options": ("option",),
     "driver.loop": ("OuterMethod",),
     "core.run": ("Failure", "Segment", "Witness"),
+    "core.slabs": ("Slabs",),
     "core.steering": ("Steering",),
     "errors": ("InputError", "InputNote"),
     "methods.zonotopes.adaptive": ("AdaptiveLinearization", "AdaptivePolynomialization"),
@@ -70,6 +73,7 @@ _HOMES = {
     "methods.discrepancy": ("Discrepancy",),
     "methods.zonotopes.fixed": ("Linearization", "Polynomialization"),
     "methods.flowmap": ("FlowMap", "FlowMapInner"),
+    "methods.linear": ("Linear",),
     "methods.polytopes": ("Polytopes",),
     "model": ("Problem", "System", "load"),
     "results.ivp": ("solve_ivp_validated",),

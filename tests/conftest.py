@@ -23,6 +23,11 @@ settings.load_profile("quick")
 # `make test` must end within ten minutes on two slow cores, so these are left to `make long`.
 # Each takes about 2 s or more.
 LONG = (
+    "test_many_swings_of_a_stiff_beam",
+    "test_large_models_are_tight_and_the_audit_can_tell[rod]",
+    "test_going_on_keeps_the_shape_and_the_verdict",
+    "test_strong_ones_stop_the_run_and_auto_goes_on",
+    "test_a_stiff_audit_passes_and_can_fail[rates far apart]",
     "test_a_stiff_audit_passes_and_can_fail[long kinetics]",
     "test_a_stiff_audit_passes_and_can_fail[relaxation]",
     "test_from_nothing_to_a_method_beside_ours",

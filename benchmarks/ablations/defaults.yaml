@@ -12,5 +12,6 @@ sweeps:
   - method: discrepancy
   - method: flowmap
   - method: polytopes
+  - method: linear
   - method: boundary
   - method: flowmap-inner

@@ -28,6 +28,7 @@ from reachlib.sets import Ellipsoid, Interval, Polytope, PolyZonotope, Set, SetU
 
 _REFINED_POINTS = 6
 _ROUNDING = 64 * np.finfo(float).eps  # of the test itself, relative to the size of the set's coordinates
+_MOST_SEARCHED = 20  # coordinates of a box that is treated like any zonotope
 _TINY = 1e-300
 
 
@@ -63,6 +64,8 @@ def separate(region: Set, points: Matrix, slack: Matrix, factors: Matrix | None 
                 nearest.directions[rows] = other.directions[better]
                 nearest.excess[rows], nearest.radius[rows] = other.excess[better], other.radius[better]
         return nearest
+    if isinstance(region, Interval) and region.dim > _MOST_SEARCHED:
+        return _separate_box(region.bounding_box(), points, slack)
     if isinstance(region, Interval):
         region = Zonotope(region.center, np.diag(region.radius))
     if isinstance(region, Polytope):
@@ -73,6 +76,14 @@ def separate(region: Set, points: Matrix, slack: Matrix, factors: Matrix | None 
     if isinstance(region, Ellipsoid):
         return _separate_ellipsoid(region.generators, points - region.center, slack)
     return _separate_zonotope(region.generators, points - region.center, slack)
+
+
+def _separate_box(box: Interval, points: Matrix, slack: Matrix) -> Separation:
+    beyond = np.maximum(box.lo - points, points - box.hi) - slack - _ROUNDING * np.maximum(-box.lo, box.hi)
+    rows, axes = np.arange(len(points)), np.argmax(beyond / (box.radius + slack + _TINY), axis=1)
+    directions = np.zeros(points.shape)
+    directions[rows, axes] = np.where(points[rows, axes] < box.center[axes], -1.0, 1.0)
+    return Separation(directions, beyond[rows, axes], box.radius[axes])
 
 
 def _separate_polytope(region: Polytope, points: Matrix, slack: Matrix) -> Separation:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,6 +12,7 @@ from reachlib.errors import InputError
 from reachlib.model import Problem
 from reachlib.sets import Interval
 from reachlib.simulation.sampled.extremal import along, extremal_scenarios
+from reachlib.simulation.sampled.extremal.linear import Responses
 from reachlib.simulation.sampled.trajectories import affordable, follow, simulate
 
 _FLAT = 1e-11  # a width below this fraction of the coordinate's size is rounding or integration error
@@ -21,7 +24,11 @@ def simulated_box(problem: Problem, count: int = 1000) -> Interval:
     """The box around the states at the horizon of trajectories from the center, corners and random points.
 
     With inputs, also of the extremal trajectories that drive each state highest and lowest.
+    For a large or stiff linear model, that box comes in closed form.
     """
+    with np.errstate(all="ignore"), suppress(InputError):  # it has overflowed, which the simulations report
+        if (responses := Responses.of(problem)) and np.isfinite((box := responses.final_box()).width).all():
+            return box
     count = affordable(problem, count)
     ends = simulate(problem, [problem.horizon], count).states[:, 0]
     if lost := int(np.isnan(ends).any(axis=1).sum()):

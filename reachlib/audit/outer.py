@@ -59,7 +59,7 @@ def audit(run: Run, count: int | None = None, seed: int = 0) -> Audit:
         fault = inner.fault()
         return Audit(fault is None, inner.checked, fault or inner.summary(), inner.checked)
     auditor = _Auditor(run, count, seed)
-    fault = auditor.escape() or auditor.simulation_fault()
+    fault = auditor.escape() or auditor.slab_fault() or auditor.simulation_fault()
     return Audit(fault is None, auditor.checked, fault or auditor.summary(), len(auditor.samples.factors))
 
 
@@ -137,6 +137,33 @@ class _Auditor:
             self.pending *= self.samples.alive
             self.pending &= ~(_OF_TUBE * self.samples.at_jump)
             self._settle(columns)
+
+    def slab_fault(self) -> str | None:
+        """The first point beyond a step's bounds on a linear form."""
+        samples, direction = self.samples, self.run.problem.direction
+        for step in self.run.segments:
+            if not step.slabs or step.mode not in samples.visits:
+                continue
+            keys = direction * np.array([step.t_start, step.t_end])
+            columns = np.flatnonzero((keys[0] <= samples.keys) & (samples.keys <= keys[1]))
+            counts = samples.alive[:, columns] & samples.visits[step.mode].present[:, columns]
+            if (domain := step.domain) is not None:
+                counts &= ((domain.lo <= samples.factors) & (samples.factors <= domain.hi)).all(
+                    axis=1, keepdims=True
+                )
+            values = samples.states.values[:, columns] @ step.slabs.normals.T
+            slack = samples.states.slack[:, columns] @ np.abs(step.slabs.normals).T
+            for bounds, due in (
+                (step.slabs.during, True),
+                (step.slabs.end, samples.keys[columns] == keys[1]),
+            ):
+                excess = (np.maximum(bounds.lo - values, values - bounds.hi) - slack).max(axis=2)
+                for row, place in zip(*np.nonzero((excess > 0) & counts & due), strict=True):
+                    return (
+                        f"at t = {samples.times[columns[place]]:.9g}, {self._name(row)} lies "
+                        f"{excess[row, place]:.3g} outside the bounds on an output or a specification"
+                    )
+        return None
 
     def simulation_fault(self) -> str | None:
         followed = self.samples.alive.any(axis=0)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from reachlib.arrays import Matrix, Vector
 from reachlib.core.run import Run
 from reachlib.model import Problem
+from reachlib.simulation.sampled.exact import exponentials
 from reachlib.simulation.sampled.extremal import boundary_scenarios
 from reachlib.simulation.sampled.hybrid import has_events
 from reachlib.simulation.sampled.scenarios import Scenarios, draw_scenarios, joined
@@ -23,6 +24,8 @@ _MAX_PROBES = 300  # jumps that are looked at closely
 _AIMED_AT = np.array(
     [0.1, 0.3, 0.55, 0.8]
 )  # shares of the run; extremal trajectories aim there and at its end
+_MANY_STATES = 100  # with more, an instant at an odd place costs as much as a dozen others
+_MAX_VALUES = 30_000_000  # trajectories x times x states
 _GOLDEN = (5**0.5 - 1) / 2
 
 Jumps = list[list[tuple[float, int]]]  # as in `Trajectories`
@@ -54,9 +57,12 @@ class Samples:
     def __init__(self, run: Run, count: int | None, seed: int) -> None:
         problem = self._problem = run.problem
         self.keys, self.events = _instants(run), has_events(problem)
+        given = count is not None
         count = count or int(
             np.clip(_MAX_POINTS // len(self.keys), 32, affordable(problem, 64 if self.events else 200))
         )
+        if not given:
+            count = min(count, max(_MAX_VALUES // (len(self.keys) * len(problem.states)), 16))
         scenarios = self._scenarios = _scenarios(run, count, seed)
         if self.events:
             self.keys = np.union1d(self.keys, _probes(run, follow(problem, scenarios, self.keys[-1:])))
@@ -118,7 +124,7 @@ class Samples:
 def _scenarios(run: Run, count: int, seed: int) -> Scenarios:
     """Random ones. Under inputs these seldom come near the boundary, so up to half are then extremal."""
     problem, extremal = run.problem, None
-    if problem.inputs and run.segments and count > 1:
+    if (problem.inputs or exponentials(problem)) and run.segments and count > 1:
         ends = np.array([segment.t_end for segment in run.segments])  # where the sets are tightest
         ends = ends[problem.direction * (ends - run.reached_time) <= 0]
         wanted = problem.start_time + _AIMED_AT * (run.reached_time - problem.start_time)
@@ -139,6 +145,8 @@ def _instants(run: Run) -> Vector:
     varying = np.arange(1, len(starts) + 1) * _GOLDEN % 1
     first, last = run.problem.start_time, run.reached_time
     times = [[first, last], starts, ends, (starts + ends) / 2, starts + varying * (ends - starts)]
+    if len(run.problem.states) > _MANY_STATES:
+        del times[-1]
     if run.problem.sample_time is not None:
         samples = [first]
         while samples[-1] < last:

@@ -61,7 +61,8 @@ def _check_outputs(arguments: argparse.Namespace, problem: Problem) -> None:
         if Path(arguments.plot).suffix.lower() not in _PICTURES:
             raise InputError(f"--plot {arguments.plot}: the name must end in one of {', '.join(_PICTURES)}.")
         with at("--axes"):
-            axes_of(problem.states, *(arguments.axes or (None, None)))
+            x, y = arguments.axes or (None, None)
+            axes_of(problem.states, x, y, problem.outputs)
 
 
 @contextmanager

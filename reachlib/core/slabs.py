@@ -25,7 +25,7 @@ class Slabs:
     end: Interval
 
     def least(self, slope: Vector, offset: float, lo: Vector, hi: Vector, *, at_end: bool) -> float:
-        """A lower bound of slope·z + offset, rounding included, where z lies in a box and begins with the states.
+        """A rigorous lower bound of slope·z + offset, where z lies in a box and begins with the states.
 
         The normal that is most nearly parallel takes its part of the slope, and the box takes the rest.
         """

@@ -13,6 +13,8 @@ from reachlib.core.options import option
 from reachlib.core.run import Run
 from reachlib.methods.flowmap import FlowMap
 from reachlib.methods.flowmap.outer import Goal
+from reachlib.methods.linear import Linear
+from reachlib.methods.linear.stepper import NONLINEAR
 from reachlib.methods.polytopes import Polytopes
 from reachlib.methods.polytopes.guides import is_filled
 from reachlib.methods.zonotopes.adaptive import AdaptiveLinearization, AdaptivePolynomialization
@@ -23,6 +25,10 @@ from reachlib.specs.decide import is_decided
 LARGE = 100  # coordinates; beyond, only zonotopes of low order are affordable
 DENSE = 30  # variables that an equation is nonlinear in, on average; the quadratic map's cost grows with it
 STIFF = 20_000  # fastest time scales in the run; beyond, the cheapest step goes first
+MEDIUM = 12  # coordinates; beyond, `linear` is quicker on a linear model than the methods that carry a shape
+FAIRLY_STIFF = 1000  # fastest time scales in the run; beyond, it is quicker than explicit steps
+SPARSELY_CURVED = 8  # variables that an equation is nonlinear in, on average, for it to be tried at all
+NEARLY_LINEAR = 0.25  # of a final width: if nonlinear terms add more to it, other methods get a turn
 TIGHT_ENOUGH = 0.7  # under inputs; to close the rest, polytopes take about a hundred times as long
 TIGHT_ENOUGH_TO_DECIDE = 0.95  # the like where a specification is still open
 WORTH_NEAREST = 0.95  # how much narrower a set must be to be preferred to one with rigorous rounding
@@ -47,7 +53,8 @@ class Auto(Method):
 
     def candidates(self, problem: Problem, start: Start) -> list[Method]:
         """The methods to try, the most promising first."""
-        return self._candidates(System(problem, start.mode), start)
+        system = System(problem, start.mode)
+        return [*[Linear()] * _suits_linear(system, start), *self._candidates(system, start)]
 
     def _candidates(self, system: System, start: Start) -> list[Method]:
         problem, flowmap = system.problem, FlowMap(goal=self.goal, workers=self.workers)
@@ -75,6 +82,22 @@ class Auto(Method):
         try:
             with budget.watching():
                 system = System(problem, start.mode)
+                is_linear = _suits_linear(system, start)
+        except Stop:  # any method meets the same stop, and reports it
+            return explained(Linearization().run(problem, start, budget), budget)
+        if not is_linear:
+            return self._run_others(system, start, budget)
+        linear = explained(Linear().run(problem, start, budget), budget)
+        nonlinear = max((step.stats.get(NONLINEAR, 0.0) for step in linear.segments), default=0.0)
+        if budget.over or budget.hopeless or (linear.status == "complete" and nonlinear <= NEARLY_LINEAR):
+            return linear
+        other = self._run_others(system, start, budget)
+        return _tighter(linear, other) if linear.status == "complete" else furthest(linear, other, budget)
+
+    def _run_others(self, system: System, start: Start, budget: Budget) -> Run:
+        problem = system.problem
+        try:
+            with budget.watching():
                 candidates = self._candidates(system, start)
         except Stop:  # any method meets the same stop, and reports it
             candidates = [Linearization()]
@@ -123,6 +146,20 @@ class Auto(Method):
         """Whether a tighter run could serve better than this complete one."""
         has_steps = run.status == "complete" and run.problem.horizon != start.time and bool(run.segments)
         return has_steps and not (self.goal == "verdict" and bool(run.problem.specs) and is_decided(run))
+
+
+def _suits_linear(system: System, start: Start) -> bool:
+    """Whether the model is large or stiff enough to try the linear method first."""
+    problem, is_pushed = system.problem, bool(system.input_radius.any())
+    if not kinds_of(problem) <= Linear.takes or (system.size <= MEDIUM and not is_pushed):
+        return False
+    if system.function.coupling > SPARSELY_CURVED * system.size:
+        return False
+    if system.size > LARGE or (system.size > MEDIUM and system.function.is_affine):
+        return True
+    return (
+        system.fastest_rate(system.start_of(start).center) * abs(problem.horizon - start.time) > FAIRLY_STIFF
+    )
 
 
 def _tighter(rigorous: Run, other: Run) -> Run:

@@ -15,7 +15,14 @@ MAX_ENTRIES = 250_000  # that are not zero; each takes some operations of the fo
 
 
 def matrix_document(
-    dynamics: Any, gains: Any, offset: Any, initial: Any, inputs: Any, outputs: Any, states: Any, others: Mapping[str, Any]
+    dynamics: Any,
+    gains: Any,
+    offset: Any,
+    initial: Any,
+    inputs: Any,
+    outputs: Any,
+    states: Any,
+    others: Mapping[str, Any],
 ) -> dict[str, Any]:
     """The arguments of `Problem`, but for the horizon."""
     for key in {"dynamics", "modes", "algebraic"} & others.keys():
@@ -24,7 +31,9 @@ def matrix_document(
         rates = _matrix(dynamics)
         n = rates.shape[0]
         if rates.shape != (n, n) or not 0 < n <= MAX_VARIABLES:
-            raise InputError(f"expected a square matrix of 1 to {MAX_VARIABLES} rows, got the shape {rates.shape}.")
+            raise InputError(
+                f"expected a square matrix of 1 to {MAX_VARIABLES} rows, got the shape {rates.shape}."
+            )
     with at("states"):
         names = _names(states, n)
     with at("B"):
@@ -63,7 +72,9 @@ def _matrix(value: Any, vector: tuple[int, int] | None = None) -> Any:
         first = finite.argmin()
         raise InputError(f"the entry ({matrix.row[first]}, {matrix.col[first]}) is {matrix.data[first]}.")
     if matrix.nnz > MAX_ENTRIES:
-        raise InputError(f"{matrix.nnz} entries are not zero, and the limit is {MAX_ENTRIES}. Use sparser coordinates.")
+        raise InputError(
+            f"{matrix.nnz} entries are not zero, and the limit is {MAX_ENTRIES}. Use sparser coordinates."
+        )
     return matrix.tocsr()
 
 
@@ -76,7 +87,11 @@ def _with_rows(matrix: Any, n: int) -> Any:
 def _names(states: Any, n: int) -> list[str]:
     if states is None:
         return [f"x{index}" for index in range(n)]
-    if not (is_list(states) and all(isinstance(name, str) for name in states) and len(set(states)) == len(states) == n):
+    if not (
+        is_list(states)
+        and all(isinstance(name, str) for name in states)
+        and len(set(states)) == len(states) == n
+    ):
         raise InputError(f"expected a list of {n} different names, one for each row of A.")
     return list(table(dict.fromkeys(map(str, states))))
 
@@ -100,7 +115,9 @@ def _initial(initial: Any, names: Sequence[str]) -> Any:
         is_zonotope = "center" in initial and "center" not in names
         return initial if is_zonotope else {**dict.fromkeys(names, 0), **initial}
     if not _is_sequence(initial) or len(initial) != len(names):
-        raise InputError(f"expected a set, a table by name, or a number or a range for each of the {len(names)} states.")
+        raise InputError(
+            f"expected a set, a table by name, or a number or a range for each of the {len(names)} states."
+        )
     return dict(zip(names, initial, strict=True))
 
 
@@ -126,7 +143,9 @@ def _outputs(outputs: Any, names: Sequence[str]) -> dict[str, str]:
 def _readings(rows: Any, names: Sequence[str]) -> list[str]:
     matrix = _matrix(rows, vector=(1, -1))
     if matrix.shape[1] != len(names):
-        raise InputError(f"expected a column for each of the {len(names)} states, got the shape {matrix.shape}.")
+        raise InputError(
+            f"expected a column for each of the {len(names)} states, got the shape {matrix.shape}."
+        )
     return _formulas(matrix, names)
 
 
@@ -137,6 +156,8 @@ def _formulas(matrix: Any, names: Sequence[str]) -> list[str]:
         factors = [repr(abs(value)).removesuffix(".0")] * (abs(value) != 1 or not name) + [name] * bool(name)
         return f"{'-' if value < 0 else '+'} {'*'.join(factors)}"
 
-    terms = [term(value, names[column]) for value, column in zip(matrix.data.tolist(), matrix.indices, strict=True)]
+    terms = [
+        term(value, names[column]) for value, column in zip(matrix.data.tolist(), matrix.indices, strict=True)
+    ]
     rows = zip(matrix.indptr, matrix.indptr[1:], strict=False)
     return [" ".join(terms[first:last]).removeprefix("+ ") or "0" for first, last in rows]

@@ -83,7 +83,17 @@ class Problem(Contents):
 
     @classmethod
     def from_matrices(
-        cls, A: Any, B: Any = None, *, initial: Any, horizon: Value, inputs: Any = None, offset: Any = None, outputs: Any = None, states: Sequence[str] | None = None, **others: Any
+        cls,
+        A: Any,
+        B: Any = None,
+        *,
+        initial: Any,
+        horizon: Value,
+        inputs: Any = None,
+        offset: Any = None,
+        outputs: Any = None,
+        states: Sequence[str] | None = None,
+        **others: Any,
     ) -> "Problem":
         """The problem x' = Ax + Bu + offset, from NumPy arrays or SciPy's sparse ones.
 
@@ -91,8 +101,8 @@ class Problem(Contents):
         are left out are 0. `inputs` is a range for each column of B, as a list, a box or a table by name.
         `outputs` is a matrix C, or a table of its rows or of formulas. The default names are x0, u0, y0, ...
 
-        >>> Problem.from_matrices([[0, 1], [-1, 0]], initial={"x0": [1, 2]}, horizon=3, outputs=[[1, 1]]).outputs["y0"].text
-        'x0 + x1'
+        >>> Problem.from_matrices([[0, 1], [-2, -1]], initial={"x0": 1}, horizon=3).document()["dynamics"]
+        {'x0': 'x1', 'x1': '- 2*x0 - x1'}
         """
         from reachlib.model.matrices import matrix_document
 

@@ -9,6 +9,8 @@ from reachlib.methods.outside.method import MEMORY
 from reachlib.model import Problem
 from reachlib.sets import Interval
 
+_MOST_LISTED = 100  # states
+
 
 def printable(text: str) -> str:
     """Users' text, with any control characters spelt out so that a terminal does not obey them."""
@@ -18,7 +20,7 @@ def printable(text: str) -> str:
 def _interval(lo: float, hi: float, outward: bool) -> str:
     """Enough digits to show the width, rounded so that the printed bounds keep the guarantee."""
     size = max(abs(lo), abs(hi))
-    digits = min(17, max(6, 4 + math.ceil(math.log10(size / (hi - lo))))) if hi > lo else 17
+    digits = min(17, max(6, 4 + math.ceil(math.log10(size / (hi - lo))))) if 0 < hi - lo < math.inf else 17
     modes = (ROUND_FLOOR, ROUND_CEILING) if outward else (ROUND_CEILING, ROUND_FLOOR)
     ends = (
         Context(digits, mode).create_decimal(float(end)) for end, mode in zip((lo, hi), modes, strict=True)
@@ -31,7 +33,7 @@ def _is_outside(run: Run) -> bool:
     return any(MEMORY in segment.stats for segment in run.segments)
 
 
-def describe(run: Run, box: Interval) -> str:
+def describe(run: Run, box: Interval, outputs: Mapping[str, tuple[float, float]] | None = None) -> str:
     """The method, the outcome, the final box and the verdicts."""
     problem = run.problem
     rounding = "rounding enclosed" if run.rounding == "rigorous" else "rounding errors not enclosed"
@@ -44,11 +46,15 @@ def describe(run: Run, box: Interval) -> str:
         *(["Every trajectory has ended by then. The box is that of the last step."] * run.ended),
         "",
     ]
-    column = max(map(len, problem.states))
-    for name, lo, hi in zip(problem.states, box.lo, box.hi, strict=True):
+    rows = [*zip(problem.states, box.lo, box.hi, strict=True)]
+    left_out = len(rows) - _MOST_LISTED
+    rows = rows[:_MOST_LISTED] + [(name, lo, hi) for name, (lo, hi) in (outputs or {}).items()]
+    column = max(len(name) for name, _, _ in rows)
+    for name, lo, hi in rows:
         lines.append(
             f"  {name:<{column}} in {_interval(lo, hi, run.guarantee == 'outer')}  width {hi - lo:.4g}"
         )
+    lines += [f"  {left_out} more states are in --json and in final_box."] * (left_out > 0)
     lines += ["", f"{_coverage(problem)}:"] * bool(run.specs)
     for name, verdict in run.specs.items():
         lines.append(f"  {verdict:<8}  {printable(name)}")
@@ -67,7 +73,8 @@ def _coverage(problem: Problem) -> str:
 
 
 def _listed(values: Mapping[str, float]) -> str:
-    return ", ".join(f"{name} = {value:.10g}" for name, value in values.items())
+    shown = [f"{name} = {value:.10g}" for name, value in values.items()][:_MOST_LISTED]
+    return ", ".join(shown) + ", ... (all are in --json)" * (len(values) > len(shown))
 
 
 def _evidence(run: Run, name: str) -> list[str]:

@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from reachlib.core.run import Run, Segment, step_part
 from reachlib.errors import InputError, suggestion
 from reachlib.model import Problem
 from reachlib.results.describe import printable
+from reachlib.results.outputs import Outputs
 from reachlib.sets import Interval
 from reachlib.sets.plotting import draw
 from reachlib.simulation.sampled.trajectories import simulate
@@ -22,13 +23,17 @@ COLUMNS = 300  # at least, in a plot over time, so that its edges look smooth
 UNSAFE = "#e67e22"
 
 
-def axes_of(states: tuple[str, ...], x: str | None, y: str | None) -> tuple[str, str]:
+def axes_of(
+    states: tuple[str, ...], x: str | None, y: str | None, outputs: Collection[str] = ()
+) -> tuple[str, str]:
     """Two names to plot. One name is plotted against time; none gives the first two states."""
     if x is None and y is None:
         return (states[0], states[1]) if len(states) > 1 else ("t", states[0])
     if x is None or y is None:
         x, y = "t", x or y or ""
-    for name, known in ((x, ("t", *states)), (y, states)):
+    for name, known in ((x, ("t", *states)), (y, (*states, *outputs) if x == "t" else states)):
+        if name in outputs and name not in known:
+            raise InputError(f"the output '{name}' can be plotted against the time only.")
         if name not in known:
             raise InputError(f"cannot plot '{name}' on that axis. {suggestion(name, known)}")
     return x, y
@@ -44,12 +49,15 @@ def plot_run(
     unsafe: bool,
 ) -> Axes:
     states = run.problem.states
-    x, y = axes_of(states, x, y)
+    x, y = axes_of(states, x, y, run.problem.outputs)
     if ax is None:
         import matplotlib.pyplot as plt
 
         ax = plt.subplots(layout="constrained")[1]
     style = {"color": TUBE, "label": "reachable", **style}
+    if y in run.problem.outputs:
+        _plot_output(run, y, ax, style, simulations)
+        return ax
     if x == "t":
         longest = abs(run.reached_time - run.problem.start_time) / COLUMNS
         draw([box for s in run.segments for box in _over_time(s, states.index(y), longest)], ax, **style)
@@ -75,6 +83,27 @@ def plot_run(
         ax.plot(xs, ys, color=WITNESS, marker="o", markevery=[-1], label=None if number else "counterexample")
     ax.set(xlabel=x, ylabel=y)
     return ax
+
+
+def _plot_output(run: Run, name: str, ax: Axes, style: Mapping[str, Any], simulations: int) -> None:
+    """Over time. Trajectories are drawn if the output reads only the states and the time."""
+    problem, reader, index = run.problem, Outputs(run), list(run.problem.outputs).index(name)
+    sides = ((sorted((s.t_start, s.t_end)), reader.during(s).project([index])) for s in run.segments)
+    boxes = [Interval([times[0], side.lo[0]], [times[1], side.hi[0]]) for times, side in sides]
+    if not all(np.isfinite(box.width).all() for box in boxes):
+        raise InputError(f"cannot plot '{name}': it may be undefined on the tube.")
+    draw(boxes, ax, **style)
+    ax.set(xlabel="t", ylabel=name)
+    if not problem.outputs[name].names.isdisjoint((*problem.uncertain, *problem.inputs)):
+        return
+    function = problem.function([problem.outputs[name]], ("t", *problem.states))
+    if simulations:
+        paths = simulate(problem, np.linspace(problem.start_time, run.reached_time, 600), simulations)
+        ys = np.hstack([function.values(np.column_stack([paths.times, path])) for path in paths.states])
+        ax.plot(paths.times, ys, color="black", linewidth=0.4)[0].set_label("simulations")
+    for number, witness in enumerate(run.witnesses.values()):
+        xs, ys = np.array(witness.path)[:, 0], function.values(witness.path)[:, 0]
+        ax.plot(xs, ys, color=WITNESS, marker="o", markevery=[-1], label=None if number else "counterexample")
 
 
 def _shade_unsafe(problem: Problem, x: str, y: str, ax: Axes) -> None:

@@ -16,6 +16,7 @@ from reachlib.core.method import Method
 from reachlib.core.run import Run
 from reachlib.errors import InputError
 from reachlib.methods import METHODS, as_method, make_method
+from reachlib.results.outputs import Outputs
 from reachlib.results.resume import resume
 from reachlib.results.storage import read_run, write_run
 from reachlib.sets import Interval, Set
@@ -59,6 +60,28 @@ class Result(Run):
             row[:2], row[2::2], row[3::2] = (segment.t_start, segment.t_end), box.lo, box.hi
         bounds = [f"{state}_{side}" for state in self.states for side in ("lo", "hi")]
         return pd.DataFrame(table, columns=["t_start", "t_end", *bounds])
+
+    @cached_property
+    def final_outputs(self) -> dict[str, tuple[float, float]]:
+        """The lower and the upper bound of each named output, on an outer final set."""
+        if not self.problem.outputs:
+            return {}
+        box = Outputs(self).final()
+        return dict(
+            zip(self.problem.outputs, zip(box.lo.tolist(), box.hi.tolist(), strict=True), strict=True)
+        )
+
+    def outputs(self) -> pd.DataFrame:
+        """Like `boxes`, for the named outputs of an outer run."""
+        import pandas as pd
+
+        if not self.problem.outputs:
+            raise InputError("the model has no outputs. Name some in its table 'outputs'.")
+        reader, names = Outputs(self), self.problem.outputs
+        boxes = ((segment, reader.during(segment)) for segment in self.segments)
+        rows = [[s.t_start, s.t_end, *np.column_stack([box.lo, box.hi]).ravel()] for s, box in boxes]
+        bounds = [f"{name}_{side}" for name in names for side in ("lo", "hi")]
+        return pd.DataFrame(rows, columns=["t_start", "t_end", *bounds])
 
     def samples(self, count: int = 1000) -> pd.DataFrame:
         """`count` points of the final set, after its extremes along each axis. A column per state."""
@@ -108,7 +131,7 @@ class Result(Run):
         unsafe: bool = True,
         **style: Any,
     ) -> Axes:
-        """Draw the tube in the plane of two states, or of "t" and a state. `style` goes to matplotlib.
+        """Draw the tube over two states, or over "t" and a state or output. `style` goes to matplotlib.
 
         On top go that many simulated trajectories, any witnesses, and with `unsafe` the forbidden regions
         of the specifications that read nothing but the two axes.
@@ -134,6 +157,10 @@ class Result(Run):
             "steps": len(self.segments),
             "states": list(self.states),
             "final_box": np.column_stack([box.lo, box.hi]).tolist(),
+            "outputs": {
+                name: [bound if np.isfinite(bound) else None for bound in bounds]
+                for name, bounds in self._shown_outputs.items()
+            },
             "specs": dict(self.specs),
             "covers": {key: getattr(self.problem, key) for key in _COVERAGE},
             "witnesses": {
@@ -149,6 +176,10 @@ class Result(Run):
             },
         }
 
+    @property
+    def _shown_outputs(self) -> dict[str, tuple[float, float]]:
+        return self.final_outputs if self.guarantee == "outer" else {}
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write everything, the problem included, to one .npz file."""
         write_run(self, path)
@@ -161,7 +192,7 @@ class Result(Run):
     def __repr__(self) -> str:
         from reachlib.results.describe import describe
 
-        return describe(self, self.final_box)
+        return describe(self, self.final_box, self._shown_outputs)
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>"

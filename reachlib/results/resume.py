@@ -29,6 +29,8 @@ def resume(run: Run, horizon: float | str, method: Method, *, time_limit: float 
         )
     method.check(problem)
     budget, unchecked = Budget(time_limit), problem.replace(specs=[])
+    if any(segment.slabs for segment in run.segments):  # the method takes its directions from them
+        unchecked = problem
     with budget.catching_interrupts():
         with budget.keeping(search_share(problem, method)):
             lasts = _last_segments(run)

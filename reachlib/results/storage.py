@@ -11,14 +11,15 @@ from typing import Any
 import numpy as np
 
 from reachlib.core.run import Failure, Run, Segment, Witness
+from reachlib.core.slabs import Slabs
 from reachlib.core.steering import Steering
 from reachlib.errors import InputError
 from reachlib.files import atomic_write
 from reachlib.model import Problem
-from reachlib.sets import Interval, PolyZonotope, Set
+from reachlib.sets import Interval, PolyZonotope, Set, Zonotope
 from reachlib.sets.storage import pack, unpack
 
-FORMAT = 3
+FORMAT = 4
 _NEAR = 1e-6  # of the run: a first step that begins later is not the first, but the only one that was saved
 _COMPRESSED_BYTES = 10_000_000  # more is mostly dense floats, which take seconds to shrink by a sixth
 _NUMBER = (int, float)
@@ -46,12 +47,20 @@ _SETS = ("enclosure", "end", "domain", "algebraic")
 
 def write_run(run: Run, path: str | os.PathLike[str]) -> None:
     sets, rows = [run.final], []
+    normals: dict[bytes, int] = {}  # the steps share them; they are stored as the generators of a zonotope
     for segment in run.segments:
         row = {key: getattr(segment, key) for key in _ROW}
         for key in _SETS:
             if getattr(segment, key) is not None:
                 row[key] = len(sets)
                 sets.append(getattr(segment, key))
+        if slabs := segment.slabs:
+            known = slabs.normals.tobytes()
+            if known not in normals:
+                normals[known] = len(sets)
+                sets.append(Zonotope(np.zeros(slabs.normals.shape[1]), slabs.normals.T))
+            row["slabs"] = [normals[known], len(sets), len(sets) + 1]
+            sets += [slabs.during, slabs.end]
         if segment.steering:
             row["steering"] = {key: array.tolist() for key, array in asdict(segment.steering).items()}
         rows.append({**row, "stats": {key: float(value) for key, value in segment.stats.items()}})
@@ -142,12 +151,26 @@ def _time_factor_of_format_1(row: Mapping[str, Any], sets: Mapping[int, Set], pr
 def _segment(row: Mapping[str, Any], sets: Mapping[int, Set], problem: Problem) -> Segment:
     _check(row, _ROW | {"mode": set(problem.modes), "stats": dict})
     steering = _steering(row["steering"], problem) if "steering" in row else None
-    segment = Segment(**{**row, **{key: sets[row[key]] for key in _SETS if key in row}, "steering": steering})
+    parts = {"steering": steering, "slabs": _slabs(row["slabs"], sets, problem) if "slabs" in row else None}
+    segment = Segment(**{**row, **{key: sets[row[key]] for key in _SETS if key in row}, **parts})
     domain, factors = segment.domain, problem.start_set.generators.shape[1]
     _require(segment.enclosure.dim == segment.end.dim == len(problem.states), "a set does not fit the model")
     _require(domain is None or (isinstance(domain, Interval) and domain.dim == factors), "a domain is no box")
     _require(all(isinstance(value, _NUMBER) for value in segment.stats.values()), "a statistic is no number")
     return segment
+
+
+def _slabs(places: list[int], sets: Mapping[int, Set], problem: Problem) -> Slabs:
+    normals, during, end = (sets[place] for place in places)
+    if isinstance(normals, Zonotope) and isinstance(during, Interval) and isinstance(end, Interval):
+        shape = normals.generators.shape
+        if (
+            shape == (len(problem.states), during.dim)
+            and during.dim == end.dim
+            and normals.generators.any(axis=0).all()
+        ):
+            return Slabs(normals.generators.T, during, end)
+    raise ValueError("the bounds on outputs do not fit the model")
 
 
 def _steering(entries: Mapping[str, Any], problem: Problem) -> Steering:

@@ -12,13 +12,17 @@ from reachlib.model.input_ranges import float_ranges, middle_formula
 from reachlib.simulation.validated.trajectory import Unproved
 from reachlib.specs.exact import start_point
 from reachlib.specs.execution import Box, Execution, Suspect, require, signs
+from reachlib.specs.linear_witness import confirm_linear, is_for
 
 
 def confirm(problem: Problem, spec: Spec, suspect: Suspect) -> Witness | None:
     """The witness, or None if any part of the proof fails."""
     try:
         with np.errstate(all="ignore"):
-            execution = Execution(*_admissible(problem, suspect))
+            admitted, signal = _admissible(problem, suspect)
+            if admitted is problem and is_for(problem, signal):
+                return confirm_linear(problem, spec, signal)
+            execution = Execution(admitted, signal)
             execution.run()
             require(spec.mode in (None, execution.system.mode))
             first, last = problem.window(spec)

@@ -52,8 +52,10 @@ class _Check:
             return [[inequality] for inequality in possible]
         return [possible] if len(possible) == len(self.inequalities) else []
 
-    def is_cut_off(self, region: list[Inequality], slabs: Slabs, lo: Vector, hi: Vector, at_end: bool) -> bool:
-        """Whether one of a region's inequalities fails throughout the slabs, within a box of all variables."""
+    def is_cut_off(
+        self, region: list[Inequality], slabs: Slabs, lo: Vector, hi: Vector, at_end: bool
+    ) -> bool:
+        """Whether one of a region's inequalities fails on the slabs, within a box of all variables."""
         for inequality in region:
             if relaxed := inequality.relax(lo[self.columns], hi[self.columns]):
                 slope = np.zeros(len(lo))
@@ -144,7 +146,9 @@ class Monitor:
         regions = check.open_regions(lo, hi)
         if step.slabs:
             at_end = states is step.end
-            regions = [region for region in regions if not check.is_cut_off(region, step.slabs, lo, hi, at_end)]
+            regions = [
+                region for region in regions if not check.is_cut_off(region, step.slabs, lo, hi, at_end)
+            ]
         if not regions:
             return None
         if states is step.enclosure and isinstance(states, PolyZonotope) and step.time_factor is not None:

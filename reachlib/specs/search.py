@@ -10,6 +10,7 @@ from reachlib.arrays import Matrix, Vector
 from reachlib.core.budget import Budget, Stop
 from reachlib.core.run import Run, Witness
 from reachlib.model import Problem, Spec
+from reachlib.simulation.sampled.exact import exponentials
 from reachlib.simulation.sampled.extremal import find_extremals
 from reachlib.simulation.sampled.extremal.resolution import spreads
 from reachlib.simulation.sampled.hybrid import has_events
@@ -92,7 +93,7 @@ class _Search:
     def _try_extremals(self, values: np.ndarray, times: Vector) -> Witness | None:
         """The signals that drive the state furthest toward the region. Earlier `values` scale its faces."""
         problem = self.problem
-        if not problem.inputs or has_events(problem):
+        if has_events(problem) or not (problem.inputs or exponentials(problem)):
             return None
         scales = spreads(values.reshape(-1, values.shape[2]))
         scales[scales == 0] = 1.0

@@ -14,6 +14,17 @@ from reachlib.model import bundled_models
 from reachlib.testing.closed_forms import random_problem
 
 OUTER = [name for name, method in METHODS.items() if method.guarantee == "outer"]
+# The other checks have strongly nonlinear models, on which `linear` must be sound, but may stop.
+NEARLY_LINEAR = (
+    "switch",
+    "no time",
+    "uneven step",
+    "at: inputs",
+    "the seam",
+    "at: backward",
+    "limit",
+    "described",
+)
 
 
 def options_for(name, check):
@@ -27,12 +38,21 @@ def options_for(name, check):
 @pytest.mark.parametrize("name", OUTER)
 @pytest.mark.parametrize("check", [check for check in testing.CHECKS if not check.startswith("random")])
 def test_the_shared_checks(name, check):
+    if name == "linear" and not check.endswith(NEARLY_LINEAR):
+        pytest.skip("the model is far from linear")
     finding = testing.check(make_method(name, options_for(name, check)), check)
     if finding.status == "skipped":
         pytest.skip(finding.message)
     # An ellipsoid fits a box, let alone a flat one, only loosely.
     may_be_loose = name == "discrepancy" and check.startswith(("closed form", "hard case"))
     assert finding.status == "passed" or (finding.status == "loose" and may_be_loose), finding.message
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("check", [check for check in testing.CHECKS if not check.endswith(NEARLY_LINEAR)])
+def test_the_linear_method_is_sound_on_any_model(check):
+    finding = testing.check("linear", check)
+    assert finding.status != "failed", finding.message
 
 
 @pytest.mark.parametrize("name", OUTER)
@@ -52,7 +72,10 @@ def test_ctrl_c_keeps_the_tube(name):
             sent.append(os.kill(os.getpid(), signal.SIGINT))
 
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
-    result = reach(load("brusselator"), name, progress=interrupt_once)
+    problem = load("brusselator")
+    if name == "linear":
+        problem = problem.replace(dynamics=dict.fromkeys(problem.states, f"-{problem.states[0]}"))
+    result = reach(problem, name, progress=interrupt_once)
     assert result.status == "stopped" and "interrupted" in result.reason
     assert 0 < result.reached_time < 5 and result.segments
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler

@@ -12,7 +12,8 @@ from reachlib.methods import METHODS, make_method
 from reachlib.testing.contract import expect_follows, reloaded
 
 INNER = [name for name, method in METHODS.items() if method.guarantee == "inner"]
-OUTER = [name for name in METHODS if name not in (*INNER, "auto")]  # here, auto would only choose flowmap
+# Here, auto would only choose flowmap. The model is not linear; test_linear.py goes on from linear ones.
+OUTER = [name for name in METHODS if name not in (*INNER, "auto", "linear")]
 
 # A problem up to t = 1, and the exact range of its first state at any time. Both ends are attained.
 GROWTH = (

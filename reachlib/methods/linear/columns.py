@@ -36,7 +36,7 @@ class Columns:
 
     @classmethod
     def first(cls, start: Zonotope, form: Affine, input_radius: Vector, may_merge: bool) -> Columns:
-        """With `may_merge`, the flow must be monotone: then it takes a box to one with the image of its radius."""
+        """`may_merge` needs a monotone flow, under which a box's radius moves like a vector."""
         generators, dust = _thinned(start)
         gains = form.gains * input_radius
         pushes = np.hstack([gains, np.diag(form.remainder)[:, form.remainder > 0]])
@@ -54,14 +54,19 @@ class Columns:
 
     def generators(self, group: int) -> tuple[Matrix, Vector]:
         """Those of a group, and the radius of a box that goes with them. The constant is left out."""
-        own = self.values[:-1, self.first_input :] if group == INPUTS else self.values[:-1, 1 : self.first_input]
+        own = (
+            self.values[:-1, self.first_input :]
+            if group == INPUTS
+            else self.values[:-1, 1 : self.first_input]
+        )
         return (own[:, :-1], np.abs(own[:, -1])) if self.merged[group] else (own, np.zeros(len(own)))
 
 
 def by_group(values: Matrix, first_input: int) -> Matrix:
     """Upper bounds of the sums of the columns' sizes."""
     sizes = np.abs(values)
-    return np.column_stack([sizes[:, :first_input].sum(axis=1), sizes[:, first_input:].sum(axis=1)]) * SLACK
+    sums: Matrix = np.column_stack([sizes[:, :first_input].sum(axis=1), sizes[:, first_input:].sum(axis=1)])
+    return sums * SLACK
 
 
 def _thinned(start: Zonotope) -> tuple[Matrix, Vector]:

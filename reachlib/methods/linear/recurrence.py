@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,12 +15,16 @@ from reachlib.methods.linear.pace import FEWEST_LEVELS, Pace
 from reachlib.simulation.validated.linear.ladder import SHORT, Ladder, Rates
 from reachlib.simulation.validated.linear.matrices import Majorant
 
+_UPWARD = 1 + 4 * EPS
+_KEENER = 5  # how much more accurate the directions are that outputs and specifications ask about
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Node:
     """The columns at one time, read along the axes and then along the normals.
 
     Attributes:
+        columns: With their values in the system's own coordinates.
         radius: Of the start's generators.
         push: Of the inputs' generators.
     """
@@ -29,6 +33,9 @@ class Node:
     center: Vector
     radius: Vector
     push: Vector
+
+    def part(self, rows: slice) -> Node:
+        return Node(self.columns, self.center[rows], self.radius[rows], self.push[rows])
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -40,7 +47,7 @@ class Stride:
         gathered: The radius that the inputs have added by its end, by the trapezoidal rule.
         end_error: What that and the last node miss at the end.
         error: What that and the hull of both nodes miss during the step.
-        peak: About the largest size of any state in the stay, from the start alone.
+        rounding: About how much of a typical state's size the rounding errors may be.
     """
 
     share: float
@@ -50,7 +57,7 @@ class Stride:
     gathered: Vector
     end_error: Vector
     error: Vector
-    peak: float
+    rounding: float
 
     def bounds_during(self) -> tuple[Vector, Vector]:
         (lo, hi), (other_lo, other_hi) = (self._bounds(node, self.error) for node in (self.first, self.last))
@@ -69,12 +76,29 @@ class Recurrence:
 
     The node after k steps comes from the one after k - 2^j steps, for the largest 2^j that divides k. So each
     takes one product, and its rounding errors have passed through only a few.
+
+    With a `basis`, the rates and the columns are in its coordinates. Inside, every vector then goes along
+    those first, and along the system's own axes as along more normals.
     """
 
-    def __init__(self, rates: Rates, columns: Columns, normals: Matrix, duration: float, tolerance: float) -> None:
+    def __init__(
+        self,
+        rates: Rates,
+        columns: Columns,
+        normals: Matrix,
+        duration: float,
+        tolerance: float,
+        basis: Matrix | None = None,
+    ) -> None:
         self._rates, self._normals, self._normal_sizes = rates, normals, np.abs(normals)
+        self._shown = slice(0 if basis is None else rates.size, None)
+        tolerances = np.append(np.full(rates.size, tolerance), np.full(len(normals), tolerance / _KEENER))
+        if basis is not None:
+            self._normals = np.vstack([basis, normals @ basis])
+            self._normal_sizes = np.vstack([np.abs(basis), np.abs(normals) @ np.abs(basis)])
+            tolerances = np.append(np.full(rates.size, np.inf), tolerances)
         self._ladder = Ladder(rates, duration, FEWEST_LEVELS + 1, min(SHORT, 1.5 * math.sqrt(tolerance)))
-        self._pace = Pace(self._ladder, columns, normals, tolerance)
+        self._pace = Pace(self._ladder, rates, columns, self._normals, tolerances)
         self._anchors = [(0, columns)]  # the nodes that later ones will come from, by first steps passed
         self._level = 0
         self._integral = self._ladder.first_integral  # of |exp(As)| over a step
@@ -82,26 +106,37 @@ class Recurrence:
 
     def strides(self, blur: float) -> Iterator[Stride]:
         """Each holds for times that are off by up to `blur` too."""
-        ladder, passed = self._ladder, 0
-        first = self._node(self._anchors[0][1])
-        gathered, missed = np.zeros((2, len(first.center)))
-        first_push = first.columns.sizes[:, INPUTS] + first.columns.errors[:, INPUTS]
-        peak = float(self._pace.peaks[:-1].max())
-        while passed < 2**ladder.top:
+        total, passed, shown, before = 2**self._ladder.top, 0, self._shown, self._anchors[0][1]
+        first, first_push = self._node(before), before.sizes[:, INPUTS] + before.errors[:, INPUTS]
+        gathered, missed, slipped = np.zeros((3, len(first.center)))
+        while passed < total:
             passed += 2**self._level
-            length, last = math.ldexp(ladder.step, self._level), self._node(self._columns_at(passed))
-            bend, excess, stray, slip = self._errors(first.columns, last.columns, length)
+            length, after = math.ldexp(self._ladder.step, self._level), self._columns_at(passed)
+            last = self._node(after)
+            bend, excess, stray, slip = self._errors(before, after, length)
             gain = length / 2 * (first.push + last.push)
-            gathered = (gathered + gain) * (1 + 4 * EPS)
-            missed = (missed + excess + slip) * (1 + 4 * EPS) + UNDERFLOW
-            end_error = missed + self._spread(last.columns.errors[:, START], last.columns.sizes[:, START])
+            gathered = (gathered + gain) * _UPWARD
+            missed, slipped = (missed + excess) * _UPWARD, (slipped + slip) * _UPWARD
+            rounding = slipped + self._spread(after.errors[:, START], after.sizes[:, START])
+            end_error = missed + rounding + UNDERFLOW
             error = end_error + bend + stray
-            size = np.maximum(first.columns.sizes, last.columns.sizes)[:, START] + (gathered + error)[: len(first_push)]
+            size = np.maximum(before.sizes, after.sizes)[:, START] + (gathered + error)[: len(first_push)]
             drift = self._spread(self._rates.drift(self._rates.sizes @ size + first_push, blur))
-            yield Stride(passed / 2**ladder.top, length, first, last, gathered, end_error + drift, error + drift, peak)
-            if self._pace.doubles(self._level, passed >> self._level, bend, gain, excess, last.radius + gathered):
+            yield Stride(
+                passed / total,
+                length,
+                first.part(shown),
+                last.part(shown),
+                gathered[shown],
+                (end_error + drift)[shown],
+                (error + drift)[shown],
+                self._pace.typical(rounding, last.radius + gathered),
+            )
+            if self._pace.doubles(
+                self._level, passed >> self._level, bend, gain, excess, last.radius + gathered
+            ):
                 self._double()
-            first = last
+            before, first = after, last
 
     def _columns_at(self, passed: int) -> Columns:
         leap = passed & -passed
@@ -117,7 +152,8 @@ class Recurrence:
         sizes = np.abs(read)
         radius = np.append(np.abs(values[:, 1:split]).sum(axis=1), sizes[:, 1:split].sum(axis=1))
         push = np.append(columns.sizes[:, INPUTS], sizes[:, split:].sum(axis=1))
-        push[len(values) :] += len(values) * EPS * (self._normal_sizes @ columns.sizes[:, INPUTS])
+        if self._shown.start:
+            columns = replace(columns, values=read[: len(values)])
         return Node(columns, np.append(values[:, 0], read[:, 0]), radius * SLACK, push * SLACK)
 
     def _spread(self, errors: Vector, read: Vector | float = 0.0) -> Vector:
@@ -125,15 +161,17 @@ class Recurrence:
         return np.append(errors, self._normal_sizes @ (errors + len(errors) * EPS * read)) * SLACK
 
     def _errors(self, first: Columns, last: Columns, length: float) -> tuple[Vector, Vector, Vector, Vector]:
-        """What the chord misses by curvature, in the tube and in the inputs' integral; and likewise by rounding.
+        """What the chord misses by curvature, in the tube and in the inputs' integral; then by rounding.
 
-        The chord's error is the second derivative, weighted with a Green's function. That is at most a quarter
-        of the step, and its integral over the step at most an eighth of the step's square.
+        The chord's error is the second derivative, weighted with a Green's function. That is at most a
+        quarter of the step, and its integral over the step at most an eighth of the step's square.
         """
         rates, rung = self._rates, self._ladder.rung(self._level)
         curvature = by_group(rates.matrix @ (rates.matrix @ first.values), first.first_input)
         curvature += 3 * rates.doubt * (rates.sizes @ (rates.sizes @ first.sizes))
-        start_curve, input_curve, kept = (self._integral @ np.column_stack([curvature, first.errors[:, INPUTS]])).T
+        start_curve, input_curve, kept = (
+            self._integral @ np.column_stack([curvature, first.errors[:, INPUTS]])
+        ).T
         # The exact flow of the first node's floats misses the last node's floats by the errors of both.
         swollen = float((first.errors[:, START] / self._pace.peaks).max()) * self._swell[:, 0]
         carried = (rung.size @ first.errors[:, INPUTS:])[:, 0]
@@ -141,7 +179,10 @@ class Recurrence:
             self._spread(length / 4 * start_curve),
             self._spread(length**2 / 8 * input_curve),
             self._spread(2 * swollen, first.sizes[:, START]),
-            self._spread(kept + length / 2 * (carried + last.errors[:, INPUTS])),
+            self._spread(
+                kept + length / 2 * (carried + last.errors[:, INPUTS]),
+                length / 2 * (first.sizes + last.sizes)[:, INPUTS],
+            ),
         )
 
     def _double(self) -> None:

@@ -15,7 +15,7 @@ _MOST_KEPT = 2_000_000  # numbers in the inputs' generators that are kept for th
 
 
 class Shapes:
-    """Must be shown every step, in order."""
+    """Must `gather` every step, in order."""
 
     def __init__(self, size: int) -> None:
         self._size, self._kept = size, 0
@@ -23,8 +23,7 @@ class Shapes:
         self._boxed_push = np.zeros(size)
 
     def of(self, stride: Stride, during: Interval, at_end: Interval) -> tuple[Set, Set]:
-        """The enclosure and the end set, from their boxes."""
-        self._gather(stride)
+        """The enclosure and the end set, from their boxes. The step is the last one gathered."""
         n, (generators, radius) = self._size, stride.last.columns.generators(START)
         center, gathered, end_error = stride.last.center[:n], stride.gathered[:n], stride.end_error[:n]
         is_small = n * (n + generators.shape[1]) <= _MOST_SHAPED
@@ -36,9 +35,11 @@ class Shapes:
             return enclosure, Zonotope(center, _with_box(generators, radius + gathered + end_error))
         return enclosure, at_end
 
-    def _gather(self, stride: Stride) -> None:
+    def gather(self, stride: Stride) -> None:
         """The trapezoidal rule gives each node half of the step on either side."""
-        (before, box_before), (after, box_after) = (node.columns.generators(INPUTS) for node in (stride.first, stride.last))
+        (before, box_before), (after, box_after) = (
+            node.columns.generators(INPUTS) for node in (stride.first, stride.last)
+        )
         self._kept += after.size
         if self._pushes is None or self._kept > _MOST_KEPT:
             self._pushes = None
@@ -49,8 +50,11 @@ class Shapes:
 
     def _enclosure(self, stride: Stride, box: Interval) -> Polytope:
         n = self._size
-        before, after = (node.columns.generators(START)[0] for node in (stride.first, stride.last))
+        (before, box_before), (after, box_after) = (
+            node.columns.generators(START) for node in (stride.first, stride.last)
+        )
         turn = (np.abs(after - before) / 2 + EPS * (np.abs(before) + np.abs(after))).sum(axis=1)
+        turn += np.maximum(box_before, box_after)
         generators = _with_box((before + after) / 2, turn + (stride.gathered + stride.error)[:n])
         return Polytope([stride.first.center[:n], stride.last.center[:n]], generators, box)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
@@ -12,19 +13,24 @@ from reachlib.core.budget import MAY_BLOW_UP, Stop
 from reachlib.core.method import Step, Stepper
 from reachlib.core.slabs import Slabs
 from reachlib.methods.linear.columns import Columns
+from reachlib.methods.linear.frame import Frame
 from reachlib.methods.linear.recurrence import Recurrence, Stride
 from reachlib.methods.linear.shapes import Shapes
 from reachlib.model import DomainError, System
 from reachlib.model.formulas.effort import checkpoint
 from reachlib.sets import Interval, Set, Zonotope
 from reachlib.simulation.validated.linear.affine import Affine, affine_form, middle_and_radius
+from reachlib.simulation.validated.linear.ladder import Rates
 
-NONLINEAR = "nonlinear_share"  # a statistic: about how much of a state's final width the nonlinear terms may add
+NONLINEAR = (
+    "nonlinear_share"  # a statistic: about how much of a state's final width the nonlinear terms may add
+)
 _LARGEST = 1e100
 _TRIALS = 5
 _ROOM = 0.05  # of its width, by which a box is widened on each side for the next trial
+_HOPELESS = 5  # times the box: a trial that gets so wide has fed on its own remainder
 _ROUGH = 0.02  # the tolerance of a trial
-_SWAMPED = 0.5  # of the largest state: errors beyond that leave nothing to learn
+_PILED_UP, _SWAMPED = 3e-4, 0.5  # shares of a typical state that go to rounding
 _TOO_NONLINEAR = "This method suits nearly linear models only. Try `flowmap` or `linearization`."
 
 
@@ -47,15 +53,12 @@ class LinearStepper(Stepper):
     def _planned(self, start: Zonotope, now: float, until: float) -> Iterator[Step]:
         n, began, states = self._system.size, now, len(self._system.problem.states)
         box, stats = (None, {}) if self._is_affine else self._trial_box(start, now, until)
-        shapes, skipped = Shapes(n), None
-        for stride in self._strides(affine_form(self._system, box), start, now, until, self._tolerance):
-            during, at_end = _checked(stride, n)
-            own = _part(during, slice(n))
-            if box and not _holds(box, own):
-                name = self._system.variables[int(np.argmax((own.lo <= box.lo) | (own.hi >= box.hi)))]
-                cause = f"the nonlinear terms are too strong: {name} may leave the box over which they were bounded"
-                raise Stop(cause, _TOO_NONLINEAR)
-            enclosure, end = shapes.of(stride, own, _part(at_end, slice(n)))
+        skipped = None
+        for stride, shapes in self._best_strides(affine_form(self._system, box), start, now, until):
+            if box:
+                self._check_within(box, stride)
+            during, at_end = _checked(stride)
+            enclosure, end = shapes.of(stride, _part(during, slice(n)), _part(at_end, slice(n)))
             if skipped:
                 during = _hull(skipped, during)
                 enclosure = _part(during, slice(n))
@@ -70,32 +73,76 @@ class LinearStepper(Stepper):
             yield Step(time, enclosure, end, stats=stats, slabs=slabs)
             now, skipped = time, None
 
-    def _strides(self, form: Affine, start: Zonotope, now: float, until: float, tolerance: float) -> Iterator[Stride]:
-        inputs, normals = self._system.problem.input_box, self._normals
-        has_one_sign = ((normals >= 0).all(axis=1) | (normals <= 0).all(axis=1)).all()
+    def _check_within(self, box: Interval, stride: Stride) -> None:
+        lo, hi = (bound[: box.dim] for bound in stride.bounds_during())
+        if not (inside := (box.lo < lo) & (hi < box.hi)).all():
+            name = self._system.variables[int(inside.argmin())]
+            cause = f"the nonlinear terms are too strong: {name} may leave the box in which they were bounded"
+            raise Stop(cause, _TOO_NONLINEAR)
+
+    def _best_strides(
+        self, form: Affine, start: Zonotope, now: float, until: float
+    ) -> Iterator[tuple[Stride, Shapes]]:
+        """In the system's coordinates; and if rounding errors pile up there, anew along the eigenvectors."""
+        shapes, done, frame, may_change = Shapes(self._system.size), 0.0, None, True
+        for stride in self._strides(form, start, now, until, self._tolerance):
+            if may_change and stride.rounding > _PILED_UP and stride.share < 1:
+                may_change = False
+                if frame := Frame.of(form):
+                    break
+            shapes.gather(stride)
+            yield stride, shapes
+            done = stride.share
+        if frame:
+            shapes = Shapes(self._system.size)
+            for stride in self._strides(form, start, now, until, self._tolerance, frame):
+                checkpoint()
+                shapes.gather(stride)
+                if stride.share > done:
+                    yield stride, shapes
+
+    def _strides(
+        self,
+        form: Affine,
+        start: Zonotope,
+        now: float,
+        until: float,
+        tolerance: float,
+        frame: Frame | None = None,
+    ) -> Iterator[Stride]:
+        if not np.isfinite(form.matrix_errors.sum() + form.remainder.sum()):
+            raise Stop("the nonlinear terms are too strong: their bound overflows", _TOO_NONLINEAR)
+        inputs, normals, duration = self._system.problem.input_box, self._normals, abs(until - now)
         radius = middle_and_radius(inputs.lo, inputs.hi)[1]
-        columns = Columns.first(start, form, radius, form.rates.is_monotone and bool(has_one_sign))
         blur = 4 * math.ulp(max(abs(now), abs(until)))  # times are rounded, and stand for decimals
-        return Recurrence(form.rates, columns, normals, abs(until - now), tolerance).strides(blur)
+        if frame:
+            columns = frame.columns(Columns.first(start, form, radius, may_merge=False))
+            return Recurrence(frame.rates(form), columns, normals, duration, tolerance, frame.basis).strides(
+                blur
+            )
+        rates = Rates(form.matrix, form.matrix_errors)
+        has_one_sign = bool(((normals >= 0).all(axis=1) | (normals <= 0).all(axis=1)).all())
+        columns = Columns.first(start, form, radius, may_merge=rates.is_monotone and has_one_sign)
+        return Recurrence(rates, columns, normals, duration, tolerance).strides(blur)
 
     def _trial_box(self, start: Zonotope, now: float, until: float) -> tuple[Interval, dict[str, float]]:
-        """A box that a rough run stays in, if one is found; and what the nonlinear terms cost in that run."""
+        """A box that a rough run stays in, or else the first one tried; and the nonlinear terms' cost."""
         center = Interval(start.center, start.center)
         hull, plain = self._trial(center, start, now, until)
-        box, last = _widened(hull), plain
-        for _ in range(_TRIALS):
-            try:
+        box = first = _widened(hull if hull.width.max() < _LARGEST else start.bounding_box())
+        with suppress(DomainError, Stop):  # a later run meets any stop that is not of a trial's own making
+            for _ in range(_TRIALS):
                 hull, last = self._trial(box, start, now, until)
-            except (DomainError, OverflowError):
-                break
-            if _holds(box, hull) or (hull.width > 10 * box.width.max()).any():
-                break
-            box = _widened(_hull(box, hull))
-        floor = 1e-6 * last.width.max() + 1e-200
-        return box, {NONLINEAR: float((np.abs(last.width - plain.width) / (last.width + floor)).max())}
+                if _holds(box, hull):
+                    added = np.abs(last.width - plain.width) / (last.width + 1e-6 * last.width.max() + 1e-200)
+                    return box, {NONLINEAR: float(added.max())}
+                if hull.width.max() > _HOPELESS * box.width.max():
+                    break
+                box = _widened(_hull(box, hull))
+        return first, {NONLINEAR: 1.0}
 
     def _trial(self, box: Interval, start: Zonotope, now: float, until: float) -> tuple[Interval, Interval]:
-        """The box around a rough run, and its last box. One that grows without bound ends early."""
+        """The box around a rough run, and its last box."""
         n, form = self._system.size, affine_form(self._system, box)
         hull = last = start.bounding_box()
         lo, hi = hull.lo, hull.hi
@@ -103,7 +150,7 @@ class LinearStepper(Stepper):
             checkpoint()
             lower, upper = stride.bounds_during()
             if not (upper - lower < _LARGEST).all():
-                break
+                return Interval(np.full(n, -_LARGEST), np.full(n, _LARGEST)), last
             lo, hi = np.minimum(lo, lower[:n]), np.maximum(hi, upper[:n])
             if stride.share == 1:
                 last = _part(Interval(*stride.bounds_at_end()), slice(n))
@@ -115,20 +162,22 @@ def _normals(system: System) -> Matrix:
     problem = system.problem
     formulas = [limit.expression for spec in problem.specs for limit in spec.safe or spec.unsafe]
     formulas += problem.outputs.values()
-    n, point = len(problem.states), np.concatenate([problem.start_set.center, [problem.start_time], system.input_center])
-    slopes = problem.function(formulas, problem.variables(system.mode)).jacobian(point)[:, :n] if formulas else np.zeros((0, n))
+    if not formulas:
+        return np.zeros((0, system.size + 1))
+    point = np.concatenate([problem.start_set.center, [problem.start_time], system.input_center])
+    n = len(problem.states)
+    slopes = problem.function(formulas, problem.variables(system.mode)).jacobian(point)[:, :n]
     slopes = slopes[np.isfinite(slopes).all(axis=1) & (np.count_nonzero(slopes, axis=1) > 1)]
     slopes = slopes / slopes[np.arange(len(slopes)), np.abs(slopes).argmax(axis=1), None]
     return np.pad(np.unique(slopes + 0.0, axis=0), ((0, 0), (0, system.size + 1 - n)))
 
 
-def _checked(stride: Stride, n: int) -> tuple[Interval, Interval]:
+def _checked(stride: Stride) -> tuple[Interval, Interval]:
     """The bounds during a step and at its end, unless they are useless."""
     lo, hi = stride.bounds_during()
-    sizes, errors = stride.last.columns.sizes[:n], stride.last.columns.errors[:n]
     if not (np.maximum(-lo, hi) < _LARGEST).all():
         raise Stop("the set grew without bound", f"{MAY_BLOW_UP}try a shorter horizon.")
-    if errors[:, 0].max() > _SWAMPED * (sizes[:, 0] + stride.gathered[:n]).max() + 1e-6 * stride.peak:
+    if stride.rounding > _SWAMPED:
         raise Stop(
             "the bound on the rounding errors has outgrown the set",
             "The run spans too many swings or time scales. Try a shorter horizon, or `linearization`.",

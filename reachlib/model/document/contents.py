@@ -159,7 +159,9 @@ class _Names:
 
     def scope_with(self, algebraic: Sequence[str]) -> Scope:
         _declare(algebraic, "an algebraic variable", dict(self._roles))
-        return Scope(self.constants, (*self.states, *self.uncertain, "t", *self.inputs, *algebraic), self.outputs)
+        return Scope(
+            self.constants, (*self.states, *self.uncertain, "t", *self.inputs, *algebraic), self.outputs
+        )
 
 
 def _declare(names: Sequence[str], role: str, roles: dict[str, str]) -> None:

@@ -82,7 +82,12 @@ class Scope:
         named: Formulas that are written out wherever one that is parsed here names them.
     """
 
-    def __init__(self, constants: Mapping[str, Expression], variables: Sequence[str] = (), named: Mapping[str, Expression] | None = None) -> None:
+    def __init__(
+        self,
+        constants: Mapping[str, Expression],
+        variables: Sequence[str] = (),
+        named: Mapping[str, Expression] | None = None,
+    ) -> None:
         self.named = dict(named or {})
         self.graph, self.variables = Graph(), tuple(variables)
         self.nodes: dict[str, int] = {}

@@ -13,7 +13,9 @@ from reachlib.text import typed
 
 MAX_DEPTH = 100
 MAX_DIGITS = 400
-MAX_WRITTEN_OUT = 100_000  # operations that outputs may add to a formula; nested ones can double them each time
+MAX_WRITTEN_OUT = (
+    50_000  # operations that outputs may add to a formula; nested ones can double them each time
+)
 
 _NAME = r"[^\W\d]\w*"
 _TOKEN = re.compile(
@@ -83,7 +85,9 @@ def written_out(expression: Expression, named: Mapping[str, Expression]) -> Expr
         else:
             program.append(step)
         if len(program) > MAX_WRITTEN_OUT + len(expression.program):
-            raise InputError(f"with its outputs written out, it has over {MAX_WRITTEN_OUT} operations. Nest fewer.")
+            raise InputError(
+                f"with its outputs written out, it has over {MAX_WRITTEN_OUT} operations. Nest fewer."
+            )
     return Expression(expression.text, tuple(program))
 
 

@@ -20,6 +20,7 @@ class Dynamics:
 
     def __init__(self, problem: Problem, mode: str) -> None:
         part, variables = problem.modes[mode], problem.variables(mode)
+        self.mode = mode
         self.guess = np.array(part.guess, dtype=float)
         self._n, self._first = len(problem.states), len(variables) - len(part.algebraic)
         self._rates = problem.function(part.dynamics, variables)

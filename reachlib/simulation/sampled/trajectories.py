@@ -15,13 +15,14 @@ from reachlib.model import Problem
 from reachlib.simulation.sampled.continuous import Bundle, Stride
 from reachlib.simulation.sampled.discrete import Orbits
 from reachlib.simulation.sampled.dynamics import Dynamics
+from reachlib.simulation.sampled.exact import ExactBundle, exponentials
 from reachlib.simulation.sampled.hybrid import MAX_JUMPS, Executions, has_events
 from reachlib.simulation.sampled.itinerary import itinerary
 from reachlib.simulation.sampled.scenarios import Scenarios, draw_scenarios, with_switches
 
 RTOL = 1e-12
 TIGHTEST_RTOL = 3e-14  # SciPy allows none below 2.2e-14
-_STIFF_SCALES = 20_000  # fastest time scales in a run
+_STIFF_SCALES = 20_000  # fastest time scales in a run, for up to ten states
 _STIFF_SAVING, _FEWEST = 8, 32
 _MAX_EVENT_STOPS = 128  # each costs milliseconds for every trajectory
 
@@ -77,7 +78,11 @@ def affordable(problem: Problem, count: int) -> int:
         scales = dynamics.fastest_decay(dynamics.consistent(center[None])[0]) * abs(
             problem.horizon - problem.start_time
         )
-    return min(count, max(count // _STIFF_SAVING, _FEWEST)) if scales > _STIFF_SCALES else count
+    return (
+        min(count, max(count // _STIFF_SAVING, _FEWEST))
+        if scales * max(len(problem.states) / 10, 1) > _STIFF_SCALES
+        else count
+    )
 
 
 def simulate(problem: Problem, times: ArrayLike, count: int = 100, seed: int = 0) -> Trajectories:
@@ -159,18 +164,20 @@ def follow(
 
 def _mover(
     problem: Problem, scenarios: Scenarios, end: float, rtol: float, stops: ArrayLike, times: Vector
-) -> Bundle | Orbits:
+) -> Bundle | ExactBundle | Orbits:
     """In discrete time a looser `rtol` stands for coarser rounding, so that it too shows how errors grow."""
     starts = problem.start_set.center + scenarios.factors @ problem.start_set.generators.T
     points = np.column_stack([starts, np.full(len(starts), problem.start_time), scenarios.inputs[0]])
     if problem.sample_time is not None:
         return Orbits(problem, points, scenarios.inputs, rtol, 1e-4 * max(rtol - RTOL, 0))
+    if flows := exponentials(problem):
+        return ExactBundle(problem, flows, points, times, rtol)
     return Bundle(points, len(problem.states), starts.shape[1], end - problem.start_time, rtol, stops, times)
 
 
 def _flow(
     problem: Problem,
-    mover: Bundle | Orbits,
+    mover: Bundle | ExactBundle | Orbits,
     dynamics: Dynamics,
     scenarios: Scenarios,
     span: tuple[float, float],

@@ -4,6 +4,7 @@ import numpy as np
 
 from reachlib.arrays import Matrix, Vector
 from reachlib.model import Problem
+from reachlib.simulation.sampled.extremal.linear import Responses
 from reachlib.simulation.sampled.extremal.objectives import along
 from reachlib.simulation.sampled.extremal.resolution import accurate_sweeps, spreads
 from reachlib.simulation.sampled.extremal.search import POOL, maximize
@@ -34,6 +35,9 @@ def boundary_scenarios(problem: Problem, times: Vector, count: int, seed: int) -
             np.zeros(len(final), bool), (turns // len(times) % 2 == 0) | (turns % len(times) == 0)
         )
     with np.errstate(all="ignore"):
+        if responses := Responses.of(problem):
+            directions[oblique] = rng.normal(size=(oblique.sum(), n)) / (responses.final_box().width + 1e-100)
+            return responses.scenarios(directions, at)
         if not (problem.inputs and (sweeps := accurate_sweeps(problem, along(directions, at)))):
             return None
         for time, cloud in zip(times, sweeps.states(sweeps.grid.drawn(POOL), times), strict=True):

@@ -15,6 +15,7 @@ from reachlib.simulation.sampled.hybrid import has_events
 _PILOTS = 8  # random choices, on which the steps are tried
 _STEP_ERROR = 1e-3  # of an objective's spread; near a maximum, far less than that is lost
 _FLAT = 1e-9  # of an objective's size: a smaller spread is taken for this, so that rounding decides nothing
+_MOST_WORK = 10_000_000  # steps x states x objectives; a search of that size takes about a minute
 _STABLE = 2.8  # the longest stable step of the Runge-Kutta scheme, in fastest time scales
 _MOST_PERIODS = 2048  # each may restart the accurate integrator
 
@@ -34,7 +35,7 @@ def accurate_sweeps(problem: Problem, objectives: Objectives) -> Sweeps | None:
     at_ends = replace(objectives, windows=objectives.windows[:, [1, 1]])  # a peak would move with the steps
     pilots = grid.drawn(_PILOTS)
     scores = Sweeps(grid, legs, at_ends).scores(pilots)
-    while grid.steps <= MOST_STEPS:
+    while grid.steps <= min(MOST_STEPS, _MOST_WORK // (len(problem.states) * len(objectives.windows))):
         finer = grid.with_halved_steps()
         closer = Sweeps(finer, legs, at_ends).scores(pilots)
         if _agree(scores, closer):

@@ -7,6 +7,7 @@ import numpy as np
 from reachlib.arrays import Matrix, Vector
 from reachlib.model import Problem
 from reachlib.simulation.sampled.extremal.ascent import Ascent
+from reachlib.simulation.sampled.extremal.linear import Responses
 from reachlib.simulation.sampled.extremal.objectives import Objectives
 from reachlib.simulation.sampled.extremal.resolution import accurate_sweeps, spreads, with_short_periods
 from reachlib.simulation.sampled.extremal.sweeps import Sweeps
@@ -29,10 +30,14 @@ class Extremals(NamedTuple):
 def find_extremals(problem: Problem, objectives: Objectives, *, loss: float = _FINE) -> Extremals | None:
     """The best that the adjoint method finds: a local maximum, to about `loss` of each objective's range.
 
-    None if the model has no inputs, has events, or needs too many steps.
+    None if the model has no inputs, has events, or needs too many steps. A large or stiff linear model
+    needs neither inputs nor steps.
     """
     starts = int(np.clip(_ROWS // len(objectives.windows), 3, 8))  # the eighth is the pool's fiftieth best
     with np.errstate(all="ignore"):
+        if responses := Responses.of(problem):
+            directions, times = responses.aims(objectives)
+            return Extremals(responses.scenarios(directions, times), times)
         sweeps = accurate_sweeps(problem, objectives) if problem.inputs else None
         return maximize(sweeps, loss, starts) if sweeps else None
 

@@ -10,7 +10,6 @@ from reachlib.arrays import Matrix, Vector
 from reachlib.kernels.rounding import EPS, SLACK
 from reachlib.model import Function, System
 from reachlib.sets import Interval
-from reachlib.simulation.validated.linear.ladder import Rates
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -18,12 +17,13 @@ class Affine:
     """z' = Az + B(u - center) + w, where z is the system's coordinates and then a constant 1.
 
     Attributes:
-        gains: Floats near B.
-        gain_errors: How far they may be off.
+        matrix: Floats near A, which are off by at most `matrix_errors`.
+        gains: Likewise for B.
         remainder: Bounds |w|, as long as the coordinates stay in the box for which this was made.
     """
 
-    rates: Rates
+    matrix: Matrix
+    matrix_errors: Matrix
     gains: Matrix
     gain_errors: Matrix
     remainder: Vector
@@ -55,7 +55,7 @@ def affine_form(system: System, box: Interval | None = None) -> Affine:
         rounding = (np.count_nonzero(slopes, axis=1) + 3) * EPS * terms
         errors[:n, n] = (value_error + rounding + slope_errors[:, :n] @ np.abs(middle)) * SLACK
     gains, gain_errors = (np.pad(part[:, n:], ((0, 1), (0, 0))) for part in (slopes, slope_errors))
-    return Affine(Rates(matrix, errors), gains, gain_errors, np.append(remainder, 0.0))
+    return Affine(matrix, errors, gains, gain_errors, np.append(remainder, 0.0))
 
 
 def _curvature(function: Function, lo: Vector, hi: Vector, reach: Vector) -> tuple[Vector, Vector]:
@@ -65,7 +65,8 @@ def _curvature(function: Function, lo: Vector, hi: Vector, reach: Vector) -> tup
     size, is_square = np.maximum(-least, most), first == second
     moves = reach[first] * reach[second]  # a mixed derivative is listed once, and counts twice
     below, above = (
-        np.bincount(rows, np.where(is_square, np.maximum(side, 0) / 2, size) * moves, len(function.outputs)) * SLACK
+        np.bincount(rows, np.where(is_square, np.maximum(side, 0) / 2, size) * moves, len(function.outputs))
+        * SLACK
         for side in (-least, most)
     )
-    return middle_and_radius(-below, above)
+    return middle_and_radius(np.asarray(-below), np.asarray(above))

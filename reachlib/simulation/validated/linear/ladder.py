@@ -115,7 +115,10 @@ class Ladder:
     def rung(self, level: int) -> Rung:
         if level not in self._rungs:
             below = self.rung(level - 1)
-            (left, left_dust), (right, right_dust) = below.size.times(below.error), below.error.times(below.size)
+            (left, left_dust), (right, right_dust) = (
+                below.size.times(below.error),
+                below.error.times(below.size),
+            )
             self._rungs[level] = Rung.of(self.flow(level), left + right, left_dust + right_dust + 2 * DUST)
         return self._rungs[level]
 

@@ -12,6 +12,7 @@ from reachlib.kernels.rounding import SLACK, UNDERFLOW
 from reachlib.model.formulas.effort import checkpoint
 
 DUST = 1e-50  # smaller entries are dropped and accounted for: they would fill the matrix, and then underflow
+_MOST_DUST = 1e-32  # more joins the entries: as one number, it grows with the matrix's worst units
 _STRIP = 64  # rows that are multiplied together; with fewer, BLAS is slow
 _SPARSE_SHARE = 0.04  # of the entries: up to here, compressed rows multiply faster than BLAS
 _FEWEST_SPARSE = 128  # rows; with fewer, any product is quick
@@ -82,6 +83,8 @@ class Majorant:
     @classmethod
     def of(cls, matrix: Matrix, dust: float) -> Majorant:
         """Above a nonnegative matrix plus dust, both of which may have been rounded down."""
+        if dust > _MOST_DUST or len(matrix) < _FEWEST_SPARSE:
+            matrix, dust = matrix + dust, 0.0
         return cls(swept(matrix * SLACK), dust * SLACK + DUST)
 
     def __matmul__(self, sizes: Matrix) -> Matrix:
