@@ -141,7 +141,12 @@ def furthest(best: Run | None, latest: Run, budget: Budget) -> Run:
 
 @dataclass(frozen=True, slots=True)
 class Step:
-    """The sets of one step, over the system's coordinates. `Segment` describes the fields."""
+    """The sets of one step, over the system's coordinates. `Segment` describes the fields.
+
+    Attributes:
+        latest: If each trajectory runs at its own pace: the enclosure holds them all from the last step's end
+            to this one's, which they reach between `t_end` and this time. `end` is then the enclosure.
+    """
 
     t_end: float
     enclosure: Set
@@ -150,6 +155,7 @@ class Step:
     stats: Mapping[str, float] = field(default_factory=dict)
     time_factor: int | None = None
     slabs: Slabs | None = None
+    latest: float | None = None
 
 
 class Stepper(ABC):

@@ -52,7 +52,7 @@ class Tube:
             enclosure = keep(step.enclosure)
             return Segment(
                 t_start=start,
-                t_end=step.t_end,
+                t_end=step.t_end if step.latest is None else step.latest,
                 enclosure=enclosure,
                 end=enclosure if step.end is step.enclosure else keep(step.end),
                 mode=piece.system.mode,

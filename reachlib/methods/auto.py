@@ -24,7 +24,7 @@ from reachlib.specs.decide import is_decided
 
 LARGE = 100  # coordinates; beyond, only zonotopes of low order are affordable
 DENSE = 30  # variables that an equation is nonlinear in, on average; the quadratic map's cost grows with it
-STIFF = 20_000  # fastest time scales in the run; beyond, the cheapest step goes first
+STIFF = 20_000  # fixed steps at most, for a large model
 MEDIUM = 12  # coordinates; beyond, `linear` is quicker on a linear model than the methods that carry a shape
 FAIRLY_STIFF = 1000  # fastest time scales in the run; beyond, it is quicker than explicit steps
 SPARSELY_CURVED = 8  # variables that an equation is nonlinear in, on average, for it to be tried at all
@@ -71,8 +71,6 @@ class Auto(Method):
             if dense:  # the second derivatives may be too many already, and the flow map needs none
                 return [Linearization(step=step, max_order=5, remainder_order=2), flowmap, *usual]
             return usual
-        if scales > STIFF:
-            return [Linearization(max_order=20), flowmap]
         if system.input_radius.any():
             first = [Polytopes()] if kinds_of(problem) <= Polytopes.takes else []
             return [*first, flowmap, AdaptiveLinearization(), AdaptivePolynomialization()]

@@ -41,6 +41,7 @@ SPLITTING_WORK = 0.008 * WORK_PER_SECOND  # for each piece that `max_pieces` all
 CHEAP_WORK = 0.1 * WORK_PER_SECOND  # an attempt that cost more is not repeated for as little
 PROMISING_INFLATION = 3.0  # runs that end within twice the true width stay well below it
 PROMISING_SPLITS = 31  # no number of them helps once the inputs' effect is what is too wide
+DETOURS = 2  # that may fail; pieces that end within a sudden turn would all try in vain
 MOST_PATIENCE = 5  # times the tolerance, that the dearest attempt may miss it by
 
 
@@ -107,6 +108,7 @@ class FlowMap(HybridMethod):
         best, found, looseness = None, None, math.inf
         for attempt in range(attempts):
             plan = self._plan(accuracy, attempt == 0, attempt == attempts - 1, workers)
+            plan.detours = 0 if kinds_of(problem) & {"hybrid", "algebraic"} else DETOURS
             run = Driver(system, start, self, _steppers(plan, start), budget).run()
             before, looseness = looseness, _looseness(run, plan)
             stalled = best is not None and _stalled(best, run, start)

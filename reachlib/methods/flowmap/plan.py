@@ -41,6 +41,7 @@ class Plan:
         most_degree: Of the polynomial, where a lower one than is affordable will do.
         splits: How many are left.
         most_work: No piece splits after this much `work`.
+        detours: How many more attempts to give each trajectory its own pace may fail.
         workers: They take the steps of split pieces ahead of time.
         pieces: How many there are so far.
         work: Roughly the multiplications so far, overheads included. Unlike time, it is repeatable.
@@ -56,6 +57,7 @@ class Plan:
     most_degree: int = HIGHEST_DEGREE
     splits: int = 0
     most_work: float = math.inf
+    detours: int = 0
     workers: Workers | None = None
     pieces: int = 1
     work: float = 0.0

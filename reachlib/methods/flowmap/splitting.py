@@ -25,16 +25,24 @@ MANY_PIECES, THICKEST = 48, 0.1
 
 
 def split(
-    carrier: Carrier, course: Course, status: int, stepper: Callable[[Carrier, Course], Stepper]
+    carrier: Carrier,
+    course: Course,
+    status: int,
+    stepper: Callable[[Carrier, Course], Stepper],
+    blame: Vector | None = None,
 ) -> None:
-    """Raise Split, if the budget allows and a factor is to blame for the `status` of the last step."""
+    """Raise Split, if the budget allows and a factor is to blame for the `status` of the last step.
+
+    An implicit step says itself how much each one is.
+    """
     model, plan = course.model, carrier.plan
     plan.wanted_split = True
     if not (plan.may_split and (model.size_from(1) > model.error_radius).any()):
         return
-    if _center_is_stuck(carrier, course):
-        return
-    blame = _blame(carrier, course, status)
+    if blame is None:
+        if _center_is_stuck(carrier, course):
+            return
+        blame = _blame(carrier, course, status)
     if not blame.max() > LEAST_SHARE * blame.sum():
         return
     thickest = THICKEST if plan.pieces >= MANY_PIECES else plan.tolerance / 5

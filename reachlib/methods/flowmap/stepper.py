@@ -22,6 +22,8 @@ from reachlib.kernels.flow_steps import (
 )
 from reachlib.methods.flowmap.carrier import Batch, Carrier, Course
 from reachlib.methods.flowmap.splitting import split
+from reachlib.methods.flowmap.stiff import Stretch
+from reachlib.methods.flowmap.stiff_switch import Switch
 from reachlib.methods.flowmap.taylor_model import constant_frame, degree_for
 from reachlib.model.formulas.effort import checkpoint
 from reachlib.sets import PolyZonotope
@@ -48,13 +50,22 @@ class FlowStepper(Stepper):
         self._last: Taken | None = None
         self._until, self._status = np.nan, GOING
         self._pending: Pending | None = None
+        self._stretch: Stretch | None = None
+        self._switch = Switch(carrier)
 
     def advance(self, now: float, until: float) -> Step:
         if until != self._until:
             self._turn_to(until)
         while not self._ahead:
             checkpoint()
-            self._refill(now)
+            if not self._stretch:
+                self._refill(now)
+            elif step := self._stretch.advance(until):
+                if step.t_end == until:
+                    self.course = self._stretch.course()
+                return step
+            else:
+                self._leave(self._stretch, now)
         t_end, polynomial, errors, tube = self._last = self._ahead.popleft()
         monomials, ids, time = self.carrier.monomials, self.course.model.ids, int(fresh_ids(1)[0])
         n, size = polynomial.shape
@@ -70,7 +81,7 @@ class FlowStepper(Stepper):
     def look_ahead(self, now: float, until: float) -> None:
         """Have the workers take the batches that start where `course` is."""
         self._until, plan = until, self.carrier.plan
-        if plan.pieces > 1 and self._status == GOING and not self._pending:
+        if plan.pieces > 1 and self._status == GOING and not (self._pending or self._stretch):
             self._pending = _ahead(self.carrier, self.course, now, until, BATCHES_AHEAD)
 
     def _turn_to(self, until: float) -> None:
@@ -91,11 +102,17 @@ class FlowStepper(Stepper):
         model, (_, inflation, _), widest, _ = self.course
         if inflation > plan.most_inflation and (model.error_radius > NOTABLE * widest).any():
             raise failure(self.carrier, OUTGROWN)
+        if status == GOING and (stretch := self._switch.due(self.course, now)):
+            self._stretch, self._pending = stretch, None
+            return
         if self._pending:
             batch, self._pending = self._pending()
         else:  # a split that was refused is asked for again after this batch
             batch = self.carrier.batch(self.course, now, self._until, splitting=status == GOING)
         plan.work, plan.saturated = plan.work + batch.work, plan.saturated or batch.excess > 1
+        if stretch := self._switch.instead_of(batch, self.course, now):
+            self._stretch, self._pending, self._status = stretch, None, GOING
+            return
         self._ahead.extend(batch.steps)
         self._status, self.course = batch.status, batch.course
         if batch.reached == self._until and (spill := np.nanmax(self.course.spill, initial=0.0)):
@@ -103,8 +120,22 @@ class FlowStepper(Stepper):
             plan.hidden = np.maximum(plan.hidden, spill * widths)
         self.look_ahead(batch.reached, self._until)
 
+    def _leave(self, stretch: Stretch, now: float) -> None:
+        """Split, or go back to explicit steps. They also find out why an implicit one could not be proved."""
+        self.course = stretch.course()
+        if stretch.status == ROUGH:
+            split(self.carrier, self.course, ROUGH, functools.partial(self._half, now), stretch.blame)
+            stretch.tolerate()
+        elif stretch.status in (OUTGROWN, UNBOUNDED):
+            raise failure(self.carrier, stretch.status)
+        else:
+            self._stretch = None
+            self._switch.ended(stretch, now)
+
     def _half(self, now: float, carrier: Carrier, course: Course) -> "FlowStepper":
         stepper = FlowStepper(carrier, course)
+        if self._stretch:
+            stepper._stretch = Stretch(carrier, course, now, self._stretch.length, 0.0)
         stepper.look_ahead(now, self._until)
         return stepper
 

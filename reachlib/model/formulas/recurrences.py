@@ -39,12 +39,13 @@ class Lowered:
     """Powers become products, quotients reciprocals, and each function's derivative its second operand.
 
     Attributes:
+        function: What was rewritten.
         program: The result, for the kernels.
         products: How many products of two series the outputs take.
     """
 
     def __init__(self, function: Function) -> None:
-        self._function, self._place = function, 0
+        self.function, self._place = function, 0
         self._rows: list[list[int]] = []
         self._origins: list[int] = []  # each row's place on the function's tape
         self._known: dict[tuple[float, ...], int] = {}
@@ -75,7 +76,7 @@ class Lowered:
 
     def error_at(self, row: int) -> DomainError:
         """The error for a row that could not be bounded."""
-        return self._function.error_at(self._origins[row])
+        return self.function.error_at(self._origins[row])
 
     def _fixed_values(self, tape: tapes.Tape) -> dict[int, tuple[float, float]]:
         """Bounds on the values that depend on no variable."""
@@ -88,7 +89,7 @@ class Lowered:
         bounds = np.empty((len(code), 2))
         failed = tapes.enclose(code, tape.constants, np.zeros(1), np.zeros(1), bounds)
         if failed >= 0:
-            raise self._function.error_at(failed)
+            raise self.function.error_at(failed)
         return {place: (bounds[place, 0], bounds[place, 1]) for place in fixed}
 
     def _row(self, op: int, first: int, second: int = 0) -> int:

@@ -13,9 +13,13 @@ from reachlib.kernels.rounding import EPS, SLACK
 from reachlib.kernels.series_bounds import part_boxes
 from reachlib.kernels.trajectory import GOING, LARGEST, ORDER, STUCK, Position, follow, outer_box
 from reachlib.model import DomainError
-from reachlib.model.formulas.effort import checkpoint
+from reachlib.model.formulas.effort import TooLarge, checkpoint
 from reachlib.model.formulas.recurrences import Lowered
 from reachlib.sets.reduction.rigorous import cascade
+from reachlib.simulation.validated.implicit.control import NoStep
+from reachlib.simulation.validated.implicit.modes import LIMITED, decay_rate
+from reachlib.simulation.validated.implicit.rates import rates_of
+from reachlib.simulation.validated.implicit.single import implicit_step
 
 TOLERANCE = 1e-18  # a hundred steps then add about one rounding of a float
 FRESH = 32  # steps whose errors gather before they are merged; one compiled call takes no more
@@ -23,6 +27,9 @@ CALL_WORK = 1e8  # multiplications in one compiled call, which cannot be interru
 NEVER_MERGED = 30  # a level that the cascade does not reach
 WIDE = 1e-2  # of the largest state: errors beyond this feed on themselves
 AHEAD = 100  # steps of the length that failed: the edge of a domain that is this near is the cause
+GAIN = 30  # explicit steps that an implicit one must replace, to pay for itself
+PATIENCE = 64  # explicit steps before an implicit one is tried
+MANY_STEPS, UNHURRIED = 5000, 16  # with fewer to go, that wait is longer: explicit steps are far more precise
 _WHOLE_STEP = np.zeros(1, np.int64), np.zeros(1), np.ones(1)
 
 
@@ -93,6 +100,8 @@ class ValidatedTrajectory:
         self._levels: tuple[int, ...] = (0,) * NEVER_MERGED + (errors.shape[1],)
         program, n = self._lowered.program, len(lo)
         work = ORDER**2 * (10 * len(program.code) + n * len(program.jacobian)) + FRESH * n**3
+        self._largest, self._stiff = np.abs(middle), False
+        self._waited, self._patience = 0, PATIENCE
         self._batch = min(max(int(CALL_WORK / work), 1), FRESH)
 
     @property
@@ -132,6 +141,9 @@ class ValidatedTrajectory:
     def steps(self, until: float, most: int = FRESH) -> Steps:
         """Take from one to `most` steps toward another time, and not past it."""
         checkpoint()
+        self._largest = np.maximum(self._largest, np.abs(self.center))
+        if (self._stiff or self._may_be_stiff(until)) and (steps := self._implicit_step(until)):
+            return steps
         at, n, most = self._at, len(self.radius), min(most, self._batch)
         if at.errors.shape[1] - sum(self._levels) >= FRESH * n:
             errors, self._levels = cascade(at.errors, self._levels)
@@ -141,10 +153,39 @@ class ValidatedTrajectory:
         status, count, after = follow(
             self._lowered.program, at, self._began, float(until), self._tolerance, ends, series, blur
         )
-        self._at = Position(*after)
+        self._at, self._waited = Position(*after), self._waited + count
         if status != GOING and not count:
             raise self._failure(status)
         return Steps(ends[:count], series[:count], blur[:count])
+
+    def _may_be_stiff(self, until: float) -> bool:
+        """Whether an implicit step is worth a try. Each one in vain doubles the wait for the next."""
+        at, n = self._at, len(self.radius)
+        left = abs(until - at.now) / at.length
+        if left < GAIN or self._waited < self._patience * (1 if left > MANY_STEPS else UNHURRIED):
+            return False
+        self._waited, self._patience = 0, 2 * self._patience
+        return decay_rate(self._lowered.function, at.center[:, 0], n) * at.length > LIMITED
+
+    def _implicit_step(self, until: float) -> Steps | None:
+        at, was_stiff = self._at, self._stiff
+        shortest, self._stiff = 0.0 if was_stiff else GAIN * at.length, False
+        try:
+            moved = implicit_step(
+                rates_of(self._lowered.function),
+                at._replace(length=max(at.length, 2 * shortest)),
+                until,
+                began=self._began,
+                tolerance=self._tolerance,
+                largest=self._largest,
+                shortest=shortest,
+            )
+        except (NoStep, TooLarge):  # an explicit step goes on, or finds the cause
+            return None
+        self._at, self._levels = moved.at, (0,) * NEVER_MERGED + (moved.at.errors.shape[1],)
+        self._stiff = moved.at.length * moved.rate > GAIN / 2
+        self._waited, self._patience = 0, PATIENCE if self._stiff and was_stiff else self._patience
+        return Steps(np.array([self.now]), moved.series[None], moved.blur[None])
 
     def _failure(self, status: int) -> Unproved:
         """Why no step follows. If that is the edge of a domain, its DomainError is the `__cause__`."""

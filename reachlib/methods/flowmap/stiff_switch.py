@@ -1,0 +1,51 @@
+"""When a piece turns from explicit steps to implicit ones. Any choice is sound."""
+
+import numpy as np
+
+from reachlib.kernels.flow_steps import TOO_SHORT, UNPROVED
+from reachlib.methods.flowmap.carrier import Batch, Carrier, Course
+from reachlib.methods.flowmap.stiff import LEAST_EXPLICIT, PATIENCE, Stretch
+from reachlib.simulation.validated.implicit.modes import LIMITED, MOST_COORDINATES, decay_rate
+
+FIRST_WAIT = 64  # explicit steps, in which the fast modes die out
+MANY_STEPS = 1500  # explicit ones still to go; fewer take less time than a stretch of implicit ones
+GAIN = 20  # explicit steps that an implicit one must replace, to pay for itself
+EARLY = 1e-3  # of the run
+
+
+class Switch:
+    """Watches the explicit steps of one piece."""
+
+    def __init__(self, carrier: Carrier) -> None:
+        self._carrier, self._waited, self._patience, self._failed_at = carrier, 0, FIRST_WAIT, np.nan
+
+    def due(self, course: Course, now: float) -> Stretch | None:
+        """Where stiffness limits the steps, and many are left. Each look in vain doubles the wait for the next."""
+        length, left = course.pace[0], abs(self._carrier.system.problem.horizon - now)
+        if self._waited < self._patience or left < MANY_STEPS * length:
+            return None
+        self._waited, self._patience = 0, 2 * self._patience
+        if self._rate(course) * length < LIMITED:
+            return None
+        return Stretch(self._carrier, course, now, 3 * GAIN * length, GAIN * length)
+
+    def instead_of(self, batch: Batch, course: Course, now: float) -> Stretch | None:
+        """Where explicit steps got too short for the run's length, but perhaps not for its start or stiffness."""
+        self._waited += len(batch.steps)
+        system, duration = self._carrier.system, self._carrier.settings.duration
+        forced = batch.course.pace[2] > course.pace[2]
+        if not (forced or batch.status in (UNPROVED, TOO_SHORT)) or now == self._failed_at:
+            return None
+        early = abs(batch.reached - system.problem.start_time) < EARLY * duration
+        if system.size > MOST_COORDINATES or not (early or self._rate(course) * duration * LEAST_EXPLICIT > 1):
+            return None
+        return Stretch(self._carrier, course, now, min(course.pace[0], LEAST_EXPLICIT * duration), 0.0)
+
+    def ended(self, stretch: Stretch, now: float) -> None:
+        self._waited, self._failed_at = 0, now
+        if stretch.taken > 2 * PATIENCE:
+            self._patience = FIRST_WAIT
+
+    def _rate(self, course: Course) -> float:
+        system = self._carrier.system
+        return decay_rate(system.function, np.append(course.model.polynomial[:, 0], system.input_center), system.size)

@@ -1,0 +1,244 @@
+"""Chooses the length and the degrees of implicit steps. No choice can affect soundness."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from reachlib.arrays import Matrix, Vector
+from reachlib.kernels.chebyshev_models import DEGREE, ROUNDING, TIME
+from reachlib.kernels.frames import joined
+from reachlib.kernels.rounding import EPS, NOTHING, SLACK
+from reachlib.model import DomainError
+from reachlib.model.formulas.effort import checkpoint
+from reachlib.simulation.validated.implicit.clocks import Clocks, Pacer
+from reachlib.simulation.validated.implicit.collocation import STAGES, Collocation, Diverged
+from reachlib.simulation.validated.implicit.models import AT_END, SLOPES, pairs_of, upper, value_of
+from reachlib.simulation.validated.implicit.proof import (
+    DEGREE_STRAIN,
+    INPUTS,
+    TIME_STRAIN,
+    Linear,
+    Proof,
+    Uncontained,
+    linearize,
+    prove,
+)
+from reachlib.simulation.validated.implicit.rates import Rates
+
+STEPS = 100  # among which the accuracy is shared; their lengths differ too much to go by
+RESOLUTION = 1e-13  # of a coordinate: about what rounding adds in a step
+FADED = 1e-4  # of its greatest size: a coordinate that dies out is not followed to a share of itself
+SMALLEST = 1e-12  # of the largest coordinate: nor is one that grows out of 0
+LEAST_SCALE = 1e-50  # of any coordinate, so that the ratios of scales stay far from overflow
+MOST_GROWTH = 3.0  # the comparison system may grow a step's errors by e to this power
+MOST_SURPLUS = 0.05  # and the inputs' effect by this much more than the flow does
+MOST_STRAIN = 0.02  # of the old errors, in a step
+SPLIT_ABOVE = 30.0  # times the error allowed, as in the explicit step
+SHORTEST_STEP = 1e-13  # of the time that has passed
+MOST_TRIES = 60
+STRIDE = 4.0  # the most by which one length differs from the next that is tried
+DEBUG = False
+
+
+class State(NamedTuple):
+    """The set p(a) + F(a)·b, with what it has learned on its way.
+
+    Attributes:
+        length: Of the next step to try.
+        largest: Each coordinate's greatest size so far.
+        clocks: None while all trajectories are at one time.
+    """
+
+    polynomial: Matrix
+    frame: np.ndarray
+    degree: int
+    frame_degree: int
+    length: float
+    largest: Vector
+    clocks: Clocks | None = None
+
+
+class Stride(NamedTuple):
+    """A proved step.
+
+    Attributes:
+        curve: With the generators `during`, the set in the step, by coordinate, monomial and order.
+        rate: That of the fastest mode that decays.
+        excess: The error that the degree caused, over the one allowed.
+        slowest: A lower bound on the pace.
+    """
+
+    t_end: float
+    curve: np.ndarray
+    during: Matrix
+    after: State
+    rate: float
+    excess: float
+    slowest: float
+
+
+class NoStep(ArithmeticError):
+    """No step that is long enough can be proved."""
+
+
+class Rough(Exception):
+    """The highest degree cannot follow the set. Has the step's curve, and the error allowed in each state."""
+
+    def __init__(self, curve: np.ndarray, allowed: Vector) -> None:
+        super().__init__()
+        self.curve, self.allowed = curve, allowed
+
+
+class _TooLong(Exception):
+    def __init__(self, share: float) -> None:
+        super().__init__()
+        self.share = share if share > 1 / STRIDE else 1 / STRIDE
+
+
+class _Excess(NamedTuple):
+    """Errors over the allowed: those that call for a shorter step, a higher degree, and a higher frame."""
+
+    late: float
+    rough: float
+    strained: float
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Control:
+    """Takes implicit steps for sets with a number of factors.
+
+    Attributes:
+        centers: With `radii`, the box of the inputs.
+        began: The time at which the run started.
+        accuracy: The share of the set's width that the errors of all steps may add up to.
+        resolution: The share of a coordinate that one step may add besides.
+        highest: The degree of the polynomial, at most.
+        highest_frame: That of the frame.
+        splitting: Whether to raise Rough where the highest degree cannot follow.
+        rejoining: With paced `rates`, whether to bring the clocks together.
+    """
+
+    rates: Rates
+    centers: Vector
+    radii: Vector
+    began: float
+    factors: int = 0
+    accuracy: float = 0.0
+    resolution: float = RESOLUTION
+    highest: int = 0
+    highest_frame: int = 0
+    splitting: bool = False
+    rejoining: bool = False
+
+    def step(self, state: State, now: float, until: float, shortest: float = 0.0) -> Stride:
+        """One step toward `until`, that reaches it or is at least `shortest` long."""
+        shortest = max(shortest, SHORTEST_STEP * abs(now - self.began), 16 * EPS * abs(now), NOTHING)
+        length = state.length
+        for _ in range(MOST_TRIES):
+            checkpoint()
+            arrives = abs(until - now) <= 1.1 * length
+            if length < shortest and not arrives:
+                break
+            t_end = until if arrives else now + math.copysign(length, until - now)
+            try:
+                with np.errstate(all="ignore"):
+                    stride = self._trial(state, t_end, abs(t_end - now))
+            except _TooLong as verdict:
+                length = abs(t_end - now) * verdict.share
+            except (Diverged, Uncontained, np.linalg.LinAlgError, DomainError) as error:
+                if DEBUG: print("   fail", now, length, repr(error))
+                length = abs(t_end - now) / STRIDE
+            else:  # a step that was cut short says little of the next
+                longest = max(stride.after.length, length * arrives)
+                return stride._replace(after=stride.after._replace(length=longest))
+        raise NoStep
+
+    def _trial(self, state: State, t_end: float, h: float) -> Stride:
+        n, size = state.polynomial.shape
+        others = np.pad(np.append(self.centers, [1.0] * self.rates.paced)[:, None], ((0, 0), (0, size - 1)))
+        least = FADED * state.largest + SMALLEST * state.largest.max() + LEAST_SCALE
+        step = Collocation(self.rates, np.vstack([state.polynomial, others]), h, least)
+        pacer = Pacer(step, state.clocks, self.rejoining) if state.clocks else None
+        degree, frame_degree, wanted = 0, state.frame_degree, state.degree
+        while True:
+            for each in range(degree + 1, wanted + 1):
+                new = step.raise_to(self.factors, each)
+                if pacer:
+                    pacer.adjust(new)
+            degree, allowed = wanted, self._allowed(step, state, least)
+            pairs = pairs_of(self.factors, frame_degree)
+            linear = linearize(step, self.radii, pairs)
+            share = self._check_growth(step, linear)
+            frame = np.pad(state.frame, ((0, 0), (0, pairs.starts[-1] - state.frame.shape[1]), (0, 0)))
+            proof = prove(step, linear, frame, self.radii, pairs_of(self.factors, degree), pairs)
+            excess = _excess(proof, linear, allowed)
+            if DEBUG: print(f"t {t_end:.6g} h {h:.3g} stiff {step.modes.stiffness:.3g} fast {step.modes.fast.sum()} d {degree} fd {frame_degree} late {excess.late:.2g} rough {excess.rough:.2g} strain {excess.strained:.2g} grow {share:.2g} err/allowed {(np.abs(frame).sum((1,2))/allowed).max():.2g}", (proof.ends/(proof.old+proof.ends.sum(axis=1))[:,None]).max(axis=0).round(2), state.clocks and f"lag {state.clocks.spread:.2g} {pacer.share:.2f} {self.rejoining}")
+            share = min(share, 0.85 * max(excess.late, 1e-9) ** (-1 / STAGES))
+            if not excess.late <= 2:
+                raise _TooLong(share)
+            if excess.rough > 1 and degree < self.highest:
+                wanted += 1
+            elif excess.strained > 1 and frame_degree < min(self.highest_frame, degree):
+                frame_degree += 1
+            else:
+                break
+        if self.splitting and excess.rough > SPLIT_ABOVE:
+            raise Rough(step.curve[:n], allowed)
+        state = state._replace(degree=degree, frame_degree=frame_degree, length=h * min(share, STRIDE))
+        state, slowest = self._at_end(state, step, proof, allowed * (excess.rough < 0.1)), 1.0
+        if state.clocks:
+            pace = step.curve[-1, :, 0]
+            state, slowest = state._replace(clocks=state.clocks.after(h, pace)), 2 - np.abs(pace).sum() * SLACK
+        if not (slowest > 0 and np.isfinite(state.frame).all() and np.isfinite(proof.during).all()):
+            raise Uncontained
+        return Stride(t_end, step.curve[:n], proof.during, state, step.modes.stiffness / h, excess.rough, slowest)
+
+    def _at_end(self, state: State, step: Collocation, proof: Proof, allowed: Vector) -> State:
+        """The set at the end of a step; without its top degree, if that is well within `allowed`."""
+        n, degree = self.rates.size, state.degree
+        polynomial, box = value_of(step.curve[:n], AT_END)
+        top = pairs_of(self.factors, degree).starts[-2]
+        spare = np.abs(polynomial[:, top:]).sum(axis=1)
+        if degree > 1 and (spare < allowed / 10).all():
+            polynomial, box, degree = polynomial[:, :top].copy(), box + spare, degree - 1
+        generators = max(4 * n, min((40 if self.radii.any() else 12) * n, 200), 40)
+        frame = joined(proof.frame, proof.fresh, upper(box + proof.box), generators)
+        largest = np.maximum(state.largest, np.abs(polynomial).sum(axis=1))
+        return state._replace(polynomial=polynomial, frame=frame, degree=degree, largest=largest)
+
+    def _allowed(self, step: Collocation, state: State, least: Vector) -> Vector:
+        """The error that a step may add to each coordinate."""
+        curve = step.curve[: self.rates.size]
+        sizes = np.abs(curve).sum(axis=2)
+        at_end = np.abs(curve[:, 1:] @ AT_END).sum(axis=1)
+        width = np.maximum(at_end, sizes[:, 1:].sum(axis=1) / 10)  # it may pass through 0
+        if state.clocks:  # the width that the clocks hide
+            speed = np.abs(curve[:, 0] @ SLOPES).sum(axis=1) / step.h
+            width += np.minimum(speed * state.clocks.spread, sizes[:, 0]) / 100
+        return self.accuracy / STEPS * width + self.resolution * (sizes[:, 0] + least)
+
+    def _check_growth(self, step: Collocation, linear: Linear) -> float:
+        """The share of the step's length at which the comparison system would grow as much as it may."""
+        growth = np.linalg.eigvals(linear.majorant).real.max()
+        excess = max(growth / MOST_GROWTH, (growth - step.modes.growth) / MOST_SURPLUS * self.radii.any())
+        share = 0.85 / math.sqrt(max(excess, 1e-9))
+        if excess > 1.5:
+            if DEBUG: print("   growth", step.h, growth, step.modes.growth)
+            raise _TooLong(share)
+        return share
+
+
+def _excess(proof: Proof, linear: Linear, allowed: Vector) -> _Excess:
+    to_states = linear.columns.size
+    ends, peaks = to_states @ proof.ends, to_states @ proof.peaks
+    floor = ends[:, ROUNDING] + 1e-3 * ends[:, INPUTS]  # what no refinement would show beside
+    strain = MOST_STRAIN * (to_states @ proof.old + allowed + floor)
+    # Accuracy in time is cheap, so it gets a tenth. Within the step, errors are not carried on.
+    at_end, within = ends[:, TIME] / (allowed / 10 + floor), peaks[:, TIME] / (100 * (allowed + floor))
+    return _Excess(
+        late=float(np.max([at_end, within, ends[:, TIME_STRAIN] / strain])),
+        rough=float((ends[:, DEGREE] / (allowed + floor)).max()),
+        strained=float((ends[:, DEGREE_STRAIN] / strain).max()),
+    )
