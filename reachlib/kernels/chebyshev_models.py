@@ -79,10 +79,19 @@ def _mirrored(terms: Matrix) -> Matrix:
 
 
 @summing_kernel
-def _add_product(terms: np.ndarray, errors: Matrix, row: int, a: int, b: int, pairs: Pairs, sums: int) -> None:
-    """Add model a times model b to a row, which is a sum of at most `sums` such products."""
-    first, second, bounds, starts = pairs
-    left, right, mirror = _sizes(terms[a], starts), _sizes(terms[b], starts), _mirrored(terms[b])
+def _add_product(
+    terms: np.ndarray,
+    errors: Matrix,
+    rows: tuple[int, int, int],
+    pairs: Pairs,
+    prepared: tuple[Matrix, Matrix, Matrix],
+    sums: int | np.int64,
+) -> None:
+    """Add the product of two rows to a third, which is a sum of at most `sums` such products.
+
+    `prepared` has the sizes of both, and the second one mirrored.
+    """
+    (a, b, row), (first, second, bounds, starts), (left, right, mirror) = rows, pairs, prepared
     x, y, degree = left[1, 0], right[1, 0], starts.size - 2
     crumb, skipped, line, part = EPS / 16 * x * y, 0.0, np.empty(ORDERS), np.empty(ORDERS)
     for c in range(bounds.size - 1):
@@ -127,6 +136,13 @@ def _add_product(terms: np.ndarray, errors: Matrix, row: int, a: int, b: int, pa
 
 
 @kernel
+def _multiply(terms: np.ndarray, errors: Matrix, row: int, a: int, b: int, pairs: Pairs) -> None:
+    """Put the product of two rows in one that is 0."""
+    prepared = _sizes(terms[a], pairs.starts), _sizes(terms[b], pairs.starts), _mirrored(terms[b])
+    _add_product(terms, errors, (a, b, row), pairs, prepared, np.int64(1))
+
+
+@kernel
 def _copy(terms: np.ndarray, errors: Matrix, row: int, source: int, factor: float) -> float:
     """Put a multiple of another row in a row, without its rounding. Returns the source's size."""
     size = 0.0
@@ -148,7 +164,7 @@ def _compose(terms: np.ndarray, errors: Matrix, row: int, op: int, a: int, pairs
     terms[offset, 0, 0] = 0.0
     sizes, doubt = _sizes(terms[offset], pairs.starts), errors[a, 0] + errors[a, 1] + errors[a, 2]
     reach = (sizes[1, 0] + doubt) * SLACK
-    most = np.int64(MOST_POWERS + 1 if reach else 1)
+    most = MOST_POWERS + 1 if reach else 1
     at_point = function_series(op, point, point, most)
     between = function_series(op, down(point - reach), up(point + reach), most)
     if not between[0, 1] - between[0, 0] + between[1, 1] - between[1, 0] < math.inf:
@@ -172,7 +188,7 @@ def _compose(terms: np.ndarray, errors: Matrix, row: int, op: int, a: int, pairs
         if power < order:
             _copy(terms, errors, partial, row, 1.0)
             _copy(terms, errors, row, zero, 1.0)
-            _add_product(terms, errors, row, offset, partial, pairs, np.int64(1))
+            _multiply(terms, errors, row, offset, partial, pairs)
         value, width = centered(at_point[power, 0], at_point[power, 1])
         terms[row, 0, 0] += value
         errors[row, ROUNDING] += width + EPS * abs(terms[row, 0, 0])
@@ -215,7 +231,7 @@ def row_models(
                 doubt = errors[a, ROUNDING] + EPS * abs(terms[a, 0, 0])
                 errors[i, ROUNDING] = (errors[i, ROUNDING] + doubt * size) * SLACK + UNDERFLOW
         elif op == MUL:
-            _add_product(terms, errors, i, a, b, pairs, np.int64(1))
+            _multiply(terms, errors, i, a, b, pairs)
         elif op >= FIRST_FUNCTION:
             if not _compose(terms, errors, i, op, a, pairs):
                 return i
@@ -225,11 +241,16 @@ def row_models(
 
 
 @kernel
-def matrix_product(terms: np.ndarray, errors: Matrix, pairs: Pairs, rows: int, inner: int, columns: int) -> None:
+def matrix_product(
+    terms: np.ndarray, errors: Matrix, pairs: Pairs, rows: int, inner: int, columns: int
+) -> None:
     """The models are the entries of three matrices, row by row. The third, at first 0, gets the product."""
     right, result = rows * inner, (rows + columns) * inner
-    for i in range(rows):
-        for j in range(inner):
-            for k in range(columns):
-                target = result + i * columns + k
-                _add_product(terms, errors, target, i * inner + j, right + j * columns + k, pairs, inner)
+    for j in range(inner):
+        lefts = [_sizes(terms[i * inner + j], pairs.starts) for i in range(rows)]
+        for k in range(columns):
+            b = right + j * columns + k
+            sizes, mirror = _sizes(terms[b], pairs.starts), _mirrored(terms[b])
+            for i in range(rows):
+                places = i * inner + j, b, result + i * columns + k
+                _add_product(terms, errors, places, pairs, (lefts[i], sizes, mirror), inner)

@@ -21,7 +21,7 @@ from reachlib.kernels.flow_choices import (
 )
 from reachlib.kernels.frames import carried, flattened, frame_radius, joined, polynomial_jacobian
 from reachlib.kernels.interval_series import Recurrences
-from reachlib.kernels.rounding import NOTHING
+from reachlib.kernels.rounding import EPS, NOTHING
 from reachlib.kernels.step_proof import PROVED, Enclosure, enclose_step
 from reachlib.kernels.step_sets import carry, polynomial_at_end, polynomial_during, pruned
 from reachlib.kernels.taylor_models import model_series
@@ -168,7 +168,9 @@ def _spare_degree(polynomial: Matrix, monomials: Basis, allowed: Vector, box: Ve
 @kernel
 def health(polynomial: Matrix, z: Vector, widest: Vector, give_up_above: float) -> int:
     """GOING, unless the set is unbounded or its errors have outgrown it. Updates the `widest` so far."""
-    status = GOING
+    status, dust = GOING, NOTHING
+    for i in range(z.size):  # far down a chain that starts at 0, a coordinate is nothing but error at first
+        dust = max(dust, EPS * abs(polynomial[i, 0]))
     for i in range(z.size):
         width, center = 0.0, abs(polynomial[i, 0])
         for c in range(1, polynomial.shape[1]):
@@ -176,7 +178,7 @@ def health(polynomial: Matrix, z: Vector, widest: Vector, give_up_above: float) 
         if not center + width + z[i] < 1e100:
             return UNBOUNDED
         widest[i] = max(widest[i], width)
-        if widest[i] > 0 and z[i] > give_up_above * (widest[i] + 1e-6 * center + NOTHING):
+        if widest[i] > 0 and z[i] > give_up_above * (widest[i] + 1e-6 * center + dust):
             status = OUTGROWN
     return status
 

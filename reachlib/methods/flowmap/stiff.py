@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections import deque
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +36,9 @@ LEAST_EXPLICIT = 1e-5  # of the run: explicit steps would come too near their ow
 FRAME_PRODUCTS = 1e5  # of coefficients in time, for a step's variations: some milliseconds
 STEP_WORK = 1e-3 * WORK_PER_SECOND
 # Row k is the k-th Chebyshev polynomial, by power.
-_POWERS = np.array([np.pad(chebyshev.cheb2poly(row), (0, ORDERS - 1 - k)) for k, row in enumerate(np.eye(ORDERS))])
+_POWERS = np.array(
+    [np.pad(chebyshev.cheb2poly(row), (0, ORDERS - 1 - k)) for k, row in enumerate(np.eye(ORDERS))]
+)
 
 
 class _Link(NamedTuple):
@@ -65,7 +68,9 @@ class Stretch:
         """The first step is tried at `length`, and must not be below `shortest`."""
         model, system, self._plan = course.model, carrier.system, carrier.plan
         factors, self._carrier, self._course = len(model.ids), carrier, course
-        affordable = [d for d in range(carrier.highest + 1) if products(factors, d) * system.size**3 <= FRAME_PRODUCTS]
+        affordable = [
+            d for d in range(carrier.highest + 1) if products(factors, d) * system.size**3 <= FRAME_PRODUCTS
+        ]
         self._control = Control(
             rates=rates_of(system.function),
             centers=carrier.field.centers,
@@ -146,7 +151,9 @@ class Stretch:
             self.status = UNPROVED
             return
         after, settings = stride.after, self._carrier.settings
-        status = health(after.polynomial, frame_radius(after.frame), self._course.widest, settings.give_up_above)
+        status = health(
+            after.polynomial, frame_radius(after.frame), self._course.widest, settings.give_up_above
+        )
         if status != GOING:
             self.status = status
             return
@@ -158,7 +165,9 @@ class Stretch:
 
     def _stride(self, control: Control, state: State, now: float, shortest: float = 0.0) -> Stride:
         stride, n = control.step(state, now, self._until, shortest), len(state.polynomial)
-        pairs = (products(control.factors, degree) for degree in (stride.after.degree, stride.after.frame_degree))
+        pairs = (
+            products(control.factors, degree) for degree in (stride.after.degree, stride.after.frame_degree)
+        )
         work = next(pairs) * control.rates.lowered.products + next(pairs) * n**3
         self._plan.work += STEP_WORK + work * ORDERS**2
         self._plan.saturated |= stride.excess > 1
@@ -169,12 +178,10 @@ class Stretch:
 
         It starts where the steps were longest. False if the clocks could not be brought together again.
         """
-        if self._plan.detours <= 0 or self._last.latest is not None:
+        if self._plan.detours <= 0:
             return False
         links = [self._last, *self._ahead]
-        free = max((i + 1 for i, link in enumerate(links) if link.stride.slowest != 1), default=0)
-        if free == len(links):
-            return False
+        free = max((i + 1 for i, link in enumerate(links) if link.latest is not None), default=0)
         first = max(range(free, len(links)), key=lambda i: links[i].stride.after.length)
         try:
             detour = self._paced_links(links[first], trouble)
@@ -186,7 +193,9 @@ class Stretch:
 
     def _paced_links(self, start: _Link, trouble: float) -> list[_Link]:
         system, sign = self._carrier.system, math.copysign(1.0, self._until - start.now)
-        apart = dataclasses.replace(self._control, rates=rates_of(system.function, paced=True), splitting=True)
+        apart = dataclasses.replace(
+            self._control, rates=rates_of(system.function, paced=True), splitting=True
+        )
         together = dataclasses.replace(apart, rejoining=True)
         state, now = start.stride.after._replace(clocks=Clocks(np.zeros(1))), start.now
         strides: list[Stride] = []
@@ -194,24 +203,22 @@ class Stretch:
             assert state.clocks
             if sign * (now - trouble) > 0 and state.length * MOST_SHIFT > state.clocks.spread:
                 degree = max(state.degree, degree_for(apart.factors, len(state.clocks.lag)))
-                try:
-                    last = self._stride(together, state._replace(degree=degree), now, state.length / 2)
-                except (NoStep, Rough):
-                    pass
-                else:
-                    if last.after.clocks and last.after.clocks.spread < 1e-9 * state.clocks.spread + state.clocks.slip * 2:
-                        return _in_time(start, [*strides, last], self._control, sign)
+                with suppress(NoStep, Rough):
+                    last = self._stride(together, state._replace(degree=degree), now)
+                    return _in_time(start, [*strides, last], self._control, sign)
             strides.append(self._stride(apart, state, now))
             state, now = strides[-1].after, strides[-1].t_end
         raise NoStep
 
 
 def _in_time(start: _Link, strides: list[Stride], control: Control, sign: float) -> list[_Link]:
-    """A detour's steps, with the times that they span. At its end the clocks differ by their rounding only."""
+    """A detour's steps, with the times that they span."""
     *apart, last = strides
-    assert last.after.clocks
-    links, none, earliest, before = [], np.zeros_like(start.blurs[0]), sign * start.now, start.now
-    tick = 8 * math.ulp(max(abs(control.began), abs(last.t_end)))  # the rounding of any time, and of these sums
+    links: list[_Link] = []
+    none, earliest, before = np.zeros_like(start.blurs[0]), sign * start.now, start.now
+    tick = 8 * math.ulp(
+        max(abs(control.began), abs(last.t_end))
+    )  # the rounding of any time, and of these sums
     for stride in apart:
         assert stride.after.clocks
         middle, spread = sign * stride.t_end, stride.after.clocks.spread + tick
@@ -220,13 +227,11 @@ def _in_time(start: _Link, strides: list[Stride], control: Control, sign: float)
         if not gain > 0:
             raise NoStep
         latest = min(middle + spread, sign * last.t_end)
-        links.append(_Link(stride, sign * earliest, (start.blurs[1] if not links else none, none), sign * latest))
-    slip, after = last.after.clocks.spread, last.after._replace(clocks=None)
-    blur = blur_of(control, after, last.t_end, slip)
-    sides = np.zeros((*after.frame.shape[:2], len(blur)))
-    sides[:, 0] = np.diag(blur)
-    after = after._replace(frame=np.concatenate([after.frame, sides], axis=2))
-    return [*links, _Link(last._replace(after=after), last.t_end, (blur + start.blurs[1], blur))]
+        links.append(
+            _Link(stride, sign * earliest, (start.blurs[1] if not links else none, none), sign * latest)
+        )
+    blur = blur_of(control, last.after, last.t_end)
+    return [*links, _Link(last, last.t_end, (blur + start.blurs[1], blur))]
 
 
 def _blame(rough: Rough, control: Control) -> Vector:
@@ -241,16 +246,23 @@ def _step(link: _Link, ids: IntVector, pruning: float) -> Step:
     stride, time = link.stride, int(fresh_ids(1)[0])
     (curve, during), state = stride[1:3], stride.after
     n, blur, polynomial = len(curve), np.maximum(*link.blurs), state.polynomial
-    enclosure = DeferredSet(lambda: _tube(curve, during, blur, pruning, ids, time), n, curve.nbytes + during.nbytes)
+    enclosure = DeferredSet(
+        lambda: _tube(curve, during, blur, pruning, ids, time), n, curve.nbytes + during.nbytes
+    )
     stats = {"degree": state.degree, "time_order": int(curve.any(axis=(0, 1)).sum()) - 1, "implicit": 1}
     if link.latest is not None:
         return Step(link.now, enclosure, enclosure, None, stats, latest=link.latest)
-    errors, exponents = np.hstack([flattened(state.frame), np.diag(link.blurs[1])]), basis(len(ids), state.degree).exponents
+    errors, exponents = (
+        np.hstack([flattened(state.frame), np.diag(link.blurs[1])]),
+        basis(len(ids), state.degree).exponents,
+    )
     end = PolyZonotope(polynomial[:, 0], polynomial[:, 1:], errors, exponents[:, 1:], ids)
     return Step(link.now, enclosure, end, None, stats, time if stride.slowest == 1 else None)
 
 
-def _tube(curve: np.ndarray, during: Matrix, blur: Vector, pruning: float, ids: IntVector, time: int) -> PolyZonotope:
+def _tube(
+    curve: np.ndarray, during: Matrix, blur: Vector, pruning: float, ids: IntVector, time: int
+) -> PolyZonotope:
     """A polynomial in the factors and in the time, whose smallest terms are boxed."""
     n, size, _ = curve.shape
     columns = (curve @ _POWERS).reshape(n, -1)

@@ -37,7 +37,9 @@ class Switch:
         if not (forced or batch.status in (UNPROVED, TOO_SHORT)) or now == self._failed_at:
             return None
         early = abs(batch.reached - system.problem.start_time) < EARLY * duration
-        if system.size > MOST_COORDINATES or not (early or self._rate(course) * duration * LEAST_EXPLICIT > 1):
+        scales = self._rate(batch.course) * duration
+        suspect = (early and (scales > 1 / EARLY or not forced)) or scales > 1 / LEAST_EXPLICIT
+        if system.size > MOST_COORDINATES or not suspect:
             return None
         return Stretch(self._carrier, course, now, min(course.pace[0], LEAST_EXPLICIT * duration), 0.0)
 
@@ -48,4 +50,6 @@ class Switch:
 
     def _rate(self, course: Course) -> float:
         system = self._carrier.system
-        return decay_rate(system.function, np.append(course.model.polynomial[:, 0], system.input_center), system.size)
+        return decay_rate(
+            system.function, np.append(course.model.polynomial[:, 0], system.input_center), system.size
+        )

@@ -85,7 +85,10 @@ class _Forms:
         for operand in below:
             term, multiple = self._single(operand)
             weight, factors = weight / multiple, [*factors, ~term]
-        if len(factors) > MOST_FACTORS or weight.numerator.bit_length() + weight.denominator.bit_length() > MOST_BITS:
+        if (
+            len(factors) > MOST_FACTORS
+            or weight.numerator.bit_length() + weight.denominator.bit_length() > MOST_BITS
+        ):
             return self._as_written(node)
         key = tuple(sorted(factors))
         term = self._number(key, node, weight)

@@ -12,13 +12,13 @@ from reachlib.simulation.validated.implicit.models import upper
 ROUNDS = 40  # the motion feeds on itself by the fastest rate times the rounding, which may be near 1
 
 
-def blur_of(control: Control, state: State, now: float, slip: float = 0.0) -> Vector:
-    """Bounds the motion within a unit in the last place of the time and of the run's start, plus `slip`.
+def blur_of(control: Control, state: State, now: float) -> Vector:
+    """Bounds the motion within a unit in the last place of the time and of the run's start.
 
     While the motion is within a guess, the speed is within its bounds there. If that keeps the motion
     strictly inside the guess, it never reaches its border.
     """
-    tick, n = 2 * math.ulp(now) + math.ulp(control.began) + slip, len(state.polynomial)
+    tick, n = 2 * math.ulp(now) + math.ulp(control.began), len(state.polynomial)
     center = np.append(state.polynomial[:, 0], control.centers)
     width = np.abs(state.polynomial[:, 1:]).sum(axis=1) + np.abs(state.frame).sum(axis=(1, 2))
     guess = np.zeros(n)

@@ -9,19 +9,19 @@ import numpy as np
 from reachlib.arrays import Matrix, Vector
 from reachlib.kernels.chebyshev_models import DEGREE, ROUNDING, TIME
 from reachlib.kernels.frames import joined
-from reachlib.kernels.rounding import EPS, NOTHING, SLACK
+from reachlib.kernels.rounding import EPS, NOTHING
 from reachlib.model import DomainError
 from reachlib.model.formulas.effort import checkpoint
 from reachlib.simulation.validated.implicit.clocks import Clocks, Pacer
 from reachlib.simulation.validated.implicit.collocation import STAGES, Collocation, Diverged
-from reachlib.simulation.validated.implicit.models import AT_END, SLOPES, pairs_of, upper, value_of
+from reachlib.simulation.validated.implicit.majorant import Uncontained
+from reachlib.simulation.validated.implicit.models import AT_END, SLOPES, extended, pairs_of, upper, value_of
 from reachlib.simulation.validated.implicit.proof import (
     DEGREE_STRAIN,
     INPUTS,
     TIME_STRAIN,
     Linear,
     Proof,
-    Uncontained,
     linearize,
     prove,
 )
@@ -30,7 +30,6 @@ from reachlib.simulation.validated.implicit.rates import Rates
 STEPS = 100  # among which the accuracy is shared; their lengths differ too much to go by
 RESOLUTION = 1e-13  # of a coordinate: about what rounding adds in a step
 FADED = 1e-4  # of its greatest size: a coordinate that dies out is not followed to a share of itself
-SMALLEST = 1e-12  # of the largest coordinate: nor is one that grows out of 0
 LEAST_SCALE = 1e-50  # of any coordinate, so that the ratios of scales stay far from overflow
 MOST_GROWTH = 3.0  # the comparison system may grow a step's errors by e to this power
 MOST_SURPLUS = 0.05  # and the inputs' effect by this much more than the flow does
@@ -49,6 +48,7 @@ class State(NamedTuple):
         length: Of the next step to try.
         largest: Each coordinate's greatest size so far.
         clocks: None while all trajectories are at one time.
+        trend: See `Collocation`.
     """
 
     polynomial: Matrix
@@ -58,6 +58,7 @@ class State(NamedTuple):
     length: float
     largest: Vector
     clocks: Clocks | None = None
+    trend: Matrix | None = None
 
 
 class Stride(NamedTuple):
@@ -148,18 +149,22 @@ class Control:
             except _TooLong as verdict:
                 length = abs(t_end - now) * verdict.share
             except (Diverged, Uncontained, np.linalg.LinAlgError, DomainError) as error:
-                if DEBUG: print("   fail", now, length, repr(error))
+                if DEBUG:
+                    print("   fail", now, length, repr(error))
                 length = abs(t_end - now) / STRIDE
-            else:  # a step that was cut short says little of the next
-                longest = max(stride.after.length, length * arrives)
+            else:
+                if length < state.length:  # the steps are getting shorter, so expect that to go on
+                    longest = min(stride.after.length, length)
+                else:  # one that was cut short says little of the next
+                    longest = max(stride.after.length, length * arrives)
                 return stride._replace(after=stride.after._replace(length=longest))
         raise NoStep
 
     def _trial(self, state: State, t_end: float, h: float) -> Stride:
         n, size = state.polynomial.shape
-        others = np.pad(np.append(self.centers, [1.0] * self.rates.paced)[:, None], ((0, 0), (0, size - 1)))
-        least = FADED * state.largest + SMALLEST * state.largest.max() + LEAST_SCALE
-        step = Collocation(self.rates, np.vstack([state.polynomial, others]), h, least)
+        others = extended(np.append(self.centers, [1.0] * self.rates.paced)[:, None], size)
+        least = FADED * state.largest + LEAST_SCALE
+        step = Collocation(self.rates, np.vstack([state.polynomial, others]), h, least, state.trend)
         pacer = Pacer(step, state.clocks, self.rejoining) if state.clocks else None
         degree, frame_degree, wanted = 0, state.frame_degree, state.degree
         while True:
@@ -167,14 +172,20 @@ class Control:
                 new = step.raise_to(self.factors, each)
                 if pacer:
                     pacer.adjust(new)
-            degree, allowed = wanted, self._allowed(step, state, least)
-            pairs = pairs_of(self.factors, frame_degree)
-            linear = linearize(step, self.radii, pairs)
+            degree, allowed = wanted, self._allowed(step, state)
+            if pacer and self.rejoining and pacer.share < 1:
+                raise NoStep
+            linear = linearize(step, self.radii, pairs_of(self.factors, frame_degree))
             share = self._check_growth(step, linear)
-            frame = np.pad(state.frame, ((0, 0), (0, pairs.starts[-1] - state.frame.shape[1]), (0, 0)))
-            proof = prove(step, linear, frame, self.radii, pairs_of(self.factors, degree), pairs)
+            proof = prove(step, linear, state.frame, pairs_of(self.factors, degree), pacer)
             excess = _excess(proof, linear, allowed)
-            if DEBUG: print(f"t {t_end:.6g} h {h:.3g} stiff {step.modes.stiffness:.3g} fast {step.modes.fast.sum()} d {degree} fd {frame_degree} late {excess.late:.2g} rough {excess.rough:.2g} strain {excess.strained:.2g} grow {share:.2g} err/allowed {(np.abs(frame).sum((1,2))/allowed).max():.2g}", (proof.ends/(proof.old+proof.ends.sum(axis=1))[:,None]).max(axis=0).round(2), state.clocks and f"lag {state.clocks.spread:.2g} {pacer.share:.2f} {self.rejoining}")
+            if DEBUG:
+                print(
+                    f"t {t_end:.6g} h {h:.3g} stiff {step.modes.stiffness:.3g} fast {step.modes.fast.sum()} d {degree} fd {frame_degree} late {excess.late:.2g} rough {excess.rough:.2g} strain {excess.strained:.2g} grow {share:.2g} err/allowed {(np.abs(state.frame).sum((1, 2)) / allowed).max():.2g}",
+                    (proof.ends / (proof.old + proof.ends.sum(axis=1))[:, None]).max(axis=0).round(2),
+                    state.clocks
+                    and f"lag {state.clocks.spread:.2g} {state.clocks.slip:.2g} {self.rejoining}",
+                )
             share = min(share, 0.85 * max(excess.late, 1e-9) ** (-1 / STAGES))
             if not excess.late <= 2:
                 raise _TooLong(share)
@@ -187,13 +198,13 @@ class Control:
         if self.splitting and excess.rough > SPLIT_ABOVE:
             raise Rough(step.curve[:n], allowed)
         state = state._replace(degree=degree, frame_degree=frame_degree, length=h * min(share, STRIDE))
-        state, slowest = self._at_end(state, step, proof, allowed * (excess.rough < 0.1)), 1.0
-        if state.clocks:
-            pace = step.curve[-1, :, 0]
-            state, slowest = state._replace(clocks=state.clocks.after(h, pace)), 2 - np.abs(pace).sum() * SLACK
+        clocks, slowest = pacer.after(proof.nudge) if pacer else (None, 1.0)
+        state = self._at_end(state._replace(clocks=clocks), step, proof, allowed * (excess.rough < 0.1))
         if not (slowest > 0 and np.isfinite(state.frame).all() and np.isfinite(proof.during).all()):
             raise Uncontained
-        return Stride(t_end, step.curve[:n], proof.during, state, step.modes.stiffness / h, excess.rough, slowest)
+        return Stride(
+            t_end, step.curve[:n], proof.during, state, step.modes.stiffness / h, excess.rough, slowest
+        )
 
     def _at_end(self, state: State, step: Collocation, proof: Proof, allowed: Vector) -> State:
         """The set at the end of a step; without its top degree, if that is well within `allowed`."""
@@ -206,9 +217,9 @@ class Control:
         generators = max(4 * n, min((40 if self.radii.any() else 12) * n, 200), 40)
         frame = joined(proof.frame, proof.fresh, upper(box + proof.box), generators)
         largest = np.maximum(state.largest, np.abs(polynomial).sum(axis=1))
-        return state._replace(polynomial=polynomial, frame=frame, degree=degree, largest=largest)
+        return state._replace(polynomial=polynomial, frame=frame, degree=degree, largest=largest, trend=step.trend())
 
-    def _allowed(self, step: Collocation, state: State, least: Vector) -> Vector:
+    def _allowed(self, step: Collocation, state: State) -> Vector:
         """The error that a step may add to each coordinate."""
         curve = step.curve[: self.rates.size]
         sizes = np.abs(curve).sum(axis=2)
@@ -217,15 +228,16 @@ class Control:
         if state.clocks:  # the width that the clocks hide
             speed = np.abs(curve[:, 0] @ SLOPES).sum(axis=1) / step.h
             width += np.minimum(speed * state.clocks.spread, sizes[:, 0]) / 100
-        return self.accuracy / STEPS * width + self.resolution * (sizes[:, 0] + least)
+        return np.asarray(self.accuracy / STEPS * width + self.resolution * step.scale)
 
     def _check_growth(self, step: Collocation, linear: Linear) -> float:
         """The share of the step's length at which the comparison system would grow as much as it may."""
-        growth = np.linalg.eigvals(linear.majorant).real.max()
+        growth = linear.majorant.growth
         excess = max(growth / MOST_GROWTH, (growth - step.modes.growth) / MOST_SURPLUS * self.radii.any())
         share = 0.85 / math.sqrt(max(excess, 1e-9))
         if excess > 1.5:
-            if DEBUG: print("   growth", step.h, growth, step.modes.growth)
+            if DEBUG:
+                print("   growth", step.h, growth, step.modes.growth)
             raise _TooLong(share)
         return share
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +29,9 @@ def pairs_of(factors: int, degree: int) -> Pairs:
     second = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
     products = monomials.products[np.minimum(first, second), np.maximum(first, second)].astype(np.int64)
     order = np.argsort(products, kind="stable")
-    return Pairs(first[order], second[order], np.searchsorted(products[order], np.arange(starts[-1] + 1)), starts)
+    return Pairs(
+        first[order], second[order], np.searchsorted(products[order], np.arange(starts[-1] + 1)), starts
+    )
 
 
 def upper(values: np.ndarray) -> np.ndarray:
@@ -98,9 +101,9 @@ class Models(NamedTuple):
     def mapped(self, matrix: Ball) -> Models:
         """The matrix times the first axis."""
         size, count = np.abs(matrix.mid), len(self.terms)
-        errors = _along_first(size, self.errors)
-        errors[..., ROUNDING] += _along_first(matrix.doubt + (count + 2) * EPS * size, self.bounds)
-        return Models(_along_first(matrix.mid, self.terms), upper(errors))
+        errors = along_first(size, self.errors)
+        errors[..., ROUNDING] += along_first(matrix.doubt + (count + 2) * EPS * size, self.bounds)
+        return Models(along_first(matrix.mid, self.terms), upper(errors))
 
     def minus(self, other: Models) -> Models:
         difference = Models(self.terms - other.terms, self.errors + other.errors)
@@ -122,7 +125,9 @@ class Models(NamedTuple):
         errors = np.concatenate([part.errors.reshape(-1, CAUSES) for part in parts])
         matrix_product(terms, errors, pairs, rows, inner, columns)
         first = (rows + columns) * inner
-        return Models(terms[first:].reshape(parts[2].terms.shape), errors[first:].reshape(rows, columns, CAUSES))
+        return Models(
+            terms[first:].reshape(parts[2].terms.shape), errors[first:].reshape(rows, columns, CAUSES)
+        )
 
 
 def slope_of(terms: np.ndarray) -> Models:
@@ -142,12 +147,20 @@ def frame_product(left: np.ndarray, frame: np.ndarray, pairs: Pairs) -> tuple[np
     (first, second, bounds, starts), by_monomial = pairs, np.abs(frame).sum(axis=2)
     products = left.transpose(2, 0, 1)[first] @ frame.transpose(1, 0, 2)[second]
     result = np.add.reduceat(products, bounds[:-1]).transpose(1, 0, 2)
-    tails = np.cumsum(np.pad(by_monomial, ((0, 0), (0, 1)))[:, ::-1], axis=1)[:, ::-1]
+    tails = np.cumsum(extended(by_monomial, starts[-1] + 1)[:, ::-1], axis=1)[:, ::-1]
     cut_off = tails[:, np.repeat(starts[:0:-1], np.diff(starts))]
     rounding = (len(frame) * frame.shape[1] + 2) * EPS * tails[:, :1]
     return np.ascontiguousarray(result), upper((np.abs(left) * (cut_off + rounding)).sum(axis=(1, 2)))
 
 
-def _along_first(matrix: Matrix, array: np.ndarray) -> np.ndarray:
-    flat = array.reshape(len(array), int(np.prod(array.shape[1:])))
-    return (matrix @ flat).reshape(len(matrix), *array.shape[1:])
+def along_first(matrix: Matrix, array: np.ndarray) -> np.ndarray:
+    """The matrix times the array's first axis."""
+    rest = array.shape[1:]
+    return np.asarray(matrix @ array.reshape(len(array), math.prod(rest))).reshape(len(matrix), *rest)
+
+
+def extended(polynomials: np.ndarray, size: int) -> np.ndarray:
+    """With zeros up to so many monomials, along the second axis. `np.pad` takes ten times as long."""
+    result = np.zeros((len(polynomials), size, *polynomials.shape[2:]))
+    result[:, : polynomials.shape[1]] = polynomials
+    return result

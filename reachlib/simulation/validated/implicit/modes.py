@@ -12,6 +12,7 @@ from reachlib.simulation.validated.implicit.models import Ball, upper
 
 FAST = 12.0  # h|λ|; a step's curve still follows exp(-12 τ) to four digits
 DAMPED = -1.0  # h Re λ; boxing a rotation gains √2 in each step, which this outweighs
+QUIET = 0.3  # h|λ|; below, modes are not told apart, and a box around them would lose more than this share
 TURNS = 0.5  # h Im λ, from which a pair of modes is bounded as a disc
 LEAST_DAMPING = 1e-4  # -Re λ/|λ|; a mode that rings on must be followed turn by turn anyway
 LIMITED = 0.05  # h|λ| of explicit steps: shorter ones are not limited by stiffness
@@ -28,6 +29,7 @@ class Modes(NamedTuple):
         rows: W.
         columns: Roughly its inverse.
         fast: Which modes die out early in the step.
+        quiet: Which hardly change in it.
         discs: The first of each two modes that turn into each other.
         growth: The largest h Re λ.
         stiffness: The largest h|λ| of a mode that decays.
@@ -36,6 +38,7 @@ class Modes(NamedTuple):
     rows: Matrix
     columns: Matrix
     fast: np.ndarray
+    quiet: np.ndarray
     discs: IntVector
     growth: float
     stiffness: float
@@ -73,9 +76,10 @@ def modes_of(jacobian: Matrix, scale: Vector) -> Modes:
         if (np.abs(columns) * np.abs(rows.T)).sum(axis=1).max() < MOST_SKEW:
             break
     fast = (np.hypot(decay, turn) > FAST) & (decay < DAMPED)
+    quiet = np.hypot(decay, turn) < QUIET
     stiffness = np.hypot(real, imaginary).max(initial=0, where=real < 0)
     discs = np.flatnonzero(turn > TURNS)
-    return Modes(rows / scale, columns * scale[:, None], fast, discs, real.max(), stiffness)
+    return Modes(rows / scale, columns * scale[:, None], fast, quiet, discs, real.max(), stiffness)
 
 
 def _separated(form: Matrix, vectors: Matrix, real: Vector, gap: float) -> tuple[Matrix, Vector, Vector]:

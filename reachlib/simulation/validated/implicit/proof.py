@@ -8,17 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reachlib.arrays import IntVector, Matrix, Vector
+from reachlib.arrays import Matrix, Vector
 from reachlib.kernels.chebyshev_models import CAUSES, DEGREE, TIME, Pairs
-from reachlib.kernels.comparison import comparison_bounds
-from reachlib.kernels.rounding import EPS
+from reachlib.kernels.rounding import EPS, SLACK
+from reachlib.simulation.validated.implicit.clocks import Pacer
 from reachlib.simulation.validated.implicit.collocation import Collocation
+from reachlib.simulation.validated.implicit.majorant import Majorant, Uncontained, majorant_of
 from reachlib.simulation.validated.implicit.models import (
     AT_END,
     AT_START,
     Ball,
     Models,
+    along_first,
     exact,
+    extended,
     frame_product,
     slope_of,
     upper,
@@ -28,11 +31,6 @@ from reachlib.simulation.validated.implicit.models import (
 # The sources of errors. The first are the causes in the defect; strain is what Φ misses of the old errors.
 TIME_STRAIN, DEGREE_STRAIN, LEFT_OVER, INPUTS, CURVATURE, SOURCES = range(CAUSES, CAUSES + 6)
 ROUNDS = 5  # of guessing a bound on the errors; one is the rule, but curvature may pass down a chain
-LARGEST_RATE = 1e100
-
-
-class Uncontained(ArithmeticError):
-    """No bound on the errors bears itself out."""
 
 
 class Linear(NamedTuple):
@@ -41,16 +39,21 @@ class Linear(NamedTuple):
     Attributes:
         weights: W N h, which takes the terms to the modes' rates.
         columns: The inverse of W.
-        slopes: A.
-        majorant: M.
-        pushes: Bounds on the inputs' effect on the rates.
+        slopes: A; with a pace, one more column is for that.
+        kicks: For each input, what its full deviation adds to the quiet modes in the whole step.
+        pushes: Bounds on the inputs' effect on the rates, besides that.
+        radii: Of the inputs.
+        pairs: For the degree of A, and of the frame.
     """
 
     weights: Ball
     columns: Ball
     slopes: Models
-    majorant: Matrix
+    majorant: Majorant
+    kicks: Matrix
     pushes: Vector
+    radii: Vector
+    pairs: Pairs
 
 
 class Proof(NamedTuple):
@@ -62,6 +65,7 @@ class Proof(NamedTuple):
         ends: Bounds on the modes of each source's errors at the end, a column each.
         peaks: The like throughout.
         old: Bounds on the modes of the errors at the start.
+        nudge: Bounds what the errors add to the pace.
     """
 
     frame: np.ndarray
@@ -71,6 +75,7 @@ class Proof(NamedTuple):
     ends: Matrix
     peaks: Matrix
     old: Vector
+    nudge: float
 
 
 def linearize(step: Collocation, radii: Vector, pairs: Pairs) -> Linear:
@@ -79,44 +84,52 @@ def linearize(step: Collocation, radii: Vector, pairs: Pairs) -> Linear:
     product = exact(modes.rows).times(rates.weights)
     doubt = product.doubt + 2 * EPS * np.abs(modes.rows) @ np.abs(rates.weights)  # N and h are rounded too
     weights, columns = Ball(step.h * product.mid, upper(step.h * doubt)), modes.inverse()
-    by_variable = rates.slopes(Models.of(step.curve).cut(pairs.starts[-1]), pairs).mapped(weights).transposed()
+    by_variable = (
+        rates.slopes(Models.of(step.curve).cut(pairs.starts[-1]), pairs).mapped(weights).transposed()
+    )
     slopes = by_variable.part(slice(n)).mapped(Ball(columns.mid.T, columns.doubt.T)).transposed()
-    pushes = upper(radii @ by_variable.part(slice(n, n + len(radii))).bounds)
-    majorant = _majorant(slopes, modes.discs)
-    if not np.abs(majorant).max() < LARGEST_RATE:
-        raise Uncontained
-    return Linear(weights, columns, slopes, majorant, pushes)
+    kicks, pushes = _inputs(by_variable.part(slice(n, n + len(radii))), radii, slopes, modes.quiet)
+    majorant = majorant_of(slopes, modes, pairs)
+    if rates.paced:
+        by_pace = by_variable.part(slice(-1, None)).transposed()
+        slopes = Models(*(np.concatenate(parts, axis=1) for parts in zip(slopes, by_pace, strict=True)))
+    return Linear(weights, columns, slopes, majorant, kicks, pushes, radii, pairs)
 
 
-def prove(step: Collocation, linear: Linear, frame: np.ndarray, radii: Vector, full: Pairs, pairs: Pairs) -> Proof:
-    """For errors `frame` at the start. It has the degree of `pairs`, and the curve that of `full`."""
-    modes, n = step.modes, step.rates.size
-    rows, slow = exact(modes.rows), ~modes.fast
+def prove(step: Collocation, linear: Linear, frame: np.ndarray, full: Pairs, pacer: Pacer | None) -> Proof:
+    """For errors `frame` at the start. `full` has the curve's degree."""
+    n, pairs, columns = step.rates.size, linear.pairs, linear.columns
     starts, forcings = np.zeros((n, SOURCES)), np.zeros((n, SOURCES))
     starts[:, :CAUSES], forcings[:, :CAUSES] = _curve_misses(step, linear.weights, full)
     forcings[:, INPUTS] = linear.pushes
 
-    old, rounding = _mapped_frame(rows, frame)
-    carried, reach = old[slow], _radius(old[slow])
-    variations = step.variations(linear.slopes.terms, pairs)
-    residual = linear.slopes.times(Models.of(variations), pairs).minus(slope_of(variations))
-    forcings[:, DEGREE_STRAIN] = residual.errors[..., DEGREE:].sum(axis=-1) @ reach
-    forcings[:, TIME_STRAIN] = (residual.sizes + residual.errors[..., TIME]) @ reach
+    # What Φ u misses the old errors by at the start, and its own equation by.
+    old, rounding = _mapped_frame(exact(step.modes.rows), extended(frame, pairs.starts[-1]))
+    whole = step.variations(linear.slopes.terms, pairs)
+    carried, variations, nudge = old[~step.modes.fast], whole[:n], np.zeros(0)
+    if pacer:
+        old, carried = (np.concatenate([part, 0 * part[..., :1]], axis=2) for part in (old, carried))
+        nudges = pacer.nudges(along_first(variations[:, :-1, 0] @ AT_END, carried))
+        carried, nudge = np.concatenate([carried, nudges]), _radius(nudges)
     first, missed = _moved(variations, AT_START, carried, pairs)
     starts[:, LEFT_OVER] = _radius(old - first) + missed + rounding
+    residual = linear.slopes.times(Models.of(whole), pairs).minus(slope_of(variations))
+    forcings[:, DEGREE_STRAIN] = residual.errors[..., DEGREE:].sum(axis=-1) @ _radius(carried)
+    forcings[:, TIME_STRAIN] = (residual.sizes + residual.errors[..., TIME]) @ _radius(carried)
 
-    starts, forcings = (_in_discs(upper(bounds), modes.discs) for bounds in (starts, forcings))
-    ends, peaks = comparison_bounds(linear.majorant, starts, forcings)
-    steady, wobble = _during(variations, carried, linear.columns)
-    moves = _radius(steady) + linear.columns.size @ (wobble + peaks.sum(axis=1))
-    ends[:, CURVATURE], peaks[:, CURVATURE] = _curvature(step, linear, upper(moves), radii)
+    ends, peaks = linear.majorant.bounds(starts, forcings)
+    steady, wobble = _during(variations, carried, columns)
+    kicks, blur = _mapped_frame(columns, linear.kicks * SLACK)
+    steady = np.hstack([steady, kicks, np.diag(blur)])
+    moves = upper(_radius(steady) + columns.size @ (wobble + peaks.sum(axis=1)))
+    ends[:, CURVATURE], peaks[:, CURVATURE] = _curvature(step, linear, moves, np.append(linear.radii, nudge))
 
     last, missed = _moved(variations, AT_END, carried, pairs)
-    moved, box = _mapped_frame(linear.columns, last)
-    fresh, more = _generators(linear.columns, ends.sum(axis=1) + missed)
-    rest, sides = _generators(linear.columns, peaks.sum(axis=1) + wobble)
-    during = np.hstack([steady, rest, np.diag(sides)])
-    return Proof(moved, fresh, upper(box + more), during, ends, peaks, _radius(old))
+    moved, box = _mapped_frame(columns, last)
+    fresh, more = _generators(columns, ends.sum(axis=1) + missed)
+    rest, sides = _generators(columns, peaks.sum(axis=1) + wobble)
+    fresh, during = np.hstack([fresh, kicks]), np.hstack([steady, rest, np.diag(sides)])
+    return Proof(moved, fresh, upper(box + more + blur), during, ends, peaks, _radius(old), nudge.sum())
 
 
 def _curve_misses(step: Collocation, weights: Ball, pairs: Pairs) -> tuple[Matrix, Matrix]:
@@ -124,49 +137,38 @@ def _curve_misses(step: Collocation, weights: Ball, pairs: Pairs) -> tuple[Matri
     curve, rows = step.curve[: step.rates.size], exact(step.modes.rows)
     given, first = Models.constant(step.start[: len(curve)]), Models.constant(*value_of(curve, AT_START))
     jump = given.cut(curve.shape[1]).minus(first).mapped(rows)
-    defect = step.rates.values(Models.of(step.curve), pairs).mapped(weights).minus(slope_of(curve).mapped(rows))
+    defect = (
+        step.rates.values(Models.of(step.curve), pairs).mapped(weights).minus(slope_of(curve).mapped(rows))
+    )
     for miss in (jump, defect):
         miss.errors[:, TIME] += miss.sizes
     return jump.errors, defect.errors
 
 
-def _majorant(slopes: Models, discs: IntVector) -> Matrix:
-    """A Metzler matrix M with |y|' <= M |y| if y' = A y. The two modes of a disc share its radius."""
-    centers, strays = slopes.terms[..., 0, 0].diagonal(), slopes.strays.diagonal()
-    growth = centers + strays + 2 * EPS * (np.abs(centers) + strays)
-    majorant = slopes.bounds
-    np.fill_diagonal(majorant, 0.0)
-    for i in discs:  # the part that only turns does not change the radius
-        one, other = slopes.part((i, slice(i + 1, i + 2))), slopes.part((i + 1, slice(i, i + 1)))
-        shear, most = one.minus(Models(-other.terms, other.errors)).bounds[0] / 2, growth[i : i + 2].max()
-        growth[i : i + 2] = most + shear + 2 * EPS * (abs(most) + shear)
-        majorant[i, i + 1] = majorant[i + 1, i] = 0.0
-    return np.ascontiguousarray(_in_discs(majorant, discs) + np.diag(growth))
+def _inputs(gains: Models, radii: Vector, slopes: Models, quiet: np.ndarray) -> tuple[Matrix, Vector]:
+    """A quiet mode sums an input up, so the input moves all of them along one generator.
 
-
-def _in_discs(bounds: Matrix, discs: IntVector) -> Matrix:
-    """Bounds on modes, as bounds on their discs."""
-    if discs.size:
-        bounds[discs] = bounds[discs + 1] = upper(np.hypot(bounds[discs], bounds[discs + 1]))
-    return bounds
-
-
-def _curvature(step: Collocation, linear: Linear, moves: Vector, radii: Vector) -> tuple[Vector, Vector]:
-    """The modes that curvature adds at the end and throughout, where all else adds `moves` to the states.
-
-    While the errors are within a guess, so is the curvature. If that keeps them strictly inside the guess,
-    they never reach its border.
+    With constant gains b and the input's integral U, the modes less b U feel A b U, and the rest of the gains.
     """
-    curve, guess = Models.of(step.curve), 1.25 * moves
-    center, strays = step.curve[:, 0, 0], curve.strays
+    if not radii.any():
+        return np.zeros((len(quiet), 0)), np.zeros(len(quiet))
+    steady = gains.terms[..., 0, 0] * quiet
+    rest = np.where(quiet, gains.strays, gains.bounds) + slopes.transposed().mapped(exact(steady)).bounds
+    return steady.T * radii, upper(radii @ (rest + EPS * np.abs(steady)))
+
+
+def _curvature(step: Collocation, linear: Linear, moves: Vector, others: Vector) -> tuple[Vector, Vector]:
+    """The modes that curvature adds at the end and throughout.
+
+    All else adds `moves` to the states, and `others` to the other variables. While the errors are within a
+    guess, so is the curvature. If that keeps them strictly inside the guess, they never reach its border.
+    """
+    center, strays, guess = step.curve[:, 0, 0], Models.of(step.curve).strays, 1.25 * moves
     for _ in range(ROUNDS):
-        everything = np.concatenate([guess, radii, np.zeros(int(step.rates.paced))])
+        everything = np.append(guess, others)
         reach = upper(strays + everything + EPS * np.abs(center))
-        forcing = upper(linear.weights.size @ step.rates.curvature(center - reach, center + reach, everything))
-        if not forcing.max() < LARGEST_RATE:
-            break
-        forcing = _in_discs(forcing[:, None], step.modes.discs)
-        end, peak = comparison_bounds(linear.majorant, np.zeros_like(forcing), forcing)
+        forcing = linear.weights.size @ step.rates.curvature(center - reach, center + reach, everything)
+        end, peak = linear.majorant.bounds(np.zeros((len(moves), 1)), forcing[:, None])
         found = upper(moves + linear.columns.size @ peak[:, 0])
         if (found < guess).all():
             return end[:, 0], peak[:, 0]
@@ -182,7 +184,7 @@ def _radius(errors: np.ndarray) -> Vector:
 def _mapped_frame(matrix: Ball, frame: np.ndarray) -> tuple[np.ndarray, Vector]:
     """The product, and its error."""
     doubt = matrix.doubt + (len(frame) + 2) * EPS * np.abs(matrix.mid)
-    return np.tensordot(matrix.mid, frame, 1), upper(doubt @ _radius(frame))
+    return along_first(matrix.mid, frame), upper(doubt @ _radius(frame))
 
 
 def _generators(columns: Ball, modes: Vector) -> tuple[Matrix, Vector]:
@@ -191,7 +193,9 @@ def _generators(columns: Ball, modes: Vector) -> tuple[Matrix, Vector]:
     return columns.mid * modes, upper((columns.doubt + EPS * np.abs(columns.mid)) @ modes)
 
 
-def _moved(variations: np.ndarray, where: Vector, carried: np.ndarray, pairs: Pairs) -> tuple[np.ndarray, Vector]:
+def _moved(
+    variations: np.ndarray, where: np.ndarray, carried: np.ndarray, pairs: Pairs
+) -> tuple[np.ndarray, Vector]:
     """Φ u at one end of the step as a frame, and its error."""
     there, rounding = value_of(variations, where)
     product, missed = frame_product(there, carried, pairs)

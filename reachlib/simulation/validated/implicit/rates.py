@@ -7,14 +7,13 @@ import numpy as np
 from reachlib.arrays import Vector
 from reachlib.kernels.chebyshev_models import CAUSES, ORDERS, Pairs, row_models
 from reachlib.kernels.dense_polynomials import Basis
-from reachlib.kernels.taylor_models import model_series
+from reachlib.kernels.polynomial_values import polynomial_values
 from reachlib.model import Function
 from reachlib.model.formulas.recurrences import Lowered
 from reachlib.model.formulas.terms import distinct_terms
 from reachlib.simulation.validated.implicit.models import Models, upper
 
 NARROW = 2.0**-10  # of the factors' ranges: on a wide set, plain bounds would replace a function's terms
-_NONE = np.zeros(0)
 
 
 class Rates:
@@ -37,14 +36,9 @@ class Rates:
 
     def on_polynomials(self, variables: np.ndarray, monomials: Basis) -> np.ndarray:
         """Roughly r, for polynomials in the factors. The first axis counts cases; NaN where undefined."""
-        program, none = self.lowered.program, np.zeros(variables.shape[1])
-        no_flow = program._replace(outputs=np.zeros(len(none), np.int64))
-        results = []
-        shrunk = NARROW ** np.repeat(np.arange(len(monomials.starts) - 1), np.diff(monomials.starts))
-        for case in np.ascontiguousarray(variables * shrunk):
-            failed, terms, _ = model_series(no_flow, monomials, case, none, _NONE, 0.0, 1, none)
-            results.append(terms[program.outputs, 0] * (1.0 if failed < 0 else np.nan))
-        return np.asarray(results / shrunk)
+        shrunk = NARROW ** monomials.exponents.sum(axis=0)
+        narrow = np.ascontiguousarray(variables * shrunk)
+        return np.asarray(polynomial_values(self.lowered.program, monomials, narrow) / shrunk)
 
     def values(self, variables: Models, pairs: Pairs) -> Models:
         program = self.lowered.program

@@ -30,7 +30,14 @@ class Moved(NamedTuple):
 
 
 def implicit_step(
-    rates: Rates, at: Position, until: float, *, began: float, tolerance: float, largest: Vector, shortest: float
+    rates: Rates,
+    at: Position,
+    until: float,
+    *,
+    began: float,
+    tolerance: float,
+    largest: Vector,
+    shortest: float,
 ) -> Moved:
     """`largest` is each state's greatest size so far. Raises NoStep."""
     n, inputs = rates.size, at.center[rates.size :, 0]
