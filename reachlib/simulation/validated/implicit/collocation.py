@@ -28,7 +28,9 @@ VALUES = chebyshev.chebvander(chebyshev.chebpts1(STAGES), ORDERS - 1).T  # by or
 _KEPT = slice(STAGES + 1)
 _RATES = SLOPES @ VALUES
 _POWERS = np.arange(1, 5)  # of the time, in a guess
-_POWER_CURVES = np.array([np.pad(chebyshev.chebpow([0.5, 0.5], k), (0, ORDERS - 1 - k)) for k in _POWERS])
+_POWER_CURVES = np.array(
+    [np.pad(chebyshev.chebpow([0.5, 0.5], k), (0, ORDERS - 1 - int(k))) for k in _POWERS]
+)
 _END_SERIES = np.array([np.linalg.matrix_power(SLOPES, k).sum(axis=1) / math.factorial(k) for k in _POWERS]).T
 _HIGHEST = np.eye(ORDERS)[STAGES]
 

@@ -217,7 +217,9 @@ class Control:
         generators = max(4 * n, min((40 if self.radii.any() else 12) * n, 200), 40)
         frame = joined(proof.frame, proof.fresh, upper(box + proof.box), generators)
         largest = np.maximum(state.largest, np.abs(polynomial).sum(axis=1))
-        return state._replace(polynomial=polynomial, frame=frame, degree=degree, largest=largest, trend=step.trend())
+        return state._replace(
+            polynomial=polynomial, frame=frame, degree=degree, largest=largest, trend=step.trend()
+        )
 
     def _allowed(self, step: Collocation, state: State) -> Vector:
         """The error that a step may add to each coordinate."""

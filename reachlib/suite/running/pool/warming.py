@@ -60,6 +60,7 @@ def _flow_maps() -> None:
     for model, horizon in (("regulator_12", 0.05), ("tank_dt", 0.2), ("bouncing_ball", 1.6)):
         _audited(model, horizon, "flowmap")
     reach(load("lorenz").replace(parameters={"r": 28, "b": "8/3"}), FlowMap())  # splits, and gets new factors
+    reach(Problem({"x": "-x*y", "y": "1e6*(x - y)"}, {"x": [0.9, 1], "y": 1}, 1), FlowMap())  # implicit steps
 
 
 def _zonotopes() -> None:
