@@ -13,6 +13,7 @@ from reachlib.core.options import option
 from reachlib.core.run import Run
 from reachlib.methods.flowmap import FlowMap
 from reachlib.methods.flowmap.outer import Goal
+from reachlib.methods.flowmap.stiff import went_implicit
 from reachlib.methods.linear import Linear
 from reachlib.methods.linear.stepper import NONLINEAR
 from reachlib.methods.polytopes import Polytopes
@@ -106,13 +107,13 @@ class Auto(Method):
                 return best
         for method in candidates:
             best = explained(furthest(best, method.run(problem, start, budget), budget), budget)
-            if budget.over or budget.hopeless or best.status == "complete":
+            if budget.over or budget.hopeless or best.status == "complete" or went_implicit(best):
                 break
         assert best is not None
         driven = problem.input_box.width.any() and start.algebraic is None
         if driven and "algebraic" in kinds_of(problem):  # zonotopes take far longer here
             driven = not self._is_tight(best, start, budget)
-        if best.method == FlowMap.name and driven and self._may_gain(best, start):
+        if best.method == FlowMap.name and driven and self._may_gain(best, start) and not went_implicit(best):
             # The flow map carries the inputs' effect only linearly, so zonotopes get a turn at a like cost.
             step = abs(problem.horizon - start.time) / len(best.segments)
             other = Linearization(step=step, max_order=max(5, min(20, 250 // len(problem.states))))
@@ -124,7 +125,7 @@ class Auto(Method):
         problem, flowmap = system.problem, FlowMap(goal=self.goal, workers=self.workers)
         best, lacked_pieces = flowmap._run_while_promising(system, start, budget)
         for method in [polytopes, flowmap][: 1 + lacked_pieces]:
-            if budget.over or budget.hopeless or self._is_tight(best, start, budget):
+            if budget.over or budget.hopeless or went_implicit(best) or self._is_tight(best, start, budget):
                 break
             if method is flowmap and best.status == "stopped":  # it is the next candidate anyway
                 break

@@ -14,6 +14,7 @@ from reachlib.kernels.dense_polynomials import basis
 from reachlib.kernels.operations import FUNCTIONS
 from reachlib.model import System
 from reachlib.simulation.validated.implicit.models import Models, pairs_of
+from reachlib.simulation.validated.implicit.models import exact as exact_matrix
 from reachlib.simulation.validated.implicit.rates import Rates
 
 FORMULAS = [
@@ -48,7 +49,8 @@ def test_a_function_and_its_slope_are_enclosed(formula, degree, spread, most):
     rng, field = np.random.default_rng(1), rates(x=formula)
     x = Models.of(random_terms(rng, (1,), degree, spread))
     x.terms[0, 0, 0] = 0.6
-    found = field.values(x, pairs_of(2, degree)), field.slopes(x, pairs_of(2, degree)).part((0, slice(1)))
+    weights, pairs = exact_matrix(field.weights), pairs_of(2, degree)
+    found = field.values(x, pairs).mapped(weights), field.slopes(x, pairs).mapped(weights).part((0, slice(1)))
 
     def exact(at):
         return eval(formula.replace("^", "**"), {**vars(mpmath), "x": at})
@@ -56,8 +58,8 @@ def test_a_function_and_its_slope_are_enclosed(formula, degree, spread, most):
     for a1, a2, time in [*rng.uniform(-1, 1, (3, 3)), *rng.choice([-1.0, 1.0], (6, 3))]:
         at = value(x.terms[0], degree, np.array([a1, a2]), time)
         for model, truth in zip(found, (exact(mpmath.mpf(at)), mpmath.diff(exact, at)), strict=True):
-            miss = abs(field.weights[0, 0] * value(model.terms[0], degree, np.array([a1, a2]), time) - truth)
-            assert miss <= abs(field.weights[0, 0]) * model.errors.sum() + 2e-15
+            miss = abs(value(model.terms[0], degree, np.array([a1, a2]), time) - truth)
+            assert miss <= model.errors.sum() + 2e-15
     assert found[0].errors.sum() < most
 
 

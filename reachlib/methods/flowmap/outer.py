@@ -25,6 +25,7 @@ from reachlib.methods.flowmap.edge import EdgeStepper
 from reachlib.methods.flowmap.plan import WORK_PER_SECOND, Plan, highest_degree
 from reachlib.methods.flowmap.point import PointStepper, follows_one_solution, point_run
 from reachlib.methods.flowmap.stepper import FlowStepper
+from reachlib.methods.flowmap.stiff import went_implicit
 from reachlib.methods.flowmap.taylor_model import TaylorModel, influential_factors
 from reachlib.model import Problem, Start, System
 from reachlib.sets import PolyZonotope, Set, SetUnion
@@ -118,7 +119,7 @@ class FlowMap(HybridMethod):
                     found = decide(run, budget, 0).witnesses
                 if is_decided(run := with_witnesses(run, found or {})):
                     return run
-            if stalled and ends_soon(best, budget):
+            if (stalled or (run.status == "stopped" and went_implicit(run))) and ends_soon(best, budget):
                 break
             if budget.over or budget.hopeless or self._settled(plan, before, looseness):
                 break
@@ -140,6 +141,7 @@ class FlowMap(HybridMethod):
             give_up_above=GIVE_UP_ABOVE if not last else math.inf if first else LAST_GIVE_UP_ABOVE,
             splits=0 if first and not last else self.max_pieces - 1,
             most_work=SPLITTING_WORK * self.max_pieces,
+            last=last,
             workers=workers,
         )
 

@@ -42,6 +42,7 @@ class Plan:
         splits: How many are left.
         most_work: No piece splits after this much `work`.
         detours: How many more attempts to give each trajectory its own pace may fail.
+        last: Whether no finer attempt follows.
         workers: They take the steps of split pieces ahead of time.
         pieces: How many there are so far.
         work: Roughly the multiplications so far, overheads included. Unlike time, it is repeatable.
@@ -58,6 +59,7 @@ class Plan:
     splits: int = 0
     most_work: float = math.inf
     detours: int = 0
+    last: bool = True
     workers: Workers | None = None
     pieces: int = 1
     work: float = 0.0

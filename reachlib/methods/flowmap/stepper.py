@@ -123,8 +123,9 @@ class FlowStepper(Stepper):
     def _leave(self, stretch: Stretch, now: float) -> None:
         """Split, or go back to explicit steps. They also find out why an implicit one could not be proved."""
         self.course = stretch.course()
-        if stretch.status == ROUGH:
+        if stretch.blame is not None:
             split(self.carrier, self.course, ROUGH, functools.partial(self._half, now), stretch.blame)
+        if stretch.status == ROUGH:
             stretch.tolerate()
         elif stretch.status in (OUTGROWN, UNBOUNDED):
             raise failure(self.carrier, stretch.status)
@@ -135,7 +136,7 @@ class FlowStepper(Stepper):
     def _half(self, now: float, carrier: Carrier, course: Course) -> "FlowStepper":
         stepper = FlowStepper(carrier, course)
         if self._stretch:
-            stepper._stretch = Stretch(carrier, course, now, self._stretch.length, 0.0)
+            stepper._stretch = self._stretch.for_half(carrier, course, now)
         stepper.look_ahead(now, self._until)
         return stepper
 

@@ -11,11 +11,12 @@ from numpy.polynomial import chebyshev
 
 from reachlib.arrays import IntVector, Matrix, Vector
 from reachlib.core.method import Step
+from reachlib.core.run import Run
 from reachlib.kernels.chebyshev_models import ORDERS
 from reachlib.kernels.dense_polynomials import basis
 from reachlib.kernels.flow_steps import GOING, ROUGH, UNPROVED, health
 from reachlib.kernels.frames import flattened, frame_radius
-from reachlib.kernels.rounding import EPS, SLACK
+from reachlib.kernels.rounding import EPS, NOTHING, SLACK
 from reachlib.methods.flowmap.carrier import Carrier, Course
 from reachlib.methods.flowmap.plan import WORK_PER_SECOND, products
 from reachlib.methods.flowmap.taylor_model import TaylorModel, degree_for
@@ -61,7 +62,7 @@ class Stretch:
 
     Attributes:
         status: Why no more steps are taken, as the explicit kernel would say it. None until then.
-        blame: If the highest degree could not follow, each factor's share in that.
+        blame: If that is the set's width, each factor's share in that.
     """
 
     def __init__(self, carrier: Carrier, course: Course, now: float, length: float, shortest: float) -> None:
@@ -97,7 +98,7 @@ class Stretch:
         if until != self._until:
             assert self._last.latest is None  # only guards move the goal, and with them there are no detours
             self._ahead.clear()
-            self._until, self.status = until, None
+            self._until, self.status, self.blame = until, None, None
         while self.status is None and self._newest.now != until and len(self._ahead) < self._window:
             self._extend()
         if not self._ahead:
@@ -108,7 +109,7 @@ class Stretch:
 
     def tolerate(self) -> None:
         """Go on after a split was refused."""
-        self.status, self._tolerated = None, self.taken + PATIENCE
+        self.status, self.blame, self._tolerated = None, None, self.taken + PATIENCE
 
     def course(self) -> Course:
         """The piece after the steps that were handed out, as the explicit step takes it."""
@@ -123,9 +124,10 @@ class Stretch:
         model = model.widened(upper(lost + self._last.blurs[1]))
         return self._course._replace(model=model, pace=(length, inflation, forced))
 
-    @property
-    def length(self) -> float:
-        return self._last.stride.after.length
+    def for_half(self, carrier: Carrier, course: Course, now: float) -> "Stretch":
+        return Stretch(
+            carrier, course, now, self._last.stride.after.length, 0.0 if self.taken else self._shortest
+        )
 
     @property
     def _newest(self) -> _Link:
@@ -147,8 +149,10 @@ class Stretch:
             if not self._detour(newest.now):
                 self.status, self.blame = ROUGH, _blame(rough, control)
             return
-        except NoStep:
+        except NoStep as failure:
             self.status = UNPROVED
+            if failure.cramped:
+                self._check_width(state, newest.now)
             return
         after, settings = stride.after, self._carrier.settings
         status = health(
@@ -162,6 +166,26 @@ class Stretch:
         self._shortest, self._idle = 0.0, (self._idle + 1) * idle
         if self._idle >= max(self._window, PATIENCE):
             self.status = GOING
+        if self._idle and self._idle % PATIENCE == 0 and stride.cramped:
+            self._check_width(after, link.now)
+
+    def _check_width(self, state: State, now: float) -> None:
+        """End the stretch and blame the factors, if the set's center alone could take a far longer step."""
+        n, control = len(state.polynomial), self._control
+        if not control.factors or now == self._until:
+            return
+        center = State(
+            state.polynomial[:, :1], np.zeros((n, 1, 0)), 0, 0, STIFF * state.length, state.largest
+        )
+        alone = dataclasses.replace(control, factors=0, highest=0, highest_frame=0, resolution=1e-6)
+        with suppress(NoStep):
+            stride = alone.step(center, now, self._until, max(state.length, self._shortest))
+            if stride.rate * abs(stride.t_end - now) > STIFF:
+                sizes = np.abs(state.polynomial[:, 1:]) / (
+                    np.abs(state.polynomial).sum(axis=1)[:, None] + NOTHING
+                )
+                self.status = UNPROVED
+                self.blame = basis(control.factors, state.degree).exponents[:, 1:] @ sizes.sum(axis=0)
 
     def _stride(self, control: Control, state: State, now: float, shortest: float = 0.0) -> Stride:
         stride, n = control.step(state, now, self._until, shortest), len(state.polynomial)
@@ -278,3 +302,7 @@ def _tube(
     exponents = np.vstack([monomials[:, kept // ORDERS], kept % ORDERS]).astype(np.int16)
     errors = np.hstack([during, np.diag(box)])
     return PolyZonotope(columns[:, 0], columns[:, kept], errors, exponents, np.append(ids, time))
+
+
+def went_implicit(run: Run) -> bool:
+    return any("implicit" in segment.stats for segment in run.segments)

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from reachlib.kernels.flow_steps import TOO_SHORT, UNPROVED
+from reachlib.core.budget import Stop
+from reachlib.driver.loop import MAX_STEPS
+from reachlib.kernels.flow_steps import GOING, TOO_SHORT, UNPROVED
 from reachlib.methods.flowmap.carrier import Batch, Carrier, Course
 from reachlib.methods.flowmap.stiff import LEAST_EXPLICIT, PATIENCE, Stretch
 from reachlib.simulation.validated.implicit.modes import LIMITED, MOST_COORDINATES, decay_rate
@@ -10,6 +12,9 @@ from reachlib.simulation.validated.implicit.modes import LIMITED, MOST_COORDINAT
 FIRST_WAIT = 64  # explicit steps, in which the fast modes die out
 MANY_STEPS = 1500  # explicit ones still to go; fewer take less time than a stretch of implicit ones
 GAIN = 20  # explicit steps that an implicit one must replace, to pay for itself
+MOST_FAILURES = 4  # of stretches in a row; a thousand explicit steps have then passed any initial layer
+DEAR = 20_000  # explicit steps, that an attempt does not take if a finer one follows
+_REMEDY = "Try a smaller initial set, tolerance or horizon, or make the fast states algebraic."
 EARLY = 1e-3  # of the run
 
 
@@ -18,19 +23,35 @@ class Switch:
 
     def __init__(self, carrier: Carrier) -> None:
         self._carrier, self._waited, self._patience, self._failed_at = carrier, 0, FIRST_WAIT, np.nan
+        self._failures, self._too_wide = 0, False
 
     def due(self, course: Course, now: float) -> Stretch | None:
-        """Where stiffness limits the steps, and many are left. Each look in vain doubles the wait for the next."""
+        """Where stiffness limits the steps, and many are left. Each look in vain doubles the next wait."""
         length, left = course.pace[0], abs(self._carrier.system.problem.horizon - now)
         if self._waited < self._patience or left < MANY_STEPS * length:
             return None
         self._waited, self._patience = 0, 2 * self._patience
         if self._rate(course) * length < LIMITED:
             return None
+        size, last = self._carrier.system.size, self._carrier.plan.last
+        if (self._failures >= MOST_FAILURES or size > MOST_COORDINATES) and left > length * (
+            MAX_STEPS if last else DEAR
+        ):
+            why = (
+                "the set is too wide for implicit ones"
+                if self._too_wide
+                else "no implicit one could be proved"
+            )
+            if size > MOST_COORDINATES:
+                why = f"implicit ones take at most {MOST_COORDINATES} coordinates"
+            cause = f"the system is so stiff that explicit steps would number {left / length:.1g}, and {why}"
+            raise Stop(cause, _REMEDY, final=last)
+        if size > MOST_COORDINATES:
+            return None
         return Stretch(self._carrier, course, now, 3 * GAIN * length, GAIN * length)
 
     def instead_of(self, batch: Batch, course: Course, now: float) -> Stretch | None:
-        """Where explicit steps got too short for the run's length, but perhaps not for its start or stiffness."""
+        """Where explicit steps got too short for the run's length, early on or from stiffness."""
         self._waited += len(batch.steps)
         system, duration = self._carrier.system, self._carrier.settings.duration
         forced = batch.course.pace[2] > course.pace[2]
@@ -45,8 +66,9 @@ class Switch:
 
     def ended(self, stretch: Stretch, now: float) -> None:
         self._waited, self._failed_at = 0, now
-        if stretch.taken > 2 * PATIENCE:
-            self._patience = FIRST_WAIT
+        self._failures, self._too_wide = self._failures + 1, stretch.blame is not None
+        if stretch.taken > 2 * PATIENCE and stretch.status == GOING:
+            self._patience, self._failures = FIRST_WAIT, 0
 
     def _rate(self, course: Course) -> float:
         system = self._carrier.system

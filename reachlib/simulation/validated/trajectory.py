@@ -17,7 +17,7 @@ from reachlib.model.formulas.effort import TooLarge, checkpoint
 from reachlib.model.formulas.recurrences import Lowered
 from reachlib.sets.reduction.rigorous import cascade
 from reachlib.simulation.validated.implicit.control import NoStep
-from reachlib.simulation.validated.implicit.modes import LIMITED, decay_rate
+from reachlib.simulation.validated.implicit.modes import LIMITED, MOST_COORDINATES, decay_rate
 from reachlib.simulation.validated.implicit.rates import rates_of
 from reachlib.simulation.validated.implicit.single import implicit_step
 
@@ -162,7 +162,11 @@ class ValidatedTrajectory:
         """Whether an implicit step is worth a try. Each one in vain doubles the wait for the next."""
         at, n = self._at, len(self.radius)
         left = abs(until - at.now) / at.length
-        if left < GAIN or self._waited < self._patience * (1 if left > MANY_STEPS else UNHURRIED):
+        if (
+            n > MOST_COORDINATES
+            or left < GAIN
+            or self._waited < self._patience * (1 if left > MANY_STEPS else UNHURRIED)
+        ):
             return False
         self._waited, self._patience = 0, 2 * self._patience
         return decay_rate(self._lowered.function, at.center[:, 0], n) * at.length > LIMITED

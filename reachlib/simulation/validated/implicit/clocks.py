@@ -1,7 +1,7 @@
 """Lets each trajectory of a set run at its own pace, so that all pass a sudden turn together.
 
-A step then lasts h times the trajectory's pace. That is a polynomial in the factors, plus a nudge which depends
-on the trajectory's error. Any positive pace is sound.
+A step then lasts h times the trajectory's pace. That is a polynomial in the factors, plus a nudge that
+depends on the trajectory's error. Any positive pace is sound.
 """
 
 from __future__ import annotations

@@ -5,6 +5,7 @@ in the factors. A slow mode starts where the set is. A fast one starts wherever 
 vanishes: on the smooth solution that all others soon join.
 """
 
+import itertools
 import math
 
 import numpy as np
@@ -149,7 +150,7 @@ class Collocation:
         result[n:, :, 0, 0] = slow[n:]
         at_nodes = (slopes @ VALUES).transpose(2, 3, 0, 1)
         result[:n, :, 0] = self.linearized.solve(slow[:n], at_nodes[0, ..., n:] @ slow[n:])
-        for low, high in zip(starts[1:-1], starts[2:], strict=True):
+        for low, high in itertools.pairwise(starts[1:]):
             these = slice(bounds[low], bounds[high])
             products = (
                 at_nodes[first[these]] @ (result[:, :, :high] @ VALUES).transpose(2, 3, 0, 1)[second[these]]

@@ -38,7 +38,6 @@ SPLIT_ABOVE = 30.0  # times the error allowed, as in the explicit step
 SHORTEST_STEP = 1e-13  # of the time that has passed
 MOST_TRIES = 60
 STRIDE = 4.0  # the most by which one length differs from the next that is tried
-DEBUG = False
 
 
 class State(NamedTuple):
@@ -49,6 +48,7 @@ class State(NamedTuple):
         largest: Each coordinate's greatest size so far.
         clocks: None while all trajectories are at one time.
         trend: See `Collocation`.
+        fitting: The length that would have suited the last step; 0 if that is not known.
     """
 
     polynomial: Matrix
@@ -59,6 +59,7 @@ class State(NamedTuple):
     largest: Vector
     clocks: Clocks | None = None
     trend: Matrix | None = None
+    fitting: float = 0.0
 
 
 class Stride(NamedTuple):
@@ -69,6 +70,7 @@ class Stride(NamedTuple):
         rate: That of the fastest mode that decays.
         excess: The error that the degree caused, over the one allowed.
         slowest: A lower bound on the pace.
+        cramped: Whether its proof limits its length, and not its accuracy.
     """
 
     t_end: float
@@ -78,10 +80,15 @@ class Stride(NamedTuple):
     rate: float
     excess: float
     slowest: float
+    cramped: bool = False
 
 
 class NoStep(ArithmeticError):
-    """No step that is long enough can be proved."""
+    """No step that is long enough can be proved. `cramped` is as in `Stride`."""
+
+    def __init__(self, cramped: bool = False) -> None:
+        super().__init__()
+        self.cramped = cramped
 
 
 class Rough(Exception):
@@ -93,8 +100,9 @@ class Rough(Exception):
 
 
 class _TooLong(Exception):
-    def __init__(self, share: float) -> None:
+    def __init__(self, share: float, cramped: bool) -> None:
         super().__init__()
+        self.cramped = cramped
         self.share = share if share > 1 / STRIDE else 1 / STRIDE
 
 
@@ -136,7 +144,7 @@ class Control:
     def step(self, state: State, now: float, until: float, shortest: float = 0.0) -> Stride:
         """One step toward `until`, that reaches it or is at least `shortest` long."""
         shortest = max(shortest, SHORTEST_STEP * abs(now - self.began), 16 * EPS * abs(now), NOTHING)
-        length = state.length
+        length, cramped = state.length, False
         for _ in range(MOST_TRIES):
             checkpoint()
             arrives = abs(until - now) <= 1.1 * length
@@ -147,18 +155,13 @@ class Control:
                 with np.errstate(all="ignore"):
                     stride = self._trial(state, t_end, abs(t_end - now))
             except _TooLong as verdict:
-                length = abs(t_end - now) * verdict.share
+                length, cramped = abs(t_end - now) * verdict.share, verdict.cramped
             except (Diverged, Uncontained, np.linalg.LinAlgError, DomainError) as error:
-                if DEBUG:
-                    print("   fail", now, length, repr(error))
-                length = abs(t_end - now) / STRIDE
+                length, cramped = abs(t_end - now) / STRIDE, not isinstance(error, Diverged)
             else:
-                if length < state.length:  # the steps are getting shorter, so expect that to go on
-                    longest = min(stride.after.length, length)
-                else:  # one that was cut short says little of the next
-                    longest = max(stride.after.length, length * arrives)
-                return stride._replace(after=stride.after._replace(length=longest))
-        raise NoStep
+                after = _paced_on(state, stride.after, length, arrives)
+                return stride._replace(after=after, cramped=cramped or stride.cramped)
+        raise NoStep(cramped)
 
     def _trial(self, state: State, t_end: float, h: float) -> Stride:
         n, size = state.polynomial.shape
@@ -176,19 +179,12 @@ class Control:
             if pacer and self.rejoining and pacer.share < 1:
                 raise NoStep
             linear = linearize(step, self.radii, pairs_of(self.factors, frame_degree))
-            share = self._check_growth(step, linear)
+            room = self._check_growth(step, linear)
             proof = prove(step, linear, state.frame, pairs_of(self.factors, degree), pacer)
             excess = _excess(proof, linear, allowed)
-            if DEBUG:
-                print(
-                    f"t {t_end:.6g} h {h:.3g} stiff {step.modes.stiffness:.3g} fast {step.modes.fast.sum()} d {degree} fd {frame_degree} late {excess.late:.2g} rough {excess.rough:.2g} strain {excess.strained:.2g} grow {share:.2g} err/allowed {(np.abs(state.frame).sum((1, 2)) / allowed).max():.2g}",
-                    (proof.ends / (proof.old + proof.ends.sum(axis=1))[:, None]).max(axis=0).round(2),
-                    state.clocks
-                    and f"lag {state.clocks.spread:.2g} {state.clocks.slip:.2g} {self.rejoining}",
-                )
-            share = min(share, 0.85 * max(excess.late, 1e-9) ** (-1 / STAGES))
+            share = 0.85 * max(excess.late, 1e-9) ** (-1 / STAGES)
             if not excess.late <= 2:
-                raise _TooLong(share)
+                raise _TooLong(min(share, room), cramped=False)
             if excess.rough > 1 and degree < self.highest:
                 wanted += 1
             elif excess.strained > 1 and frame_degree < min(self.highest_frame, degree):
@@ -197,14 +193,17 @@ class Control:
                 break
         if self.splitting and excess.rough > SPLIT_ABOVE:
             raise Rough(step.curve[:n], allowed)
-        state = state._replace(degree=degree, frame_degree=frame_degree, length=h * min(share, STRIDE))
+        if (
+            np.abs(step.curve[:n, :, STAGES - 1 :]).sum(axis=(1, 2)) < EPS * step.scale
+        ).all() and excess.late < 0.2:
+            share = max(share, STRIDE - 1)  # the error in time is hidden by rounding
+        state = state._replace(degree=degree, frame_degree=frame_degree, length=h * min(share, room, STRIDE))
         clocks, slowest = pacer.after(proof.nudge) if pacer else (None, 1.0)
         state = self._at_end(state._replace(clocks=clocks), step, proof, allowed * (excess.rough < 0.1))
         if not (slowest > 0 and np.isfinite(state.frame).all() and np.isfinite(proof.during).all()):
             raise Uncontained
-        return Stride(
-            t_end, step.curve[:n], proof.during, state, step.modes.stiffness / h, excess.rough, slowest
-        )
+        rate, cramped = step.modes.stiffness / h, room < min(share, 2.0)
+        return Stride(t_end, step.curve[:n], proof.during, state, rate, excess.rough, slowest, cramped)
 
     def _at_end(self, state: State, step: Collocation, proof: Proof, allowed: Vector) -> State:
         """The set at the end of a step; without its top degree, if that is well within `allowed`."""
@@ -238,10 +237,17 @@ class Control:
         excess = max(growth / MOST_GROWTH, (growth - step.modes.growth) / MOST_SURPLUS * self.radii.any())
         share = 0.85 / math.sqrt(max(excess, 1e-9))
         if excess > 1.5:
-            if DEBUG:
-                print("   growth", step.h, growth, step.modes.growth)
-            raise _TooLong(share)
+            raise _TooLong(share, cramped=True)
         return share
+
+
+def _paced_on(before: State, after: State, tried: float, arrives: bool) -> State:
+    """With the length to try next. A fall in the fitting length is expected to go on [Gustafsson 1994]."""
+    if arrives:  # a step that was cut short says little of the next
+        return after._replace(length=max(after.length, tried), fitting=0.0)
+    length = min(after.length, tried) if tried < before.length else after.length
+    trend = min(max(after.length / before.fitting, 0.5), 1.0) if before.fitting else 1.0
+    return after._replace(length=length * trend, fitting=after.length)
 
 
 def _excess(proof: Proof, linear: Linear, allowed: Vector) -> _Excess:

@@ -55,8 +55,8 @@ class Modes(NamedTuple):
 
 
 def decay_rate(function: Function, point: Vector, n: int) -> float:
-    """The largest |λ| of an ODE's modes that decay at a point; 0 where it is undefined or too large."""
-    if n > MOST_COORDINATES or not np.isfinite(jacobian := function.jacobian(point)[:n, :n]).all():
+    """The largest |λ| of an ODE's modes that decay at a point; 0 where it is undefined."""
+    if not np.isfinite(jacobian := function.jacobian(point)[:n, :n]).all():
         return 0.0
     rates = np.linalg.eigvals(jacobian)
     return float(np.abs(rates).max(initial=0, where=rates.real < -LEAST_DAMPING * np.abs(rates)))

@@ -148,7 +148,7 @@ def _curve_misses(step: Collocation, weights: Ball, pairs: Pairs) -> tuple[Matri
 def _inputs(gains: Models, radii: Vector, slopes: Models, quiet: np.ndarray) -> tuple[Matrix, Vector]:
     """A quiet mode sums an input up, so the input moves all of them along one generator.
 
-    With constant gains b and the input's integral U, the modes less b U feel A b U, and the rest of the gains.
+    With constant gains b and the input's integral U, the modes less b U feel A b U and the gains' rest.
     """
     if not radii.any():
         return np.zeros((len(quiet), 0)), np.zeros(len(quiet))
@@ -203,7 +203,7 @@ def _moved(
 
 
 def _during(variations: np.ndarray, carried: np.ndarray, columns: Ball) -> tuple[Matrix, Vector]:
-    """Φ u throughout the step: generators of the states for its constant part, and bounds on the other modes."""
+    """Φ u throughout the step: generators for its constant part, and bounds on the modes of the rest."""
     middle, constant = variations[..., 0, 0], carried[:, 0]
     modes = exact(middle).times(constant)
     wobble = Models.of(variations).strays @ _radius(carried) + np.abs(middle) @ _radius(carried[:, 1:])
