@@ -8,6 +8,7 @@ import numpy as np
 
 from reachlib.arrays import Matrix, Vector
 from reachlib.kernels.rounding import EPS, SLACK, UNDERFLOW
+from reachlib.kernels.trajectory import LARGEST
 from reachlib.model import DomainError, Problem, System
 from reachlib.model.differentiated import Differentiated, pivots_of, rates_and_equations
 from reachlib.model.formulas.effort import checkpoint
@@ -54,8 +55,10 @@ def dominating(gain: Matrix, given: Vector) -> Vector:
         raise Unproved from None
     for _ in range(SWEEPS):  # the solver's rounding swamps small entries
         image = (given + gain @ found) * SLACK
-        if (image < found).all() and np.isfinite(found).all():
+        if (image < found).all():
             return np.asarray(found)
+        if not image.max() < LARGEST:
+            break
         found = STRICT * image
     raise Unproved
 
@@ -95,17 +98,18 @@ class Equations:
         """g_y."""
         return self.function.jacobian(point)[:, self.algebraic]
 
-    def newton(self, states: Matrix, guess: Vector, inputs: Vector, time: float) -> Matrix:
+    def newton(self, states: Matrix, guess: Vector, inputs: Vector) -> Matrix:
         """For each row of x, the point that the simulations' Newton's method finds; NaN where it fails."""
         size, count = self.system.problem.start_set.dim, len(states)
-        rest = np.tile(np.concatenate([[time], inputs, guess]), (count, 1))
+        inputs, guesses = np.tile(inputs, (count, 1)), np.broadcast_to(guess, (count, guess.shape[-1]))
+        clock = states[:, size:] if self.system.clock else np.zeros((count, 1))
         with np.errstate(all="ignore"):
-            found = self._dynamics.consistent(np.hstack([states[:, :size], rest]))
-        return np.hstack([states, found[:, -len(guess) :], np.tile(inputs, (count, 1))])
+            found = self._dynamics.consistent(np.hstack([states[:, :size], clock, inputs, guesses]))
+        return np.hstack([states, found[:, -guesses.shape[1] :], inputs])
 
-    def solution(self, state: Vector, guess: Vector, inputs: Vector, time: float) -> Vector:
+    def solution(self, state: Vector, guess: Vector, inputs: Vector) -> Vector:
         """That point for one state, where g_y must be regular."""
-        point: Vector = self.newton(state[None], guess, inputs, time)[0]
+        point: Vector = self.newton(state[None], guess, inputs)[0]
         if not np.isfinite(point).all():
             raise NoSolution("Newton's method finds no solution of the algebraic equations from the guess")
         slopes = self.slopes(point)
@@ -201,7 +205,7 @@ class ConstrainedTrajectory:
     def from_guess(cls, equations: Equations, now: float, states: Box) -> "ConstrainedTrajectory":
         """From a small box of x, with the inputs at their centers."""
         system, (center, radius), n = equations.system, centered(*states), equations.algebraic.stop
-        point = equations.solution(center, system.guess, system.input_center, now)
+        point = equations.solution(center, system.guess, system.input_center)
         lower, upper = equations.around(point, np.diag(radius))[1]
         return cls(equations, now, (lower[:n], upper[:n]), system.input_center)
 
@@ -227,15 +231,13 @@ class ConstrainedTrajectory:
         now, (lower, upper), n = self._trajectory.now, self.box(), self._equations.algebraic.start
         box = np.append(lower, self._inputs), np.append(upper, self._inputs)
         errors = self._trajectory.generators()[:n]
-        point, errors = continued(
-            self._equations, np.append(self.center, self._inputs), errors, box, inputs, now
-        )
+        point, errors = continued(self._equations, np.append(self.center, self._inputs), errors, box, inputs)
         center, self._inputs = point[: len(lower)], inputs
         self._trajectory = ValidatedTrajectory(self.system, now, center, center, inputs, errors=errors)
 
 
 def continued(
-    equations: Equations, point: Vector, errors: Matrix, box: Box, inputs: Vector, time: float
+    equations: Equations, point: Vector, errors: Matrix, box: Box, inputs: Vector
 ) -> tuple[Vector, Matrix]:
     """The point and the errors in (x, y) that solutions in a box reach as their inputs move along a line.
 
@@ -247,7 +249,7 @@ def continued(
         checkpoint()
         before = point[algebraic.stop :]
         try:
-            after = equations.solution(point[: algebraic.start], point[algebraic], goals[-1], time)
+            after = equations.solution(point[: algebraic.start], point[algebraic], goals[-1])
             lifted, there = equations.around(after, errors)
             way, change = hull(box, there), np.abs(goals[-1] - before) * SLACK
 

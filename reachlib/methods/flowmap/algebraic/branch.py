@@ -6,11 +6,12 @@ import numpy as np
 
 from reachlib.arrays import Matrix, Vector
 from reachlib.core.budget import Stop
-from reachlib.methods.flowmap.taylor_model import TaylorModel
+from reachlib.kernels.dense_polynomials import Basis
 from reachlib.sets import Interval
 from reachlib.simulation.validated.algebraic import Box, Equations, NoSolution, hull, widened
 
-INSIDE = 0.9  # of the way to a corner of the linear terms: a bent set may lack the corner itself
+SAME = 1e-6  # of a variable's size: Newton's method agrees with itself far better
+NOISE = 1e-10  # the like for a variable that is 0, where that method stalls
 _BAD_GUESS = "Check the equations and the guess. They must determine the algebraic variables (index 1)."
 _IMPASSE = (
     "If the true states get there, that is an impasse point: end the horizon before. Else narrow the ranges."
@@ -24,35 +25,37 @@ class Branch(NamedTuple):
     known: Interval | None = None
 
 
-def center_of(equations: Equations, states: TaylorModel, branch: Branch, now: float) -> Vector:
-    """The point (x, y, u) at the set's center."""
+def center_of(equations: Equations, state: Vector, branch: Branch) -> Vector:
+    """The point (x, y, u) over a set's center."""
     try:
-        return equations.solution(states.polynomial[:, 0], branch.guess, equations.system.input_center, now)
+        return equations.solution(state, branch.guess, equations.system.input_center)
     except NoSolution as error:
         raise Stop(str(error), _BAD_GUESS) from None
 
 
 def require_branch(
-    equations: Equations, polynomial: Matrix, factors: int, box: Box, branch: Branch, now: float
+    equations: Equations, polynomial: Matrix, monomials: Basis, box: Box, branch: Branch
 ) -> None:
     """Raise Stop unless the solutions in `box`, near the polynomials for (x, y), are those meant."""
     y, inputs = equations.algebraic, equations.system.input_center
-    lower, upper = (np.append(side[: y.stop], inputs) for side in box)
-    meant, known = (lower.copy(), upper.copy()), branch.known or Interval(branch.guess, branch.guess)
-    meant[0][y], meant[1][y] = known.lo, known.hi
-    if equations.is_unique(hull((lower, upper), meant)):
-        return
     if branch.known:
-        raise Stop("the algebraic variables could not be tied to those of the earlier run", "Run it anew.")
-    # Then only Newton's method gives the guess a meaning, and that should be the same all over the set.
-    center, linear = polynomial[:, 0], polynomial[:, 1 : 1 + factors]
-    signs = np.sign(np.vstack([np.eye(factors), linear[y]]))
-    states = center[: y.start] + INSIDE * np.vstack([signs, -signs]) @ linear[: y.start].T
-    found, spare = equations.newton(states, branch.guess, inputs, now)[:, y], upper[y] - lower[y]
-    if ((found < lower[y] - spare) | (found > upper[y] + spare)).any():
-        cause = (
-            "the guess leads to different solutions of the algebraic equations in different parts of the set"
-        )
+        lower, upper = (np.append(side[: y.stop], inputs) for side in box)
+        lower[y], upper[y] = hull((lower[y], upper[y]), (branch.known.lo, branch.known.hi))
+        if not equations.is_unique((lower, upper)):
+            raise Stop(
+                "the algebraic variables could not be tied to those of the earlier run", "Run it anew."
+            )
+        return
+    # The branch is the center's. A guess that leads elsewhere from a corner is surely a mistake.
+    count = len(monomials.exponents)
+    signs = np.sign(np.vstack([np.eye(count), polynomial[:, 1 : 1 + count]]))
+    corners = np.unique(np.vstack([signs, -signs]), axis=0) if count else np.zeros((1, 0))
+    points = (corners[:, :, None] ** monomials.exponents).prod(axis=1) @ polynomial.T
+    ours, found = (
+        equations.newton(points[:, : y.start], guess, inputs)[:, y] for guess in (points[:, y], branch.guess)
+    )
+    if (np.abs(found - ours) > SAME * (np.abs(ours) + box[1][y] - box[0][y]) + NOISE).any():
+        cause = "the guess leads to different solutions of the algebraic equations within the set"
         raise Stop(cause, "Give one that is nearer to the solution that you mean.", final=True)
 
 

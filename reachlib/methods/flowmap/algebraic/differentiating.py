@@ -36,7 +36,7 @@ class DifferentiatingStepper(Stepper):
     def advance(self, now: float, until: float) -> Step:
         try:
             if self.inner is None:
-                lifted, point = lift(self.equations, self.start, self.branch, self.plan, now)
+                lifted, point = lift(self.equations, self.start, self.branch, self.plan)
                 self.inner = self.make(self.equations.differentiated(point), lifted)
             step = self.inner.advance(now, until)
         except Halves as halves:

@@ -75,12 +75,10 @@ class DirectStepper(Stepper):
         degree = max(int(start.exponents.sum(axis=0).max(initial=0)), 2)
         model = TaylorModel.of(start, factors, min(degree, _highest(equations, len(factors))))
         guide = np.zeros((y.stop - y.start, model.polynomial.shape[1]))
+        guide[:, 0] = center_of(equations, start.center, branch)[y]
         return cls(equations, plan, Piece(model, guide, np.zeros(y.stop), np.inf, np.zeros(y.start)), branch)
 
     def advance(self, now: float, until: float) -> Step:
-        if self.branch:
-            point = center_of(self.equations, self.piece.model, self.branch, now)
-            self.piece.guide[:, 0] = point[self.equations.algebraic]
         length, failures = min(self.piece.length, self.duration / 10), 0
         while True:
             checkpoint()
@@ -103,7 +101,7 @@ class DirectStepper(Stepper):
         if excess > SPLIT_ABOVE or self._is_strained(curves, proof):
             self._split(curves, rough=excess > SPLIT_ABOVE)
         self.plan.saturated |= excess > 1
-        step = self._take(curves, proof, h, 2 * tick / h, t_end, now)
+        step = self._take(curves, proof, h, 2 * tick / h, t_end)
         longer = max(h * 0.9 / max(too_long, 0.45), length * (t_end == until))
         self.piece = dataclasses.replace(self.piece, length=longer)
         return step
@@ -163,7 +161,7 @@ class DirectStepper(Stepper):
             [piece.model.polynomial[:, 0], piece.guide[:, 0], self.equations.system.input_center]
         )
 
-    def _take(self, curves: Curves, proof: Proof, h: float, haste: float, t_end: float, now: float) -> Step:
+    def _take(self, curves: Curves, proof: Proof, h: float, haste: float, t_end: float) -> Step:
         """Go to the end of a proved step. `haste` is the share of it within which the time is uncertain."""
         n, y, model = self.equations.algebraic.start, self.equations.algebraic, self.piece.model
         sizes = np.abs(curves.terms).sum(axis=2)
@@ -173,7 +171,7 @@ class DirectStepper(Stepper):
             x_box, y_box = (part.bounding_box(bounds="interval") for part in (enclosure, algebraic))
             lower, upper = np.append(x_box.lo, y_box.lo), np.append(x_box.hi, y_box.hi)
             start = np.vstack([model.polynomial, curves.terms[y, 0]])
-            require_branch(self.equations, start, len(model.ids), (lower, upper), self.branch, now)
+            require_branch(self.equations, start, model.monomials, (lower, upper), self.branch)
             self.branch = None
 
         after, doubt = curves.terms.sum(axis=1), (ORDER + 2) * EPS * sizes.sum(axis=1)
@@ -217,6 +215,10 @@ class DirectStepper(Stepper):
         piece, model = self.piece, self.piece.model
         both, rounding = halve(np.vstack([model.polynomial, piece.guide]), model.monomials, factor, side)
         guide, doubt = both[len(model.polynomial) :].copy(), (piece.doubt + rounding) * SLACK
+        if self.branch:  # no step has proved the guide yet
+            guide[:, 0] = center_of(self.equations, both[: len(model.polynomial), 0], self.branch)[
+                self.equations.algebraic
+            ]
         half = dataclasses.replace(
             piece, model=model.half(factor, side), guide=guide, doubt=doubt, length=np.inf
         )

@@ -54,20 +54,18 @@ class Watched(Stepper):
         if self.last and isinstance(self.last.algebraic, PolyZonotope) and self.last.time_factor is not None:
             self.guess = fixed(self.last.algebraic, self.last.time_factor, 1.0).center
         shape = as_polynomial(self.states)
-        center = equations.newton(shape.center[None], self.guess, system.input_center, now)[0]
+        center = equations.newton(shape.center[None], self.guess, system.input_center)[0]
         if not np.isfinite(center).all():
             return self.guess
         ahead = min(AHEAD * self.length, NEAR * abs(now - system.problem.start_time), abs(until - now))
         without_errors = PolyZonotope(shape.center, shape.dependent, (), shape.exponents, shape.ids)
         for extreme in np.unique(without_errors.extreme_points(), axis=0):
             way = extreme - shape.center
-            point, share = _walk(equations, center, lambda _, way=way: way, now)  # type: ignore[misc]
+            point, share = _walk(equations, center, lambda _, way=way: way)  # type: ignore[misc]
             if share is not None:
                 cause = "the algebraic equations are singular or have no solution in a part of the set"
                 raise Stop(cause, "Narrow the initial set, or check the equations.", final=True)
-            _, share = _walk(
-                equations, point, lambda at: ahead * equations.whole.values(at)[0, : y.start], now
-            )
+            _, share = _walk(equations, point, lambda at: ahead * equations.whole.values(at)[0, : y.start])
             if share is not None:
                 time = now + math.copysign(share * ahead, until - now)
                 cause = "the algebraic equations are about to become singular"
@@ -77,7 +75,7 @@ class Watched(Stepper):
 
 
 def _walk(
-    equations: Equations, point: Vector, velocity: Callable[[Vector], Vector], now: float
+    equations: Equations, point: Vector, velocity: Callable[[Vector], Vector]
 ) -> tuple[Vector, float | None]:
     """Follow the branch as x moves for a unit of time, by Euler's method, or as far as that is easy.
 
@@ -91,8 +89,7 @@ def _walk(
         if done >= 1 or not np.isfinite(speed).all():
             break
         state = point[: y.start] + stride * speed
-        time = state[-1] if equations.system.clock else now
-        after = equations.newton(state[None], point[y], point[y.stop :], time)[0]
+        after = equations.newton(state[None], point[y], point[y.stop :])[0]
         new_sign, new_size = np.linalg.slogdet(np.nan_to_num(equations.slopes(after)))
         regular = np.isfinite(after).all() and new_sign == sign and abs(new_size - size) < 1
         if regular and np.abs(velocity(after) - speed).max() <= np.abs(speed).max() / 2:

@@ -40,7 +40,7 @@ class Halves(Exception):
 
 
 def lift(
-    equations: Equations, start: PolyZonotope, branch: Branch, plan: Plan, now: float
+    equations: Equations, start: PolyZonotope, branch: Branch, plan: Plan
 ) -> tuple[PolyZonotope, Vector]:
     """Outer: the set with its algebraic variables for the inputs' centers; and the solution at its center.
 
@@ -50,7 +50,7 @@ def lift(
     highest = min(highest_degree(len(factors), equations.lowered.program.plain * ORDER), plan.most_degree)
     degree = min(max(int(start.exponents.sum(axis=0).max(initial=0)), 2), highest)
     model = TaylorModel.of(start, factors, degree)
-    point = center_of(equations, model, branch, now)
+    point = center_of(equations, model.polynomial[:, 0], branch)
     best = None
     for trial in sorted({*range(degree, highest, 2), highest}):
         found = _attempt(equations, model.with_degree(trial), point, plan)
@@ -67,7 +67,7 @@ def lift(
             raise _halves(equations, model, point, plan)
     if best is None:
         raise may_be_singular()
-    require_branch(equations, best.model.polynomial, len(factors), best.box, branch, now)
+    require_branch(equations, best.model.polynomial, best.model.monomials, best.box, branch)
     return best.model.as_set(), point
 
 

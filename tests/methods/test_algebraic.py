@@ -1,0 +1,169 @@
+"""The flow map on algebraic equations, against closed forms and the audit."""
+
+import numpy as np
+import pytest
+
+from reachlib import FlowMap, InputError, Problem, Result, reach
+from reachlib.audit.outer import audit
+from reachlib.model import System
+from reachlib.model.formulas.elimination import choose_pivots, solve
+from reachlib.model.formulas.function import Function
+from reachlib.model.formulas.graph import Graph
+from reachlib.simulation.validated.algebraic import ConstrainedTrajectory, equations_of
+from reachlib.simulation.validated.trajectory import Unproved
+
+TINY_INPUT = {"u": [-1e-9, 1e-9]}  # changes next to nothing, but calls for the direct steps
+both_steppers = pytest.mark.parametrize(
+    "inputs", [{"u": [0, 0]}, TINY_INPUT], ids=["differentiated", "direct"]
+)
+
+
+def tied(guess, *equations):
+    return {"guess": guess, "equations": list(equations)}
+
+
+def root(inputs, start=(1, 1.2), horizon=1, guess=1, **more):
+    """y = ±√x, so that |y| = √x0 ∓ t/2."""
+    algebraic = tied({"y": guess}, "y^2 - x - u")
+    return Problem({"x": "-y"}, {"x": list(start)}, horizon, inputs=inputs, algebraic=algebraic, **more)
+
+
+def assert_tight(box, lo, hi, share=0.98):
+    assert box.lo[0] <= lo and hi <= box.hi[0]
+    assert hi - lo >= share * box.width[0]
+
+
+@both_steppers
+@pytest.mark.parametrize(("guess", "horizon"), [(1, 1), (-3, 1), (1, -1)])
+def test_the_guess_picks_the_branch(inputs, guess, horizon):
+    result = reach(root(inputs, guess=guess, horizon=horizon))
+    assert (result.method, result.rounding, result.status) == ("flowmap", "rigorous", "complete")
+    sign = np.sign(guess)
+    assert_tight(result.final_box, *((np.sqrt([1, 1.2]) - sign * horizon / 2) ** 2))
+    assert_tight(result.at(horizon / 3).bounding_box(), *((np.sqrt([1, 1.2]) - sign * horizon / 6) ** 2))
+    for step in result.segments:
+        values = sign * np.sqrt([[1], [1.2]]) - np.array([step.t_start, step.t_end]) / 2
+        assert_tight(step.algebraic.bounding_box(), values.min(), values.max(), 0.95)
+
+
+@both_steppers
+def test_a_wide_set_is_halved(inputs):
+    result = reach(root(inputs, start=(0.3, 9), horizon=0.5, guess=2), FlowMap())
+    assert len({step.piece for step in result.segments}) > 1
+    assert_tight(result.final_box, *((np.sqrt([0.3, 9]) - 0.25) ** 2), share=0.95)
+
+
+def test_an_input_inside_the_equations():
+    """y = log(e^x + u) - x falls with x and rises with u, so constant inputs are extremal."""
+    algebraic = tied({"y": 0}, "exp(x + y) - exp(x) - u")
+    problem = Problem({"x": "y - x"}, {"x": [0.4, 0.5]}, 2, inputs={"u": [-0.03, 0.03]}, algebraic=algebraic)
+    corners = [
+        problem.replace(initial={"x": x}, inputs={"u": [u, u]}) for x, u in ((0.4, -0.03), (0.5, 0.03))
+    ]
+    ends = [reach(corner, FlowMap()).final_box.center[0] for corner in corners]
+    result = reach(problem, FlowMap())
+    assert_tight(result.final_box, *ends, share=0.9)
+    assert audit(result, count=8).passed
+
+
+@both_steppers
+def test_specifications_read_the_variables_at_their_time_and_with_their_states(inputs):
+    specs = [
+        {"name": "then", "safe": ["y <= 0.85"], "during": 0.5},  # at most √1.2 - 1/4 = 0.8454
+        {"name": "too low", "safe": ["y <= 0.84"], "during": 0.5},
+        {"name": "together", "safe": ["y - x/2 <= 0.505"]},  # at most 1/2
+        {"name": "met", "unsafe": ["y == 0.7"]},
+    ]
+    result = reach(root(inputs, specs=specs), FlowMap())
+    assert result.specs == {
+        "then": "verified",
+        "too low": "violated",
+        "together": "verified",
+        "met": "violated",
+    }
+    assert np.sqrt(result.witnesses["too low"].initial["x"]) - 0.25 > 0.84
+
+
+def test_variables_jump_and_change_with_the_mode():
+    modes = {
+        "first": {"dynamics": {"x": "-k*y"}, "algebraic": tied({"y": 1}, "y - x")},
+        "plain": {"dynamics": {"x": "1"}},
+        "last": {"dynamics": {"x": "z"}, "algebraic": tied({"y": 2, "z": -1}, "y - 2*t", "z^3 + y^3")},
+    }
+    moves = [
+        {"from": "first", "to": "plain", "guard": "t == 0.5"},
+        {"from": "plain", "to": "last", "guard": "t == 1"},
+    ]
+    specs = [
+        {"name": "holds", "mode": "last", "safe": ["z >= -3.01"]},
+        {"name": "fails", "mode": "last", "safe": ["z >= -2.99"]},
+    ]
+    problem = Problem(
+        initial={"x": [1, 2]},
+        horizon=1.5,
+        parameters={"k": [1, 1.2]},
+        modes=modes,
+        initial_mode="first",
+        transitions=moves,
+        specs=specs,
+    )
+    result = reach(problem)
+    assert_tight(result.final_box, np.exp(-0.6) - 0.75, 2 * np.exp(-0.5) - 0.75)
+    assert result.specs == {"holds": "verified", "fails": "violated"}
+    assert [mode for _, mode in result.witnesses["fails"].jumps] == ["plain", "last"]
+
+
+@both_steppers
+def test_a_saved_run_goes_on_along_its_branch(inputs, tmp_path):
+    """y = t + x ± 1. From t = 2 on, the guess would lead to the lower branch."""
+    algebraic, specs = tied({"y": 1}, "(y - t - x)^2 - 1 - u"), [{"name": "upper", "safe": ["y >= t + x"]}]
+    problem = Problem({"x": "y - t - x"}, {"x": [0, 0.1]}, 2, inputs=inputs, algebraic=algebraic, specs=specs)
+    reach(problem).save(tmp_path / "run.npz")
+    earlier = Result.load(tmp_path / "run.npz")
+    result = earlier.resume(3)
+    assert_tight(result.final_box, 3, 3.1)
+    assert result.specs == {"upper": "verified"}
+    with pytest.raises(InputError, match="can go on with algebraic equations"):
+        earlier.resume(3, "linearization")
+
+
+@pytest.mark.parametrize(
+    ("equation", "start", "cause", "until"),
+    [
+        ("y^2 - x", [1, 1.1], "impasse point near t = 1", 0.9),
+        ("y^2 - x", [-0.1, 1], "singular or have no solution in a part of the set", 0),
+        ("y^2 + x", [1, 2], "finds no solution", 0),
+        ("x - 1", [1, 2], "index 1", 0),
+        ("(y - x)^2 - 0.01", [0.5, 1.6], "different solutions", 0),
+    ],
+)
+def test_a_stop_names_its_cause(equation, start, cause, until):
+    result = reach(Problem({"x": "-1"}, {"x": start}, 2, algebraic=tied({"y": 1}, equation)), FlowMap())
+    assert cause in result.reason
+    assert until <= result.reached_time < 1
+
+
+def test_a_jump_of_an_input_keeps_the_branch_or_fails():
+    def switched(equation, value):
+        problem = Problem({"x": "y"}, {"x": 0}, 1, inputs={"u": [-5, 5]}, algebraic=tied({"y": 1}, equation))
+        equations = equations_of(System(problem, "main"))
+        trajectory = ConstrainedTrajectory.from_guess(equations, 0.0, (np.zeros(1), np.zeros(1)))
+        trajectory.switch(np.array([value]))
+        return trajectory.box()
+
+    lower, upper = switched("(y - u)^2 - 1", 4.0)  # Newton's method alone would go from 1 to 3
+    assert lower[1] <= 5 <= upper[1] < lower[1] + 1e-12
+    with pytest.raises(Unproved):
+        switched("y^3 - y - u", -2.0)  # the branch folds at u = -0.385, though another goes on
+
+
+@pytest.mark.parametrize("count", [1, 3, 7])
+def test_elimination_solves_the_system(count):
+    rng, graph = np.random.default_rng(count), Graph()
+    matrix = rng.normal(size=(count, count + 1)) * (rng.random((count, count + 1)) < 0.7)
+    matrix[np.arange(count), rng.permutation(count)] += 3
+    nodes = np.array([graph.variable(k) for k in range(matrix.size)]).reshape(matrix.shape).tolist()
+    rows = [{j: nodes[i][j] for j in range(count) if matrix[i, j]} for i in range(count)]
+    solution = solve(graph, rows, [row[-1] for row in nodes], choose_pivots(graph, rows, matrix[:, :-1]))
+    values = Function(graph, solution, [f"a{k}" for k in range(matrix.size)]).values(matrix.ravel())[0]
+    assert values == pytest.approx(np.linalg.solve(matrix[:, :-1], matrix[:, -1]))
