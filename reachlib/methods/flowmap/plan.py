@@ -47,6 +47,7 @@ class Plan:
         pieces: How many there are so far.
         work: Roughly the multiplications so far, overheads included. Unlike time, it is repeatable.
         saturated: Whether some step needed more than the highest degree.
+        exhausted: Whether neither a higher degree nor a halving was to be had, so no later attempt can gain.
         wanted_split: Whether some piece has asked to be halved.
         hidden: The largest errors at the end that have gone into factors, and so widen the set unseen.
     """
@@ -64,6 +65,7 @@ class Plan:
     pieces: int = 1
     work: float = 0.0
     saturated: bool = False
+    exhausted: bool = False
     wanted_split: bool = False
     hidden: Vector | float = 0.0
 

@@ -22,6 +22,7 @@ ROUNDS = 8  # of widening the region on which the Jacobian is bounded
 ROOM = 1.1  # of that region, over what was needed
 
 _POWERS = np.arange(ORDER + 1)
+MEANS = 1 / (_POWERS + 1)  # of each power of the share over a step
 _CHOOSE = np.array([[math.comb(k, j) for j in _POWERS] for k in _POWERS], float)
 _TO_TIME_FACTOR = _CHOOSE / 2.0 ** _POWERS[:, None]  # exact: from the share of the step to 2·share - 1
 
@@ -31,13 +32,12 @@ class Curves(NamedTuple):
 
     Attributes:
         terms: By coordinate, power of the step's share, and monomial.
-        cut: What the degree in the factors and rounding leave of (f - X', g).
-        late: What the order in time leaves.
+        left_over: Those bounds, by power of that share. The last is what the order in time leaves, and the
+            others what the degree in the factors and rounding leave.
     """
 
     terms: np.ndarray
-    cut: Vector
-    late: Vector
+    left_over: Matrix
 
 
 class Linear(NamedTuple):
@@ -83,9 +83,9 @@ def curves_from(equations: Equations, polynomial: Matrix, monomials: Basis, h: f
     rows, error = _along(equations, monomials, start, np.zeros(start.shape[:2]), inverse, h)
     terms = np.pad(rows[: len(start)], ((0, 0), (0, 1), (0, 0)))
     terms[:n, ORDER] = h / ORDER * rows[outputs[:n], -1]
-    left_over = np.abs(rows[outputs]).sum(axis=(1, 2))
+    left_over = np.abs(rows[outputs]).sum(axis=2)
     left_over[:n] *= 3 * EPS  # X' is f but for rounding
-    cut = (left_over + error[outputs].sum(axis=1)) * SLACK + UNDERFLOW
+    left_over += error[outputs] + UNDERFLOW
 
     # Lagrange's remainder needs the curves' coefficients around any instant of the step.
     centers, spreads = terms[:, :, 0], np.abs(terms[:, :, 1:]).sum(axis=2)
@@ -93,8 +93,8 @@ def curves_from(equations: Equations, polynomial: Matrix, monomials: Basis, h: f
     middle = centers + centers @ later
     radius = (spreads + 2 * ORDER * EPS * np.abs(centers)) @ _CHOOSE + np.abs(centers) @ later
     rows, error = _along(equations, basis(0, 0), middle[:, :, None].copy(), radius * SLACK)
-    late = (np.abs(rows[outputs, ORDER, 0]) + error[outputs, ORDER]) * SLACK
-    return Curves(terms[: len(polynomial)], cut, late)
+    late = np.abs(rows[outputs, ORDER, 0]) + error[outputs, ORDER]
+    return Curves(terms[: len(polynomial)], np.column_stack([left_over, late]) * SLACK)
 
 
 def _along(
@@ -171,7 +171,8 @@ def _bounded(linear: Linear, curves: Curves, errors: Matrix, strays: Vector, h: 
     open_part[x, x] = open_part[x, u] = 0.0
     open_part[y, y] -= np.eye(count - n)
     open_part = np.abs(open_part) + linear.radius
-    defect = np.abs(linear.left) @ (curves.cut + curves.late)
+    defects = np.abs(linear.left) @ curves.left_over
+    defect = np.append(defects[x] @ MEANS, defects[y].sum(axis=1))  # e adds them up, and d follows them
     given = defect + open_part[:, x] @ free + open_part[:, u] @ strays
     given[x] = h * given[x] + flow_defect
     gain = open_part[:, :count].copy()

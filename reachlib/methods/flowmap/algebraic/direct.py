@@ -19,7 +19,15 @@ from reachlib.methods.flowmap.algebraic.branch import (
     may_be_singular,
     require_branch,
 )
-from reachlib.methods.flowmap.algebraic.defect import ORDER, Curves, Proof, curves_from, in_time_factor, prove
+from reachlib.methods.flowmap.algebraic.defect import (
+    MEANS,
+    ORDER,
+    Curves,
+    Proof,
+    curves_from,
+    in_time_factor,
+    prove,
+)
 from reachlib.methods.flowmap.carrier import SPLIT_ABOVE, UNLIMITED, generator_limit
 from reachlib.methods.flowmap.plan import Plan, highest_degree, products
 from reachlib.methods.flowmap.splitting import LEAST_SHARE
@@ -36,6 +44,7 @@ MOST_PAIRS = 1e6  # of coefficients, in all products of one order: a step then t
 LEAST_SPLIT_DEGREE = 4  # below it, a halving gains less than it costs
 STRAINED_ABOVE = 3.0  # times the tolerance, that the Jacobian's spread may add at the present rate
 MOST_STRAINED = 8  # pieces, up to which that calls for a halving: each only halves it
+LOOSEST = 100.0  # times the set's width, that errors may reach when no other attempt will follow
 STEP_WORK = 6e6  # what a step costs besides its products, in multiplications
 LONGEST_TURN = 0.6  # of the fastest mode in one step, in radians: the errors' bounds grow with it
 MOST_FAILURES = 8  # in a row, each of which shortens the step to a third: then the set is at fault
@@ -111,6 +120,7 @@ class DirectStepper(Stepper):
         truncation are too large.
         """
         n, plan, share = self.equations.algebraic.start, self.plan, h / self.duration
+        rates = np.abs(self.equations.whole.jacobian(center := self._center())) @ np.abs(center)
         while True:
             model, guide = self.piece.model, self.piece.guide
             curves = curves_from(self.equations, np.vstack([model.polynomial, guide]), model.monomials, h)
@@ -123,11 +133,11 @@ class DirectStepper(Stepper):
             linear, reach = proof.linear, proof.reach
             weights, sizes = h * np.abs(linear.left[:n]), np.abs(curves.terms[:n])
             scale = sizes[:, :, 1:].sum(axis=(1, 2)) + reach[:n] + NOTHING
-            rates = np.abs(self.equations.whole.jacobian(self._center())) @ np.abs(self._center())
             rounding = ROUNDING_SHARE * (sizes.sum(axis=(1, 2)) + weights @ rates)
             allowed = plan.accuracy * share * scale + rounding
-            excess = float((weights @ curves.cut / allowed).max())
-            late = float((weights @ curves.late / allowed).max()) ** (1 / (ORDER + 1))
+            missed = weights @ curves.left_over * MEANS / allowed[:, None]
+            excess = float(missed[:, :-1].sum(axis=1).max())
+            late = float(missed[:, -1].max()) ** (1 / (ORDER + 1))
             if excess <= 1 or model.degree >= self.highest or late > OVERLONG:
                 break
             raised = model.with_degree(model.degree + 1)
@@ -139,11 +149,14 @@ class DirectStepper(Stepper):
             (h * part[:n] @ reach / (scale + rounding)).max() for part in (linear.moving, linear.radius)
         )
         strained = np.sqrt(moving / (max(whole - moving, 0) / 2 + plan.tolerance * share))
+        # Beyond the highest degree, the truncation's later powers of the time are what a shorter step removes.
+        first, later = missed[:, 0].max(), missed[:, 1:-1].sum(axis=1).max()
+        rough = later / (first / 2 + 1)
         turn = np.abs(np.linalg.eigvals(np.abs(proof.flow[1]))).max()
         longest = (
             min(LONGEST_TURN, np.sqrt(3 * plan.tolerance)) if self.equations.strays.any() else LONGEST_TURN
         )
-        return curves, proof, max(late, strained, turn / longest), excess
+        return curves, proof, max(late, strained, rough, turn / longest), excess
 
     def _is_strained(self, curves: Curves, proof: Proof) -> bool:
         """Whether the Jacobian varies so much over the set that the inputs' effect is notably too wide."""
@@ -185,7 +198,8 @@ class DirectStepper(Stepper):
         doubt[y] += proof.reach[y]
         widest = np.maximum(self.piece.widest, model.size_from(1))
         floor = widest + 1e-6 * np.abs(after[:n, 0]) + NOTHING
-        if ((widest > 0) & (model.error_radius > self.plan.give_up_above * floor)).any():
+        most = max(self.plan.give_up_above, LOOSEST * self.plan.exhausted)
+        if ((widest > 0) & (model.error_radius > most * floor)).any():
             raise Stop("the errors outgrew the set", _GROWTH)
         self.piece = Piece(model, after[y].copy(), doubt * SLACK, h, widest)
         stats = {"degree": model.degree, "time_order": ORDER}
@@ -195,6 +209,7 @@ class DirectStepper(Stepper):
         """Raise Split, if the budget allows and a factor is to blame."""
         piece, plan, model = self.piece, self.plan, self.piece.model
         if self.highest < LEAST_SPLIT_DEGREE:
+            plan.exhausted |= rough
             return
         plan.wanted_split = True
         if not (plan.may_split and (model.size_from(1) > model.error_radius).any()):
@@ -267,7 +282,7 @@ def _errors_after(proof: Proof, errors: Matrix, h: float, haste: float) -> tuple
     sag = (1 / 2 - 1 / (powers + 1)) @ np.abs(flow[2:] @ push).sum(axis=2)  # the mean of s - s^k
     sizes = np.abs(errors).sum(axis=1) + np.abs(push).sum(axis=1)
     rounding = 2 * (n + len(flow) + 4) * EPS * np.abs(flow).sum(axis=0) @ sizes
-    speed = h * (np.abs(linear.middle[:n]) + linear.radius[:n]) @ proof.reach + proof.rest
+    speed = h * (np.abs(linear.middle[:n]) + linear.radius[:n]) @ proof.reach + (ORDER + 1) * proof.rest
     return whole @ errors, np.hstack([whole @ push, push]) / 2, proof.rest + sag + rounding + haste * speed
 
 
