@@ -22,7 +22,7 @@ anchors:
     variant: finer
     options: {rule: paper, zeta_z: 5.0e-5}
     own_settings: the published rule with a tenth of its zeta_z
-  # Not the paper's method. It stands beside the paper's Alg. 2, and takes no algebraic equations.
+  # Not the paper's method. It stands beside the paper's Alg. 2, and is not run on the DAEs.
   flowmap: &flowmap {method: flowmap, time_limit: 60}
   all: &all [*linear, *polynomial, *flowmap]
   both_rules: &both_rules [*paper_linear, *paper_polynomial, *linear, *polynomial, *flowmap]

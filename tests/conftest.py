@@ -23,6 +23,9 @@ settings.load_profile("quick")
 # `make test` must end within ten minutes on two slow cores, so these are left to `make long`.
 # Each takes about 2 s or more.
 LONG = (
+    "test_an_input_inside_the_equations",
+    "test_a_witness_meets_an_equation_of_an_algebraic_variable",
+    "test_the_grid_of_14_buses_returns",
     "test_many_swings_of_a_stiff_beam",
     "test_large_models_are_tight_and_the_audit_can_tell[rod]",
     "test_going_on_keeps_the_shape_and_the_verdict",

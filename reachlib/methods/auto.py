@@ -62,8 +62,10 @@ class Auto(Method):
         dense = system.function.coupling > DENSE * system.size
         if any(mode.algebraic for mode in problem.modes.values()):
             cheap: list[Method] = [Linearization(max_order=5, remainder_order=2)] if dense else []
-            others = [] if start.algebraic else [*cheap, AdaptiveLinearization(), Linearization()]
-            return [flowmap, *others]  # only the flow map can keep to an earlier run's branch
+            if start.algebraic:  # only the flow map can keep to an earlier run's branch
+                return [flowmap]
+            others = [*cheap, AdaptiveLinearization(), Linearization()]
+            return [*others, flowmap] if system.size + system.guess.size > LARGE else [flowmap, *others]
         duration = abs(problem.horizon - problem.start_time)
         scales = 0.0 if system.discrete else system.fastest_rate(system.start_of(start).center) * duration
         if system.size > LARGE:

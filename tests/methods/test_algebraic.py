@@ -1,9 +1,11 @@
 """The flow map on algebraic equations, against closed forms and the audit."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
-from reachlib import FlowMap, InputError, Problem, Result, reach
+from reachlib import FlowMap, InputError, Problem, Result, load, reach
 from reachlib.audit.outer import audit
 from reachlib.model import System
 from reachlib.model.formulas.elimination import choose_pivots, solve
@@ -72,16 +74,21 @@ def test_specifications_read_the_variables_at_their_time_and_with_their_states(i
         {"name": "then", "safe": ["y <= 0.85"], "during": 0.5},  # at most √1.2 - 1/4 = 0.8454
         {"name": "too low", "safe": ["y <= 0.84"], "during": 0.5},
         {"name": "together", "safe": ["y - x/2 <= 0.505"]},  # at most 1/2
-        {"name": "met", "unsafe": ["y == 0.7"]},
     ]
     result = reach(root(inputs, specs=specs), FlowMap())
-    assert result.specs == {
-        "then": "verified",
-        "too low": "violated",
-        "together": "verified",
-        "met": "violated",
-    }
+    assert result.specs == {"then": "verified", "too low": "violated", "together": "verified"}
     assert np.sqrt(result.witnesses["too low"].initial["x"]) - 0.25 > 0.84
+
+
+def test_a_witness_meets_an_equation_of_an_algebraic_variable():
+    witness = reach(root(TINY_INPUT, specs=[{"name": "met", "unsafe": ["y == 0.7"]}])).witnesses["met"]
+    assert witness.state["x"] == pytest.approx(0.49, abs=1e-4)
+
+
+def test_the_grid_of_14_buses_returns():
+    result = reach(load(Path(__file__).parents[2] / "benchmarks/algebraic/tsps25.toml"))
+    assert (result.rounding, *result.specs.values()) == ("rigorous", "verified")
+    assert audit(result, count=4).passed
 
 
 def test_variables_jump_and_change_with_the_mode():

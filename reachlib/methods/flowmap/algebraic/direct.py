@@ -33,7 +33,7 @@ from reachlib.methods.flowmap.plan import Plan, highest_degree, products
 from reachlib.methods.flowmap.splitting import LEAST_SHARE
 from reachlib.methods.flowmap.taylor_model import TaylorModel, constant_frame, influential_factors
 from reachlib.model import DomainError
-from reachlib.model.formulas.effort import checkpoint
+from reachlib.model.formulas.effort import TooLarge, checkpoint
 from reachlib.sets import PolyZonotope
 from reachlib.sets.factors import fresh_ids
 from reachlib.sets.reduction.rigorous import cascade
@@ -45,6 +45,7 @@ LEAST_SPLIT_DEGREE = 4  # below it, a halving gains less than it costs
 STRAINED_ABOVE = 3.0  # times the tolerance, that the Jacobian's spread may add at the present rate
 MOST_STRAINED = 8  # pieces, up to which that calls for a halving: each only halves it
 LOOSEST = 100.0  # times the set's width, that errors may reach when no other attempt will follow
+MOST_VARIABLES = 200  # the Jacobian's Taylor models take up to three times their cube in floats
 STEP_WORK = 6e6  # what a step costs besides its products, in multiplications
 LONGEST_TURN = 0.6  # of the fastest mode in one step, in radians: the errors' bounds grow with it
 MOST_FAILURES = 8  # in a row, each of which shortens the step to a third: then the set is at fault
@@ -81,6 +82,11 @@ class DirectStepper(Stepper):
     @classmethod
     def of(cls, equations: Equations, plan: Plan, start: PolyZonotope, branch: Branch) -> "DirectStepper":
         factors, y = np.sort(influential_factors(start)), equations.algebraic
+        if (count := len(equations.function.variables)) > MOST_VARIABLES:
+            cause = (
+                f"there are {count} states, algebraic variables and inputs, and the limit is {MOST_VARIABLES}"
+            )
+            raise TooLarge(cause, "Try `linearization`.")
         degree = max(int(start.exponents.sum(axis=0).max(initial=0)), 2)
         model = TaylorModel.of(start, factors, min(degree, _highest(equations, len(factors))))
         guide = np.zeros((y.stop - y.start, model.polynomial.shape[1]))
@@ -149,7 +155,7 @@ class DirectStepper(Stepper):
             (h * part[:n] @ reach / (scale + rounding)).max() for part in (linear.moving, linear.radius)
         )
         strained = np.sqrt(moving / (max(whole - moving, 0) / 2 + plan.tolerance * share))
-        # Beyond the highest degree, the truncation's later powers of the time are what a shorter step removes.
+        # Of what the degree cuts off, a shorter step removes the later powers of the time.
         first, later = missed[:, 0].max(), missed[:, 1:-1].sum(axis=1).max()
         rough = later / (first / 2 + 1)
         turn = np.abs(np.linalg.eigvals(np.abs(proof.flow[1]))).max()

@@ -57,7 +57,12 @@ def _flow_maps() -> None:
     _audited("van_der_pol", 0.05, *both)
     _audited("roessler", 0.05, *both)
     _audited("tank6", 0.05, "flowmap")  # a model with roots is checked for their edges
-    for model, horizon in (("regulator_12", 0.05), ("tank_dt", 0.2), ("bouncing_ball", 1.6)):
+    for model, horizon in (
+        ("regulator_12", 0.05),
+        ("tank_dt", 0.2),
+        ("bouncing_ball", 1.6),
+        ("three_bus", 0.05),
+    ):
         _audited(model, horizon, "flowmap")
     reach(load("lorenz").replace(parameters={"r": 28, "b": "8/3"}), FlowMap())  # splits, and gets new factors
     reach(Problem({"x": "-x*y", "y": "1e6*(x - y)"}, {"x": [0.9, 1], "y": 1}, 1), FlowMap())  # implicit steps
