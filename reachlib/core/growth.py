@@ -4,6 +4,7 @@ import dataclasses
 import itertools
 from contextlib import suppress
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -30,6 +31,9 @@ class _Fate(NamedTuple):
     end: float | None
     size: float
     near: bool = False
+
+
+_FATES: WeakKeyDictionary[Budget, dict[tuple[int, float], _Fate | None]] = WeakKeyDictionary()
 
 
 def explained(run: Run, budget: Budget) -> Run:
@@ -75,7 +79,14 @@ def _finding(fate: _Fate, remedy: str) -> str:
 
 
 def _fate(run: Run, budget: Budget) -> _Fate | None:
-    """None if the simulations cannot tell."""
+    """None if the simulations cannot tell. They are made once for each stop under a budget."""
+    fates = _FATES.setdefault(budget, {})
+    if (key := (id(run.problem), run.reached_time)) not in fates:
+        fates[key] = _simulated_fate(run, budget)
+    return fates[key]
+
+
+def _simulated_fate(run: Run, budget: Budget) -> _Fate | None:
     problem, reached = run.problem, run.reached_time
     if reached == problem.horizon:
         return None

@@ -1,5 +1,6 @@
 """`flowmap`: attempts of growing accuracy, until the errors are a small share of the final set."""
 
+import dataclasses
 import functools
 import math
 from collections.abc import Callable
@@ -26,6 +27,7 @@ from reachlib.methods.flowmap.plan import WORK_PER_SECOND, Plan, highest_degree
 from reachlib.methods.flowmap.point import PointStepper, follows_one_solution, point_run
 from reachlib.methods.flowmap.stepper import FlowStepper
 from reachlib.methods.flowmap.stiff import went_implicit
+from reachlib.methods.flowmap.stiff_switch import turns_into_stiffness
 from reachlib.methods.flowmap.taylor_model import TaylorModel, influential_factors
 from reachlib.model import Problem, Start, System
 from reachlib.sets import PolyZonotope, Set, SetUnion
@@ -106,11 +108,15 @@ class FlowMap(HybridMethod):
         # From a point the errors are the whole set, and with inputs they hold the inputs' effect too.
         refinable = len(start.shape.ids) > 0 and not system.input_radius.any()
         attempts = (HYBRID_ATTEMPTS if problem.is_hybrid else ATTEMPTS) + for_verdict if refinable else 1
-        best, found, looseness = None, None, math.inf
+        best, found, looseness, implicit = None, None, math.inf, False
         for attempt in range(attempts):
             plan = self._plan(accuracy, attempt == 0, attempt == attempts - 1, workers)
-            plan.detours = 0 if kinds_of(problem) & {"hybrid", "algebraic"} else DETOURS
+            plan.detours = 0 if kinds_of(problem) & {"hybrid", "algebraic", "discrete"} else DETOURS
+            plan.implicit = implicit
             run = Driver(system, start, self, _steppers(plan, start), budget).run()
+            if attempt == 0 and plan.detours and turns_into_stiffness(system, start, run, budget):
+                implicit, plan = True, dataclasses.replace(plan, implicit=True, wanted_split=False)
+                run = furthest(run, Driver(system, start, self, _steppers(plan, start), budget).run(), budget)
             before, looseness = looseness, _looseness(run, plan)
             stalled = best is not None and _stalled(best, run, start)
             best = run if looseness < before else furthest(best, run, budget)

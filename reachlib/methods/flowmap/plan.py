@@ -43,6 +43,7 @@ class Plan:
         most_work: No piece splits after this much `work`.
         detours: How many more attempts to give each trajectory its own pace may fail.
         last: Whether no finer attempt follows.
+        implicit: Whether implicit steps are taken from the start, stiff or not.
         workers: They take the steps of split pieces ahead of time.
         pieces: How many there are so far.
         work: Roughly the multiplications so far, overheads included. Unlike time, it is repeatable.
@@ -61,6 +62,7 @@ class Plan:
     most_work: float = math.inf
     detours: int = 0
     last: bool = True
+    implicit: bool = False
     workers: Workers | None = None
     pieces: int = 1
     work: float = 0.0

@@ -1,13 +1,18 @@
 """When a piece turns from explicit steps to implicit ones. Any choice is sound."""
 
+from contextlib import suppress
+
 import numpy as np
 
-from reachlib.core.budget import Stop
+from reachlib.core.budget import Budget, Stop
+from reachlib.core.run import Run
 from reachlib.driver.loop import MAX_STEPS
 from reachlib.kernels.flow_steps import GOING, TOO_SHORT, UNPROVED
 from reachlib.methods.flowmap.carrier import Batch, Carrier, Course
-from reachlib.methods.flowmap.stiff import LEAST_EXPLICIT, PATIENCE, Stretch
+from reachlib.methods.flowmap.stiff import LEAST_EXPLICIT, PATIENCE, Stretch, went_implicit
+from reachlib.model import Start, System
 from reachlib.simulation.validated.implicit.modes import LIMITED, MOST_COORDINATES, decay_rate
+from reachlib.simulation.validated.trajectory import Unproved, ValidatedTrajectory
 
 FIRST_WAIT = 64  # explicit steps, in which the fast modes die out
 MANY_STEPS = 1500  # explicit ones still to go; fewer take less time than a stretch of implicit ones
@@ -15,6 +20,8 @@ GAIN = 20  # explicit steps that an implicit one must replace, to pay for itself
 MOST_FAILURES = 4  # of stretches in a row; a thousand explicit steps have then passed any initial layer
 DEAR = 20_000  # explicit steps, that an attempt does not take if a finer one follows
 _REMEDY = "Try a smaller initial set, tolerance or horizon, or make the fast states algebraic."
+SUDDEN = 30  # times: a fall in the steps' length that marks a turn
+SCOUT_BATCHES = 20  # of steps along one solution, to find stiffness beyond a turn
 EARLY = 1e-3  # of the run
 
 
@@ -28,6 +35,8 @@ class Switch:
     def due(self, course: Course, now: float) -> Stretch | None:
         """Where stiffness limits the steps, and many are left. Each look in vain doubles the next wait."""
         length, left = course.pace[0], abs(self._carrier.system.problem.horizon - now)
+        if self._carrier.plan.implicit and np.isnan(self._failed_at):
+            return Stretch(self._carrier, course, now, length, 0.0)
         if self._waited < self._patience or left < MANY_STEPS * length:
             return None
         self._waited, self._patience = 0, 2 * self._patience
@@ -75,3 +84,22 @@ class Switch:
         return decay_rate(
             system.function, np.append(course.model.polynomial[:, 0], system.input_center), system.size
         )
+
+
+def turns_into_stiffness(system: System, start: Start, run: Run, budget: Budget) -> bool:
+    """Whether explicit steps stopped at a sudden turn, after which the center's solution is stiff.
+
+    Such a run, like that of an ignition, needs implicit steps before it is stiff, for their detour.
+    """
+    lengths = [abs(segment.t_end - segment.t_start) for segment in run.segments]
+    if run.status == "complete" or not lengths or max(lengths) < SUDDEN * lengths[-1] or went_implicit(run):
+        return False
+    center, horizon = system.start_of(start).center, system.problem.horizon
+    with suppress(Stop, Unproved), budget.watching():
+        scout = ValidatedTrajectory(system, start.time, center, center, tolerance=1e-9)
+        for _ in range(SCOUT_BATCHES):
+            scout.steps(horizon)
+            rate = decay_rate(system.function, np.append(scout.center, system.input_center), system.size)
+            if rate * abs(horizon - scout.now) > MANY_STEPS or scout.now == horizon:
+                return scout.now != horizon
+    return False

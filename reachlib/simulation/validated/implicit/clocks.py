@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from reachlib.arrays import Vector
-from reachlib.kernels.rounding import EPS, SLACK
+from reachlib.kernels.rounding import EPS, NOTHING, SLACK
 from reachlib.simulation.validated.implicit.collocation import Collocation
 from reachlib.simulation.validated.implicit.models import AT_END, extended
 
-MOST_SHIFT = 0.4  # of a step's length; the terms of higher degree need room too before the pace reaches 0
+MOST_SHIFT = 0.4  # of a step's length; the terms of higher degree get as much again
+AT_REST = 1e-5  # of the states: a set that moves less in a step has no direction to be lined up across
 MOST_NUDGE = 0.01  # its square is an error of the step
 
 
@@ -50,8 +51,8 @@ class Pacer:
     def __init__(self, step: Collocation, clocks: Clocks, rejoining: bool) -> None:
         self._step, self._clocks, self._rejoining = step, clocks, rejoining
         self._effect = step.pace_effect()
-        normal = self._effect @ AT_END / step.scale**2
-        self._normal = normal / (normal @ self._effect @ AT_END)
+        motion = self._effect @ AT_END / step.scale
+        self._normal = motion / step.scale / (motion @ motion + AT_REST**2)
         self.share = 1.0
 
     def adjust(self, new: slice) -> None:
@@ -63,8 +64,9 @@ class Pacer:
             shift = -self._normal @ (curve[:n, new] @ AT_END)
         if new.start == 1:
             whole = np.abs(lag).sum() / self._step.h if self._rejoining else np.abs(shift).sum()
-            self.share = min(1.0, MOST_SHIFT / whole)
-        curve[-1, new, 0] = self.share * shift
+            self.share = min(1.0, MOST_SHIFT / (whole + NOTHING))
+        room = 2 * MOST_SHIFT - np.abs(curve[-1, 1:, 0]).sum()
+        curve[-1, new, 0] = shift * min(self.share, room / (np.abs(shift).sum() + NOTHING))
         curve[:n, new] += curve[-1, new, :1] * self._effect[:, None]
 
     def nudges(self, moved: np.ndarray) -> np.ndarray:
@@ -78,7 +80,7 @@ class Pacer:
             nudges[0, 0, -1] = self._clocks.after(step.h, step.curve[-1, :, 0], 0.0).spread / step.h * SLACK
             return nudges
         nudges[0] = -np.tensordot(self._normal @ step.modes.columns, moved, 1)
-        return np.asarray(nudges * min(1.0, MOST_NUDGE / np.abs(nudges).sum()))
+        return np.asarray(nudges * min(1.0, MOST_NUDGE / (np.abs(nudges).sum() + NOTHING)))
 
     def after(self, nudge: float) -> tuple[Clocks | None, float]:
         """The clocks after the step, and a lower bound on its pace."""
