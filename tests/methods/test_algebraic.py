@@ -55,6 +55,12 @@ def test_a_wide_set_is_halved(inputs):
     assert_tight(result.final_box, *((np.sqrt([0.3, 9]) - 0.25) ** 2), share=0.95)
 
 
+def test_a_solution_that_is_exactly_zero_is_found():
+    diode = tied({"d": -0.05}, "1e-9*(exp(d/0.04) - 1) + (d + v)/100")
+    result = reach(Problem({"v": "1 + d"}, {"v": 0}, 0.1, algebraic=diode), FlowMap())
+    assert result.final_box.center[0] == pytest.approx(1 - np.exp(-0.1), rel=1e-5)
+
+
 def test_an_input_inside_the_equations():
     """y = log(e^x + u) - x falls with x and rises with u, so constant inputs are extremal."""
     algebraic = tied({"y": 0}, "exp(x + y) - exp(x) - u")

@@ -12,6 +12,7 @@ from reachlib.kernels.tapes import evaluate_many
 from reachlib.model import DomainError, Function, Problem
 
 _NEWTON_ROUNDS = 30
+_VANISHED = 1e-30  # of a variable's first value: toward an exact 0, rounding can make the convergence linear
 _MOST_DENSE = 100  # states; beyond, dense products and eigenvalues cost more than the formulas
 
 
@@ -45,6 +46,7 @@ class Dynamics:
         """A copy that satisfies the algebraic equations; its algebraic entries are NaN where that failed."""
         points, first = points.copy(), self._first
         rows, previous = np.arange(len(points) if self.guess.size else 0), np.full(len(points), np.inf)
+        vanished = _VANISHED * np.abs(points[:, first:])
         for _ in range(_NEWTON_ROUNDS):
             if not len(rows):
                 break
@@ -53,7 +55,8 @@ class Dynamics:
             change = _solve(slopes, self._equations.values(trial)[:, :, None])[:, :, 0]
             points[rows, first:] = solution = trial[:, first:] - change
             # Convergence is quadratic, so half of the digits suffice. Near 0, rounding noise ends it.
-            error = np.where(np.abs(change) <= 1e-8 * np.abs(solution), 0, np.abs(change)).max(axis=1)
+            settled = np.abs(change) <= 1e-8 * np.abs(solution) + vanished[rows]
+            error = np.where(settled, 0, np.abs(change)).max(axis=1)
             stalled = (error >= previous[rows] / 2) & (error <= 1e-12 * (1 + np.abs(solution).max(axis=1)))
             previous[rows] = error
             rows = rows[(error > 0) & ~stalled]
