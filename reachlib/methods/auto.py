@@ -92,6 +92,8 @@ class Auto(Method):
         nonlinear = max((step.stats.get(NONLINEAR, 0.0) for step in linear.segments), default=0.0)
         if budget.over or budget.hopeless or (linear.status == "complete" and nonlinear <= NEARLY_LINEAR):
             return linear
+        if system.size > LARGE and system.function.is_affine:  # the others would take far longer to stop too
+            return linear
         other = self._run_others(system, start, budget)
         return _tighter(linear, other) if linear.status == "complete" else furthest(linear, other, budget)
 

@@ -30,7 +30,7 @@ _TRIALS = 5
 _ROOM = 0.05  # of its width, by which a box is widened on each side for the next trial
 _HOPELESS = 5  # times the box: a trial that gets so wide has fed on its own remainder
 _ROUGH = 0.02  # the tolerance of a trial
-_PILED_UP, _SWAMPED = 3e-4, 0.5  # shares of a typical state that go to rounding
+_PILED_UP, _SWAMPED = 2e-3, 0.5  # shares of a typical state that go to rounding
 _TOO_NONLINEAR = "This method suits nearly linear models only. Try `flowmap` or `linearization`."
 
 
@@ -54,7 +54,9 @@ class LinearStepper(Stepper):
         n, began, states = self._system.size, now, len(self._system.problem.states)
         box, stats = (None, {}) if self._is_affine else self._trial_box(start, now, until)
         skipped = None
-        for stride, shapes in self._best_strides(affine_form(self._system, box), start, now, until):
+        for stride, shapes in self._best_strides(
+            affine_form(self._system, box), start, now, until, self._tolerance
+        ):
             if box:
                 self._check_within(box, stride)
             during, at_end = _checked(stride)
@@ -81,11 +83,11 @@ class LinearStepper(Stepper):
             raise Stop(cause, _TOO_NONLINEAR)
 
     def _best_strides(
-        self, form: Affine, start: Zonotope, now: float, until: float
+        self, form: Affine, start: Zonotope, now: float, until: float, tolerance: float
     ) -> Iterator[tuple[Stride, Shapes]]:
         """In the system's coordinates; and if rounding errors pile up there, anew along the eigenvectors."""
         shapes, done, frame, may_change = Shapes(self._system.size), 0.0, None, True
-        for stride in self._strides(form, start, now, until, self._tolerance):
+        for stride in self._strides(form, start, now, until, tolerance):
             if may_change and stride.rounding > _PILED_UP and stride.share < 1:
                 may_change = False
                 if frame := Frame.of(form):
@@ -95,7 +97,7 @@ class LinearStepper(Stepper):
             done = stride.share
         if frame:
             shapes = Shapes(self._system.size)
-            for stride in self._strides(form, start, now, until, self._tolerance, frame):
+            for stride in self._strides(form, start, now, until, tolerance, frame):
                 checkpoint()
                 shapes.gather(stride)
                 if stride.share > done:
@@ -146,7 +148,7 @@ class LinearStepper(Stepper):
         n, form = self._system.size, affine_form(self._system, box)
         hull = last = start.bounding_box()
         lo, hi = hull.lo, hull.hi
-        for stride in self._strides(form, start, now, until, max(self._tolerance, _ROUGH)):
+        for stride, _ in self._best_strides(form, start, now, until, max(self._tolerance, _ROUGH)):
             checkpoint()
             lower, upper = stride.bounds_during()
             if not (upper - lower < _LARGEST).all():

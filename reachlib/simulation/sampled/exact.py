@@ -25,6 +25,8 @@ _ROUNDING = 1e-18  # per time scale; the audit allows a thousand times that
 class Exponential:
     """The flow of one affine mode on rows of its variables, and then a constant 1. Inputs stay as they are.
 
+    Any other mode is linearized at the center of the start.
+
     Attributes:
         norm: Bounds the fastest rate.
         step: The signed length of level 0. Level k spans 2^k of those, and the level `top` the whole run.
@@ -35,19 +37,27 @@ class Exponential:
         from scipy.sparse import csr_array
 
         n, variables = len(problem.states), problem.variables(mode)
-        function, origin = problem.function(problem.modes[mode].dynamics, variables), np.zeros(len(variables))
+        function, point = problem.function(problem.modes[mode].dynamics, variables), np.zeros(len(variables))
+        self.is_linear = function.is_affine
+        if not self.is_linear:
+            point = np.concatenate([problem.start_set.center, [problem.start_time], problem.input_box.center])
         matrix = np.zeros((len(variables) + 1,) * 2)
-        matrix[:n, :-1], matrix[:n, -1] = function.jacobian(origin), function.values(origin)[0]
+        matrix[:n, :-1] = function.jacobian(point)
+        matrix[:n, -1] = function.values(point)[0] - matrix[:n, :-1] @ point
         matrix[problem.start_set.dim, -1] = 1.0
-        self.is_linear = function.is_affine and bool(np.isfinite(matrix).all())
-        own = matrix_balance(matrix[:n, :n], permute=False)[0] if self.is_linear else np.zeros((1, 1))
-        self.norm, span = float(np.abs(own).sum(axis=1).max()), problem.horizon - problem.start_time
+        self.norm, span = math.inf, problem.horizon - problem.start_time
+        if np.isfinite(matrix).all():
+            self.norm = float(np.abs(matrix_balance(matrix[:n, :n], permute=False)[0]).sum(axis=1).max())
         self.top = max(_FEWEST_LEVELS, math.ceil(math.log2(min(2 * self.norm * abs(span) + 1, 1e300))))
         self.step, self.size = math.ldexp(span, -self.top), len(matrix)
         self._matrix: Any = (
             csr_array(matrix) if n > 100 and 20 * np.count_nonzero(matrix) < matrix.size else matrix
         )
         self._changes: list[Matrix] = []
+
+    @property
+    def is_usable(self) -> bool:
+        return self.top <= _MOST_LEVELS
 
     def change(self, level: int) -> Matrix:
         """The exponential less the identity, which keeps the digits of slow states."""
@@ -87,8 +97,9 @@ def exponentials(problem: Problem) -> dict[str, Exponential] | None:
     span = abs(problem.horizon - problem.start_time)
     if problem.sample_time or not span or any(mode.algebraic for mode in problem.modes.values()):
         return None
-    flows = {mode: Exponential(problem, mode) for mode in problem.modes}
-    if not all(flow.is_linear and flow.top <= _MOST_LEVELS for flow in flows.values()):
+    with np.errstate(all="ignore"):
+        flows = {mode: Exponential(problem, mode) for mode in problem.modes}
+    if not all(flow.is_linear and flow.is_usable for flow in flows.values()):
         return None
     is_stiff = max(flow.norm for flow in flows.values()) * span > _MANY_SCALES
     return flows if is_stiff or len(problem.states) > _MANY_STATES else None

@@ -38,6 +38,15 @@ class Responses:
         flows = None if problem.transitions or has_events(problem) else exponentials(problem)
         return cls(problem, flows[problem.initial_mode]) if flows else None
 
+    @classmethod
+    def near(cls, problem: Problem) -> Responses | None:
+        """Of the linearization at the start. Its signals are a guess, but a better one than random."""
+        mode = problem.modes[problem.initial_mode]
+        if problem.transitions or has_events(problem) or problem.sample_time or mode.algebraic:
+            return None
+        flow = Exponential(problem, problem.initial_mode)
+        return cls(problem, flow) if flow.is_usable and flow.step else None
+
     def final_box(self) -> Interval:
         """Each bound is attained, by a corner of the start and a signal that switches on a fine grid."""
         span, n = self._problem.horizon - self._problem.start_time, self._n

@@ -17,6 +17,7 @@ POOL = 64  # random choices, of which the best are the starts
 ROUGH = 3e-3  # a loss that still tells the local maxima apart, on a grid with a fifth of the periods
 _FINE = 1e-4
 _ROWS = 48  # about as many ascents take little longer than one
+_MOST_GUESSED = 10_000  # states x objectives; more are slow to follow
 _PROBES = 16  # objectives that choose the first periods
 
 
@@ -30,16 +31,21 @@ class Extremals(NamedTuple):
 def find_extremals(problem: Problem, objectives: Objectives, *, loss: float = _FINE) -> Extremals | None:
     """The best that the adjoint method finds: a local maximum, to about `loss` of each objective's range.
 
-    None if the model has no inputs, has events, or needs too many steps. A large or stiff linear model
-    needs neither inputs nor steps.
+    A large or stiff linear model has them in closed form. Otherwise, None if the model has no inputs or has
+    events. One that needs too many steps gets those of its linearization.
     """
     starts = int(np.clip(_ROWS // len(objectives.windows), 3, 8))  # the eighth is the pool's fiftieth best
     with np.errstate(all="ignore"):
-        if responses := Responses.of(problem):
-            directions, times = responses.aims(objectives)
-            return Extremals(responses.scenarios(directions, times), times)
-        sweeps = accurate_sweeps(problem, objectives) if problem.inputs else None
-        return maximize(sweeps, loss, starts) if sweeps else None
+        responses = Responses.of(problem)
+        if problem.inputs and not responses:
+            if sweeps := accurate_sweeps(problem, objectives):
+                return maximize(sweeps, loss, starts)
+            if len(problem.states) * len(objectives.windows) <= _MOST_GUESSED:
+                responses = Responses.near(problem)
+        if not responses:
+            return None
+        directions, times = responses.aims(objectives)
+        return Extremals(responses.scenarios(directions, times), times)
 
 
 def extremal_scenarios(problem: Problem, objectives: Objectives, *, loss: float = _FINE) -> Scenarios | None:
