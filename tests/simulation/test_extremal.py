@@ -116,6 +116,14 @@ def test_the_simulated_box_is_the_true_one_in_odd_units():
     np.testing.assert_allclose(np.array([box.lo, box.hi]) / [angle, 1], known, rtol=1e-3)
 
 
-def test_a_model_that_is_too_stiff_keeps_its_random_signals():
+def test_a_model_that_is_too_stiff_needs_no_steps():
     problem = Problem({"x": "1e7*(u - x)"}, {"x": 0}, 10, inputs=U)
-    assert extremal_scenarios(problem, along(np.eye(1), 10)) is None
+    assert extremal_scenarios(problem, along(np.eye(1), 10)).inputs.tolist() == [[[1.0]]]
+    swing = Problem(
+        {"x": "v", "v": "-sin(x) + w", "w": "1e6*(u - w)"},
+        dict.fromkeys("xvw", 0),
+        "3*pi",
+        inputs={"u": [-0.01, 0.01]},
+    )
+    signal = extremal_scenarios(swing, along(np.eye(1, 3), swing.horizon))
+    assert follow(swing, signal, [swing.horizon]).states[0, 0, 0] == pytest.approx(0.06, rel=0.01)
