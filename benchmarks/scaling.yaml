@@ -1,10 +1,11 @@
-# How the cost of `flowmap` grows. Each table takes one quantity to ten times its usual size.
+# How the cost of `flowmap` grows. Each table takes one quantity to ten times its usual size, or more.
 format: 1
 in_summary: false
 
 anchors:
   metrics: &metrics [time_s, gamma_min, degree, pieces, steps, peak_memory_mb]
   flowmap: &flowmap {method: flowmap, time_limit: 5}
+  patient: &patient {method: flowmap, time_limit: 60}
   w_005: &w_005
     {x1: [1.15, 1.25], x2: [1.0, 1.1], x3: [1.45, 1.55], x4: [2.35, 2.45],
      x5: [0.95, 1.05], x6: [0.05, 0.15], x7: [0.4, 0.5]}
@@ -19,7 +20,7 @@ tables:
     runs: [*flowmap]
     note: &note >-
       The degree is the highest of any step, and the steps are those of all pieces. Both describe the attempt that was
-      kept, while the time is that of all attempts. The memory includes the audit. The limit is 5 s; a complete run
+      kept, while the time is that of all attempts. The memory includes the audit. The limit is 5 s, or 60 s if stiff; a complete run
       that took that long had a further attempt cut short. From 10 states the simulations miss corners, so gamma_min is
       pessimistic.
   width:
@@ -36,8 +37,27 @@ tables:
     metrics: *metrics
     runs: [*flowmap]
     note: *note
+  stiffness:
+    title: The cost of flowmap against stiffness
+    metrics: *metrics
+    runs: [*patient]
+    note: *note
+  stiff_states:
+    title: The cost of flowmap against the number of states of a stiff model
+    metrics: *metrics
+    runs: [*patient]
+    note: *note
+  stiff_factors:
+    title: The cost of flowmap against the number of uncertain states of a stiff model
+    metrics: *metrics
+    runs: [*patient]
+    note: *note
+  linear_states:
+    title: The cost of linear against the number of states
+    metrics: [time_s, gamma_min, steps, peak_memory_mb]
+    runs: [{method: linear, time_limit: 60}]
 
-figures: [growth]
+figures: [growth, stiff_growth]
 
 # A case is named QUANTITY=NUMBER, and the figure puts it at that number.
 cases:
@@ -58,3 +78,36 @@ cases:
   - {table: horizon, model: van_der_pol, case: T=14, problem: {horizon: 14}}
   - {table: horizon, model: van_der_pol, case: T=35, problem: {horizon: 35}}
   - {table: horizon, model: van_der_pol, case: T=70, problem: {horizon: 70}}
+
+  - {table: stiffness, model: scaling/enzyme.toml, case: rate=1e2, problem: {parameters: {rate: 1.0e+2}}}
+  - {table: stiffness, model: scaling/enzyme.toml, case: rate=1e3, problem: {parameters: {rate: 1.0e+3}}}
+  - {table: stiffness, model: scaling/enzyme.toml, case: rate=1e4, problem: {parameters: {rate: 1.0e+4}}}
+  - {table: stiffness, model: scaling/enzyme.toml, case: rate=1e5, problem: {parameters: {rate: 1.0e+5}}}
+  - {table: stiffness, model: scaling/enzyme.toml, case: rate=1e6, problem: {parameters: {rate: 1.0e+6}}}
+  - {table: stiffness, model: scaling/enzyme.toml, case: rate=1e7, problem: {parameters: {rate: 1.0e+7}}}
+  - {table: stiffness, model: scaling/enzyme.toml, case: rate=1e8, problem: {parameters: {rate: 1.0e+8}}}
+
+  - {table: stiff_states, model: scaling/reactor_5.toml, case: n=5}
+  - {table: stiff_states, model: scaling/reactor_10.toml, case: n=10}
+  - {table: stiff_states, model: scaling/reactor_20.toml, case: n=20}
+  - {table: stiff_states, model: scaling/reactor_40.toml, case: n=40}
+
+  - table: stiff_factors
+    model: scaling/reactor_10.toml
+    case: factors=1
+  - table: stiff_factors
+    model: scaling/reactor_10.toml
+    case: factors=2
+    problem: {initial: {x1: [0.55, 0.65]}}
+  - table: stiff_factors
+    model: scaling/reactor_10.toml
+    case: factors=4
+    problem: {initial: {x1: [0.55, 0.65], x2: [0.65, 0.75], x3: [0.75, 0.85]}}
+  - table: stiff_factors
+    model: scaling/reactor_10.toml
+    case: factors=8
+    problem: {initial: {x1: [0.55, 0.65], x2: [0.65, 0.75], x3: [0.75, 0.85], x4: [0.85, 0.95], x5: [0.95, 1.05], x6: [1.05, 1.15], x7: [1.15, 1.25]}}
+
+  - {table: linear_states, model: linear/rod_100.toml, case: n=100}
+  - {table: linear_states, model: linear/rod_300.toml, case: n=300}
+  - {table: linear_states, model: linear/rod_1000.toml, case: n=1000}

@@ -29,7 +29,9 @@ WIDE = 1e-2  # of the largest state: errors beyond this feed on themselves
 AHEAD = 100  # steps of the length that failed: the edge of a domain that is this near is the cause
 GAIN = 30  # explicit steps that an implicit one must replace, to pay for itself
 PATIENCE = 64  # explicit steps before an implicit one is tried
-MANY_STEPS, UNHURRIED = 5000, 16  # with fewer to go, that wait is longer: explicit steps are far more precise
+MANY_STEPS = 20_000  # still to go; fewer take a second at most, and are a thousand times as precise
+FINER = 5  # times as many, where that precision was asked for
+UNHURRIED = 16  # times the patience, for a caller who goes step by step, and whose end is not known here
 _WHOLE_STEP = np.zeros(1, np.int64), np.zeros(1), np.ones(1)
 
 
@@ -142,7 +144,7 @@ class ValidatedTrajectory:
         """Take from one to `most` steps toward another time, and not past it."""
         checkpoint()
         self._largest = np.maximum(self._largest, np.abs(self.center))
-        if (self._stiff or self._may_be_stiff(until)) and (steps := self._implicit_step(until)):
+        if (self._stiff or self._may_be_stiff(until, most)) and (steps := self._implicit_step(until)):
             return steps
         at, n, most = self._at, len(self.radius), min(most, self._batch)
         if at.errors.shape[1] - sum(self._levels) >= FRESH * n:
@@ -158,14 +160,17 @@ class ValidatedTrajectory:
             raise self._failure(status)
         return Steps(ends[:count], series[:count], blur[:count])
 
-    def _may_be_stiff(self, until: float) -> bool:
+    def _may_be_stiff(self, until: float, most: int) -> bool:
         """Whether an implicit step is worth a try. Each one in vain doubles the wait for the next."""
         at, n = self._at, len(self.radius)
         left = abs(until - at.now) / at.length
+        hurried = left > (MANY_STEPS if self._tolerance >= TOLERANCE else FINER * MANY_STEPS)
+        if not (hurried or most == 1):
+            return False
         if (
             n > MOST_COORDINATES
             or left < GAIN
-            or self._waited < self._patience * (1 if left > MANY_STEPS else UNHURRIED)
+            or self._waited < self._patience * (1 if hurried else UNHURRIED)
         ):
             return False
         self._waited, self._patience = 0, 2 * self._patience
