@@ -23,6 +23,7 @@ settings.load_profile("quick")
 # `make test` must end within ten minutes on two slow cores, so these are left to `make long`.
 # Each takes about 2 s or more.
 LONG = (
+    "test_a_stiff_model_goes_on_implicitly_or_says_why_not",
     "test_an_input_inside_the_equations",
     "test_a_witness_meets_an_equation_of_an_algebraic_variable",
     "test_the_grid_of_14_buses_returns",

@@ -61,6 +61,15 @@ def test_a_solution_that_is_exactly_zero_is_found():
     assert result.final_box.center[0] == pytest.approx(1 - np.exp(-0.1), rel=1e-5)
 
 
+def test_a_stiff_model_goes_on_implicitly_or_says_why_not():
+    """x follows z = e^-t a millionth behind. Four equations are too many to be differentiated at once."""
+    chain = tied(dict.fromkeys("abcd", 1), "a - z - u", "b - a", "c - b", "d - c")
+    dynamics, initial = {"x": "1e6*(d - x)", "z": "-z"}, {"x": [1, 1.1], "z": [1, 1.1]}
+    problem = Problem(dynamics, initial, 1, inputs={"u": [0, 0]}, algebraic=chain)
+    assert_tight(reach(problem, FlowMap()).final_box, *np.exp(-1) * np.array([1, 1.1]) / (1 - 1e-6))
+    assert "the model is stiff" in reach(problem.replace(inputs=TINY_INPUT), FlowMap()).reason
+
+
 def test_an_input_inside_the_equations():
     """y = log(e^x + u) - x falls with x and rises with u, so constant inputs are extremal."""
     algebraic = tied({"y": 0}, "exp(x + y) - exp(x) - u")
@@ -143,7 +152,7 @@ def test_a_saved_run_goes_on_along_its_branch(inputs, tmp_path):
 @pytest.mark.parametrize(
     ("equation", "start", "cause", "until"),
     [
-        ("y^2 - x", [1, 1.1], "impasse point near t = 1", 0.9),
+        ("y^2 - x", [1, 1.1], "near t = 1, at an impasse point", 0.9),
         ("y^2 - x", [-0.1, 1], "singular or have no solution in a part of the set", 0),
         ("y^2 + x", [1, 2], "finds no solution", 0),
         ("x - 1", [1, 2], "index 1", 0),

@@ -1,5 +1,6 @@
 """Steps that solve the algebraic equations along the way. They suit inputs, and many equations."""
 
+import copy
 import dataclasses
 from dataclasses import dataclass
 
@@ -46,10 +47,17 @@ STRAINED_ABOVE = 3.0  # times the tolerance, that the Jacobian's spread may add 
 MOST_STRAINED = 8  # pieces, up to which that calls for a halving: each only halves it
 LOOSEST = 100.0  # times the set's width, that errors may reach when no other attempt will follow
 MOST_VARIABLES = 200  # the Jacobian's Taylor models take up to three times their cube in floats
+PATIENCE = 50  # steps in a row at the limit of the fastest mode, before the rest is judged by them
+STIFF_STEPS = 2000  # still to go at that limit: from here on implicit steps pay
+HOPELESS_STEPS = 100_000  # the like where there are none: minutes
 STEP_WORK = 6e6  # what a step costs besides its products, in multiplications
 LONGEST_TURN = 0.6  # of the fastest mode in one step, in radians: the errors' bounds grow with it
 MOST_FAILURES = 8  # in a row, each of which shortens the step to a third: then the set is at fault
 ROUNDING_SHARE = 1e-12  # of a coordinate's size, that a step may miss in any case
+
+
+class TooStiff(Stop):
+    """The fastest mode would call for too many steps."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,7 +67,7 @@ class Piece:
     Attributes:
         guide: Polynomials for y. For any factors, a solution on the branch is within `doubt` of the states'
             polynomials and these.
-        length: Of the next step.
+        length: Of the next step; infinite while no step has told the time scale.
         widest: Each coordinate's greatest half-width so far.
     """
 
@@ -78,6 +86,7 @@ class DirectStepper(Stepper):
         problem = equations.system.problem
         self.duration = abs(problem.horizon - problem.start_time)
         self.highest = min(_highest(equations, len(piece.model.ids)), plan.most_degree)
+        self.most_steps, self.hindered, self.at_limit = HOPELESS_STEPS, 0, False
 
     @classmethod
     def of(cls, equations: Equations, plan: Plan, start: PolyZonotope, branch: Branch) -> "DirectStepper":
@@ -86,6 +95,7 @@ class DirectStepper(Stepper):
             cause = (
                 f"there are {count} states, algebraic variables and inputs, and the limit is {MOST_VARIABLES}"
             )
+            plan.exhausted = True
             raise TooLarge(cause, "Try `linearization`.")
         degree = max(int(start.exponents.sum(axis=0).max(initial=0)), 2)
         model = TaylorModel.of(start, factors, min(degree, _highest(equations, len(factors))))
@@ -94,6 +104,9 @@ class DirectStepper(Stepper):
         return cls(equations, plan, Piece(model, guide, np.zeros(y.stop), np.inf, np.zeros(y.start)), branch)
 
     def advance(self, now: float, until: float) -> Step:
+        if self.hindered >= PATIENCE and (left := abs(until - now) / self.piece.length) > self.most_steps:
+            cause = f"the model is stiff, and the rest would take about {left:.1g} steps"
+            raise TooStiff(cause, "Make its fastest states algebraic, or its inputs parameters.")
         length, failures = min(self.piece.length, self.duration / 10), 0
         while True:
             checkpoint()
@@ -103,7 +116,7 @@ class DirectStepper(Stepper):
             try:
                 curves, proof, too_long, excess = self._attempt(h)
             except Unproved as error:
-                length, failures = h / 3, failures + 1
+                length, failures = h / 3, failures + (self.piece.length < np.inf)
                 if failures > MOST_FAILURES or length < SHORTEST_STEP * self.duration:
                     self._split(None, rough=False)
                     raise self._failure(error.__cause__) from None
@@ -115,6 +128,7 @@ class DirectStepper(Stepper):
                 raise self._failure(None)
         if excess > SPLIT_ABOVE or self._is_strained(curves, proof):
             self._split(curves, rough=excess > SPLIT_ABOVE)
+        self.hindered = self.hindered + 1 if self.at_limit else 0
         self.plan.saturated |= excess > 1
         step = self._take(curves, proof, h, 2 * tick / h, t_end)
         longer = max(h * 0.9 / max(too_long, 0.45), length * (t_end == until))
@@ -162,6 +176,7 @@ class DirectStepper(Stepper):
         longest = (
             min(LONGEST_TURN, np.sqrt(3 * plan.tolerance)) if self.equations.strays.any() else LONGEST_TURN
         )
+        self.at_limit = bool(turn > longest / 2)
         return curves, proof, max(late, strained, rough, turn / longest), excess
 
     def _is_strained(self, curves: Curves, proof: Proof) -> bool:
@@ -243,7 +258,9 @@ class DirectStepper(Stepper):
         half = dataclasses.replace(
             piece, model=model.half(factor, side), guide=guide, doubt=doubt, length=np.inf
         )
-        return DirectStepper(self.equations, self.plan, half, self.branch)
+        stepper = copy.copy(self)
+        stepper.piece, stepper.hindered = half, 0
+        return stepper
 
     def _center_is_stuck(self) -> bool:
         """Whether no halving could help, as the errors and the inputs alone defeat even a short step."""
@@ -310,11 +327,14 @@ def _tubes(
 
     # V(s) is I + H/2, plus or minus H/2 and the later terms.
     turned, z = flow[1] @ errors / 2, np.abs(errors).sum(axis=1)
-    later = (np.abs(flow[2:]).sum(axis=0) + 2 * (n + 4) * EPS * np.abs(flow).sum(axis=0)) @ z
+    later = (np.abs(flow[2:]).sum(axis=0) + 4 * (n + 4) * EPS * np.abs(flow).sum(axis=0)) @ z
     midway, rest = errors + turned, proof.reach.copy()
-    rest[:n] = np.abs(turned).sum(axis=1) + later + proof.forced
+    rest[:n] = later + proof.forced
     box = (np.abs(right[:count]) @ rest + sizes[:, small].sum(axis=1) + rounding + blur) * SLACK
-    following = np.abs(right[n:count, :n] @ midway).sum(axis=1)
+    box[:n] += np.abs(turned).sum(axis=1) * SLACK
+    # y has its errors in a box, and that is widest at an end of the step.
+    ends = [np.abs(right[n:count, :n] @ end).sum(axis=1) for end in (errors, midway + turned)]
+    following = np.maximum(*ends)
     states = PolyZonotope(columns[:n, 0], kept[:n], np.hstack([midway, np.diag(box[:n])]), exponents, ids)
     return states, PolyZonotope(
         columns[n:, 0], kept[n:], np.diag((following + box[n:]) * SLACK), exponents, ids

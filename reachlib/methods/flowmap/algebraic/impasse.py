@@ -68,8 +68,10 @@ class Watched(Stepper):
             _, share = _walk(equations, point, lambda at: ahead * equations.whole.values(at)[0, : y.start])
             if share is not None:
                 time = now + math.copysign(share * ahead, until - now)
-                cause = "the algebraic equations are about to become singular"
-                found = f"A simulated solution ends at an impasse point near t = {time:.4g}."
+                cause = "the algebraic equations are about to lose their solution"
+                found = (
+                    f"A simulated one ends near t = {time:.4g}, at an impasse point or the edge of a domain."
+                )
                 raise Stop(cause, f"{found} End the horizon before that.", final=True)
         return np.asarray(center[y])
 
