@@ -24,8 +24,11 @@ def decide(run: Run, budget: Budget, max_splits: int) -> Run:
     with budget.uncounted():
         import scipy.integrate  # noqa: F401
 
+        from reachlib.simulation.sampled.exact import exponentials
         from reachlib.specs.search import find_witnesses
     witnesses = find_witnesses(run, [s for s in run.problem.specs if run.specs[s.name] == "unknown"], budget)
+    if run.method == "linear" and exponentials(run.problem):  # parts of the set would show nothing more
+        max_splits = 0
     return with_witnesses(split_until_verified(with_witnesses(run, witnesses), budget, max_splits), {})
 
 
