@@ -71,7 +71,7 @@ def radiating_plate(side: int) -> Problem:
 
 if __name__ == "__main__":
     models = {
-        "rod_1000": rod(1000),
+        **{f"rod_{cells}": rod(cells) for cells in (100, 300, 1000)},
         "chain_200": chain(100),
         "line_100": line(50),
         "plate_225": radiating_plate(15),
