@@ -13,7 +13,7 @@ from reachlib.core.options import option
 from reachlib.core.run import Run
 from reachlib.methods.flowmap import FlowMap
 from reachlib.methods.flowmap.outer import Goal
-from reachlib.methods.flowmap.stiff import went_implicit
+from reachlib.methods.flowmap.stiff.links import went_implicit
 from reachlib.methods.linear import Linear
 from reachlib.methods.linear.stepper import NONLINEAR
 from reachlib.methods.polytopes import Polytopes
@@ -68,6 +68,8 @@ class Auto(Method):
             return [*others, flowmap] if system.size + system.guess.size > LARGE else [flowmap, *others]
         duration = abs(problem.horizon - problem.start_time)
         scales = 0.0 if system.discrete else system.fastest_rate(system.start_of(start).center) * duration
+        if system.size > LARGE and scales > 5 * STIFF:  # a fixed step would not be stable
+            return [flowmap]
         if system.size > LARGE:
             step = duration / min(max(5 * scales, 50), STIFF) or None
             usual: list[Method] = [Linearization(step=step, max_order=5), Linearization(max_order=5)]

@@ -26,8 +26,8 @@ from reachlib.methods.flowmap.edge import EdgeStepper
 from reachlib.methods.flowmap.plan import WORK_PER_SECOND, Plan, highest_degree
 from reachlib.methods.flowmap.point import PointStepper, follows_one_solution, point_run
 from reachlib.methods.flowmap.stepper import FlowStepper
-from reachlib.methods.flowmap.stiff import went_implicit
-from reachlib.methods.flowmap.stiff_switch import turns_into_stiffness
+from reachlib.methods.flowmap.stiff.links import went_implicit
+from reachlib.methods.flowmap.stiff.switch import turns_into_stiffness
 from reachlib.methods.flowmap.taylor_model import TaylorModel, influential_factors
 from reachlib.model import Problem, Start, System
 from reachlib.sets import PolyZonotope, Set, SetUnion

@@ -22,15 +22,15 @@ from reachlib.kernels.flow_steps import (
 )
 from reachlib.methods.flowmap.carrier import Batch, Carrier, Course
 from reachlib.methods.flowmap.splitting import split
-from reachlib.methods.flowmap.stiff import Stretch
-from reachlib.methods.flowmap.stiff_switch import Switch
+from reachlib.methods.flowmap.stiff.stretch import Stretch
+from reachlib.methods.flowmap.stiff.switch import Switch
 from reachlib.methods.flowmap.taylor_model import constant_frame, degree_for
 from reachlib.model.formulas.effort import checkpoint
 from reachlib.sets import PolyZonotope
 from reachlib.sets.deferred import DeferredSet
 from reachlib.sets.factors import fresh_ids
 
-TOO_STIFF = f"{MAY_BLOW_UP}the system may be very stiff: try making its fast states algebraic."
+TOO_STIFF = f"{MAY_BLOW_UP}try a smaller initial set, or make the fastest states algebraic."
 NOTABLE = 0.3  # of a coordinate's greatest width: smaller errors do not yet feed on themselves
 BATCHES_AHEAD = 4  # of each piece, so that the workers do not run dry while one piece is awaited
 

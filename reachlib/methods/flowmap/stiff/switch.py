@@ -9,7 +9,8 @@ from reachlib.core.run import Run
 from reachlib.driver.loop import MAX_STEPS
 from reachlib.kernels.flow_steps import GOING, TOO_SHORT, UNPROVED
 from reachlib.methods.flowmap.carrier import Batch, Carrier, Course
-from reachlib.methods.flowmap.stiff import LEAST_EXPLICIT, PATIENCE, Stretch, went_implicit
+from reachlib.methods.flowmap.stiff.links import went_implicit
+from reachlib.methods.flowmap.stiff.stretch import LEAST_EXPLICIT, PATIENCE, Stretch
 from reachlib.model import Start, System
 from reachlib.simulation.validated.implicit.modes import LIMITED, MOST_COORDINATES, decay_rate
 from reachlib.simulation.validated.trajectory import Unproved, ValidatedTrajectory

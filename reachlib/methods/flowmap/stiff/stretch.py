@@ -1,30 +1,25 @@
-"""The flow map's implicit steps: a stretch of them for one piece, and their sets."""
+"""A stretch of implicit steps for one piece."""
 
 import dataclasses
 import math
 from collections import deque
 from contextlib import suppress
-from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
-from reachlib.arrays import IntVector, Matrix, Vector
+from reachlib.arrays import Vector
 from reachlib.core.method import Step
-from reachlib.core.run import Run
 from reachlib.kernels.chebyshev_models import ORDERS
 from reachlib.kernels.dense_polynomials import basis
 from reachlib.kernels.flow_steps import GOING, ROUGH, UNPROVED, health
-from reachlib.kernels.frames import flattened, frame_radius
-from reachlib.kernels.rounding import EPS, NOTHING, SLACK
+from reachlib.kernels.frames import frame_radius
+from reachlib.kernels.rounding import NOTHING
 from reachlib.methods.flowmap.carrier import Carrier, Course
 from reachlib.methods.flowmap.plan import WORK_PER_SECOND, products
+from reachlib.methods.flowmap.stiff.detour import detour
+from reachlib.methods.flowmap.stiff.links import Link
 from reachlib.methods.flowmap.taylor_model import TaylorModel, degree_for
-from reachlib.sets import PolyZonotope
-from reachlib.sets.deferred import DeferredSet
-from reachlib.sets.factors import fresh_ids
 from reachlib.simulation.validated.implicit.blur import blur_of
-from reachlib.simulation.validated.implicit.clocks import MOST_SHIFT, Clocks
 from reachlib.simulation.validated.implicit.control import Control, NoStep, Rough, State, Stride
 from reachlib.simulation.validated.implicit.models import upper
 from reachlib.simulation.validated.implicit.rates import rates_of
@@ -32,29 +27,9 @@ from reachlib.simulation.validated.implicit.rates import rates_of
 STIFF = 10.0  # time scales in a step; with fewer, explicit steps are cheaper
 WINDOW = 40  # steps that are taken ahead, so that a detour can start well before a sudden turn
 PATIENCE = 4  # steps that are not stiff, before a piece that makes no detours goes back to explicit ones
-LONGEST_DETOUR = 500  # steps
 LEAST_EXPLICIT = 1e-5  # of the run: explicit steps would come too near their own lower limit
 FRAME_PRODUCTS = 1e5  # of coefficients in time, for a step's variations: some milliseconds
 STEP_WORK = 1e-3 * WORK_PER_SECOND
-# Row k is the k-th Chebyshev polynomial, by power.
-_POWERS = np.array(
-    [np.pad(chebyshev.cheb2poly(row), (0, ORDERS - 1 - k)) for k, row in enumerate(np.eye(ORDERS))]
-)
-
-
-class _Link(NamedTuple):
-    """A step, ready to be handed out.
-
-    Attributes:
-        now: All trajectories have passed this time at its end.
-        blurs: How far its start and its end move within the rounding of their times.
-        latest: If its trajectories are at different times, the latest.
-    """
-
-    stride: Stride
-    now: float
-    blurs: tuple[Vector, Vector]
-    latest: float | None = None
 
 
 class Stretch:
@@ -86,8 +61,8 @@ class Stretch:
         largest = np.abs(model.polynomial).sum(axis=1)
         state = State(model.polynomial, model.frame, model.degree, frame_degree, length, largest)
         none = np.zeros(system.size)
-        self._last = _Link(Stride(now, none, none, state, 0.0, 0.0, 1.0), now, (none, none))
-        self._ahead: deque[_Link] = deque()
+        self._last = Link(Stride(now, none, none, state, 0.0, 0.0, 1.0), now, (none, none))
+        self._ahead: deque[Link] = deque()
         self._until, self._shortest, self._idle, self._tolerated = math.nan, shortest, 0, -math.inf
         self.taken = 0
         self.status: int | None = None
@@ -105,7 +80,7 @@ class Stretch:
             return None
         link = self._last = self._ahead.popleft()
         self.taken += 1
-        return _step(link, self._course.model.ids, self._carrier.settings.pruning)
+        return link.as_step(self._course.model.ids, self._carrier.settings.pruning)
 
     def tolerate(self) -> None:
         """Go on after a split was refused."""
@@ -130,7 +105,7 @@ class Stretch:
         )
 
     @property
-    def _newest(self) -> _Link:
+    def _newest(self) -> Link:
         return self._ahead[-1] if self._ahead else self._last
 
     @property
@@ -144,7 +119,7 @@ class Stretch:
         try:
             first = newest.blurs[1] if newest.blurs[1].any() else blur_of(control, state, newest.now)
             stride = self._stride(control, state, newest.now, self._shortest)
-            link = _Link(stride, stride.t_end, (first, blur_of(control, stride.after, stride.t_end)))
+            link = Link(stride, stride.t_end, (first, blur_of(control, stride.after, stride.t_end)))
         except Rough as rough:
             if not self._detour(newest.now):
                 self.status, self.blame = ROUGH, _blame(rough, control)
@@ -189,11 +164,9 @@ class Stretch:
 
     def _stride(self, control: Control, state: State, now: float, shortest: float = 0.0) -> Stride:
         stride, n = control.step(state, now, self._until, shortest), len(state.polynomial)
-        pairs = (
-            products(control.factors, degree) for degree in (stride.after.degree, stride.after.frame_degree)
-        )
-        work = next(pairs) * control.rates.lowered.products + next(pairs) * n**3
-        self._plan.work += STEP_WORK + work * ORDERS**2
+        for_terms = products(control.factors, stride.after.degree) * control.rates.lowered.products
+        for_frame = products(control.factors, stride.after.frame_degree) * n**3
+        self._plan.work += STEP_WORK + (for_terms + for_frame) * ORDERS**2
         self._plan.saturated |= stride.excess > 1
         return stride
 
@@ -208,54 +181,12 @@ class Stretch:
         free = max((i + 1 for i, link in enumerate(links) if link.latest is not None), default=0)
         first = max(range(free, len(links)), key=lambda i: links[i].stride.after.length)
         try:
-            detour = self._paced_links(links[first], trouble)
+            around = detour(links[first], trouble, self._until, self._control, self._stride)
         except (NoStep, Rough):
             self._plan.detours -= 1
             return False
-        self._ahead, self._idle = deque(links[1 : first + 1] + detour), 0
+        self._ahead, self._idle = deque(links[1 : first + 1] + around), 0
         return True
-
-    def _paced_links(self, start: _Link, trouble: float) -> list[_Link]:
-        system, sign = self._carrier.system, math.copysign(1.0, self._until - start.now)
-        apart = dataclasses.replace(
-            self._control, rates=rates_of(system.function, paced=True), splitting=True
-        )
-        together = dataclasses.replace(apart, rejoining=True)
-        state, now = start.stride.after._replace(clocks=Clocks(np.zeros(1))), start.now
-        strides: list[Stride] = []
-        while now != self._until and len(strides) < LONGEST_DETOUR:
-            assert state.clocks
-            if sign * (now - trouble) > 0 and state.length * MOST_SHIFT > state.clocks.spread:
-                degree = max(state.degree, degree_for(apart.factors, len(state.clocks.lag)))
-                with suppress(NoStep, Rough):
-                    last = self._stride(together, state._replace(degree=degree), now)
-                    return _in_time(start, [*strides, last], self._control, sign)
-            strides.append(self._stride(apart, state, now))
-            state, now = strides[-1].after, strides[-1].t_end
-        raise NoStep
-
-
-def _in_time(start: _Link, strides: list[Stride], control: Control, sign: float) -> list[_Link]:
-    """A detour's steps, with the times that they span."""
-    *apart, last = strides
-    links: list[_Link] = []
-    none, earliest, before = np.zeros_like(start.blurs[0]), sign * start.now, start.now
-    tick = 8 * math.ulp(
-        max(abs(control.began), abs(last.t_end))
-    )  # the rounding of any time, and of these sums
-    for stride in apart:
-        assert stride.after.clocks
-        middle, spread = sign * stride.t_end, stride.after.clocks.spread + tick
-        gain = abs(stride.t_end - before) * stride.slowest / SLACK - tick
-        earliest, before = max(earliest + gain, middle - spread), stride.t_end
-        if not gain > 0:
-            raise NoStep
-        latest = min(middle + spread, sign * last.t_end)
-        links.append(
-            _Link(stride, sign * earliest, (start.blurs[1] if not links else none, none), sign * latest)
-        )
-    blur = blur_of(control, last.after, last.t_end)
-    return [*links, _Link(last, last.t_end, (blur + start.blurs[1], blur))]
 
 
 def _blame(rough: Rough, control: Control) -> Vector:
@@ -264,45 +195,3 @@ def _blame(rough: Rough, control: Control) -> Vector:
     top = monomials.starts[max(control.highest - 1, 1)]
     weights = (np.abs(rough.curve[:, top:]).sum(axis=2) / rough.allowed[:, None]).sum(axis=0)
     return np.asarray(monomials.exponents[:, top:] @ weights)
-
-
-def _step(link: _Link, ids: IntVector, pruning: float) -> Step:
-    stride, time = link.stride, int(fresh_ids(1)[0])
-    (curve, during), state = stride[1:3], stride.after
-    n, blur, polynomial = len(curve), np.maximum(*link.blurs), state.polynomial
-    enclosure = DeferredSet(
-        lambda: _tube(curve, during, blur, pruning, ids, time), n, curve.nbytes + during.nbytes
-    )
-    stats = {"degree": state.degree, "time_order": int(curve.any(axis=(0, 1)).sum()) - 1, "implicit": 1}
-    if link.latest is not None:
-        return Step(link.now, enclosure, enclosure, None, stats, latest=link.latest)
-    errors, exponents = (
-        np.hstack([flattened(state.frame), np.diag(link.blurs[1])]),
-        basis(len(ids), state.degree).exponents,
-    )
-    end = PolyZonotope(polynomial[:, 0], polynomial[:, 1:], errors, exponents[:, 1:], ids)
-    return Step(link.now, enclosure, end, None, stats, time if stride.slowest == 1 else None)
-
-
-def _tube(
-    curve: np.ndarray, during: Matrix, blur: Vector, pruning: float, ids: IntVector, time: int
-) -> PolyZonotope:
-    """A polynomial in the factors and in the time, whose smallest terms are boxed."""
-    n, size, _ = curve.shape
-    columns = (curve @ _POWERS).reshape(n, -1)
-    rounding = ORDERS * EPS * np.abs(curve).sum(axis=1) @ np.abs(_POWERS).sum(axis=1)
-    sizes = np.abs(columns[:, 1:])
-    width = np.abs(columns[:, ORDERS::ORDERS]).sum(axis=1)
-    budget = pruning * width + np.abs(during).sum(axis=1) / 10 + rounding
-    ranked = np.argsort((sizes / budget[:, None]).max(axis=0))
-    boxed = int((np.cumsum(sizes[:, ranked], axis=1) <= budget[:, None]).all(axis=0).sum())
-    kept = np.sort(ranked[boxed:]) + 1
-    box = upper(sizes[:, ranked[:boxed]].sum(axis=1) + rounding + blur)
-    monomials = basis(len(ids), degree_for(len(ids), size)).exponents
-    exponents = np.vstack([monomials[:, kept // ORDERS], kept % ORDERS]).astype(np.int16)
-    errors = np.hstack([during, np.diag(box)])
-    return PolyZonotope(columns[:, 0], columns[:, kept], errors, exponents, np.append(ids, time))
-
-
-def went_implicit(run: Run) -> bool:
-    return any("implicit" in segment.stats for segment in run.segments)

@@ -1,0 +1,1 @@
+"""The flow map's implicit steps. See docs/methods/stiff.md."""
