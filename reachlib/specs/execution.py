@@ -13,6 +13,8 @@ from reachlib.kernels.rounding import EPS
 from reachlib.model import Constraint, Expression, Function, Problem, System, Transition
 from reachlib.model.exits import Gate, lands_on, proportion
 from reachlib.model.formulas.effort import checkpoint
+from reachlib.simulation.sampled.scenarios import draw_scenarios
+from reachlib.simulation.sampled.trajectories import follow
 from reachlib.simulation.validated.algebraic import ConstrainedTrajectory, equations_of
 from reachlib.simulation.validated.orbit import ValidatedOrbit
 from reachlib.simulation.validated.trajectory import Unproved, ValidatedTrajectory
@@ -51,13 +53,22 @@ def signs(bounds: Box) -> list[int]:
     return [int(lo > 0) - int(hi < 0) for lo, hi in zip(*bounds, strict=True)]
 
 
+@functools.lru_cache(maxsize=16)  # a search confirms many suspects of one problem
+def _central_state(problem: Problem, time: float) -> Vector:
+    """The states and uncertain parameters from the set's center, where a mode's guess picks its branch."""
+    state = problem.start_set.center.copy()
+    if time != problem.start_time:
+        state[: len(problem.states)] = follow(problem, draw_scenarios(problem, 1, 0), time).states[0, 0]
+    return state
+
+
 class Execution:
     """Follows a suspect. Every method raises Unproved or DomainError where the proof fails.
 
     Attributes:
         box: Holds the system's coordinates at `now`; or, just after a crossing, at its unknown instant.
-        since: The earliest that instant can be. Else `now`.
             The mode's algebraic variables follow them, and `system` is then the differentiated one.
+        since: The earliest that instant can be. Else `now`.
         known: The variables whose exact value is known there.
         entered: The earliest instant at which the mode may have been entered.
         entered_by: The gate of that jump.
@@ -120,7 +131,8 @@ class Execution:
         """On entering a mode: add its algebraic variables to the box, for the inputs' centers at first."""
         self.equations = equations_of(self.system) if self.system.guess.size else None
         if self.equations:
-            trajectory = ConstrainedTrajectory.from_guess(self.equations, self.now, self.box)
+            origin = np.append(_central_state(self.problem, self.now), [self.now] * self.system.clock)
+            trajectory = ConstrainedTrajectory.from_guess(self.equations, self.now, self.box, origin)
             trajectory.switch(self.inputs())
             self.system, self.box = trajectory.system, trajectory.box()
 

@@ -22,7 +22,10 @@ def checked_anew(run: Run) -> Run:
     if from_start and not problem.modes[problem.initial_mode].algebraic:  # those need a step
         start = Start.of(problem).enclosure
         monitor.observe(Segment(problem.start_time, problem.start_time, start, start, problem.initial_mode))
+    stepped = {(s.piece, s.mode, s.t_start) for s in run.segments if s.algebraic is not None}
     for s in run.segments if problem.specs else ():
+        if s.algebraic is None and (s.piece, s.mode, s.t_end) in stepped:
+            continue  # an earlier run ended on entering this mode, and the next step shows that instant
         enclosure, end = with_parameters(s.enclosure, s), with_parameters(s.end, s)
         monitor.observe(dataclasses.replace(s, enclosure=enclosure, end=end))
     specs = monitor.verdicts(_whole_until(run), everything=run.ended and from_start)

@@ -13,6 +13,8 @@ from reachlib.model.formulas.function import Function
 from reachlib.model.formulas.graph import Graph
 from reachlib.simulation.validated.algebraic import ConstrainedTrajectory, equations_of
 from reachlib.simulation.validated.trajectory import Unproved
+from reachlib.specs.confirmation import confirm
+from reachlib.specs.execution import Suspect
 
 TINY_INPUT = {"u": [-1e-9, 1e-9]}  # changes next to nothing, but calls for the direct steps
 both_steppers = pytest.mark.parametrize(
@@ -100,6 +102,41 @@ def test_a_witness_meets_an_equation_of_an_algebraic_variable():
     assert witness.state["x"] == pytest.approx(0.49, abs=1e-4)
 
 
+@pytest.mark.parametrize("first", ["tied", "plain"])
+def test_a_witness_is_on_the_branch_of_the_center(first):
+    """y = x + 1 at the center of x. At x = 2 the guess would lead to y = x - 1."""
+    modes = {
+        "plain": {"dynamics": {"x": "0", "z": "0"}},
+        "tied": {"dynamics": {"x": "0", "z": "y - x"}, "algebraic": tied({"y": 1}, "(y - x)^2 - 1")},
+    }
+    problem = Problem(
+        initial={"x": [-2, 2], "z": 0},
+        horizon=1,
+        modes=modes,
+        initial_mode=first,
+        transitions=[{"from": "plain", "to": "tied", "guard": "t == 0.5"}],
+        specs=[{"name": "holds", "safe": ["z >= -0.1"]}, {"name": "fails", "safe": ["z <= 0.1"]}],
+    )
+    suspect = Suspect(np.ones(1), np.zeros(1), np.zeros((1, 0)), [(0.5, 0)] * (first == "plain"), 1.0)
+    assert confirm(problem, problem.specs[0], suspect) is None
+    assert confirm(problem, problem.specs[1], suspect).state["z"] == pytest.approx(
+        1 if first == "tied" else 0.5
+    )
+
+
+def test_a_run_that_ended_on_entering_a_mode_goes_on_to_a_verdict():
+    modes = {
+        name: {"dynamics": {"x": "-x"}, "algebraic": tied({"y": 1}, equation)}
+        for name, equation in (("first", "y - x"), ("last", "y - x - 10"))
+    }
+    moves = [{"from": "first", "to": "last", "guard": "t == 1"}]
+    specs = [{"name": "holds", "safe": ["y <= 10.5"]}]
+    problem = Problem(
+        initial={"x": [1, 1.1]}, horizon=1, modes=modes, initial_mode="first", transitions=moves, specs=specs
+    )
+    assert reach(problem, FlowMap()).resume(2).specs == {"holds": "verified"}
+
+
 def test_the_grid_of_14_buses_returns():
     result = reach(load(Path(__file__).parents[2] / "benchmarks/algebraic/tsps25.toml"))
     assert (result.rounding, *result.specs.values()) == ("rigorous", "verified")
@@ -169,7 +206,7 @@ def test_a_jump_of_an_input_keeps_the_branch_or_fails():
     def switched(equation, value):
         problem = Problem({"x": "y"}, {"x": 0}, 1, inputs={"u": [-5, 5]}, algebraic=tied({"y": 1}, equation))
         equations = equations_of(System(problem, "main"))
-        trajectory = ConstrainedTrajectory.from_guess(equations, 0.0, (np.zeros(1), np.zeros(1)))
+        trajectory = ConstrainedTrajectory.from_guess(equations, 0.0, (np.zeros(1), np.zeros(1)), np.zeros(1))
         trajectory.switch(np.array([value]))
         return trajectory.box()
 

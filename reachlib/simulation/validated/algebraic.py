@@ -22,7 +22,7 @@ Box = tuple[Vector, Vector]
 INFLATIONS = 8  # of a box that did not yet hold the solution
 STRICT = 1 + 1e-4  # makes an inequality strict, by far more than rounding and less than matters
 SWEEPS = 20  # of an iteration that starts at its fixed point
-HALVINGS = 10  # of an input's jump, along which the algebraic variables are followed
+HALVINGS = 16  # of a line, along which the algebraic variables are followed
 MOST_CONDITION = 1e13  # of the scaled Jacobian; beyond, floats cannot tell it from a singular one
 
 
@@ -202,11 +202,14 @@ class ConstrainedTrajectory:
         self._trajectory = ValidatedTrajectory(self.system, now, *box, inputs)
 
     @classmethod
-    def from_guess(cls, equations: Equations, now: float, states: Box) -> "ConstrainedTrajectory":
-        """From a small box of x, with the inputs at their centers."""
+    def from_guess(
+        cls, equations: Equations, now: float, states: Box, origin: Vector
+    ) -> "ConstrainedTrajectory":
+        """From a small box of x, with the inputs at their centers. The guess picks the branch at `origin`."""
         system, (center, radius), n = equations.system, centered(*states), equations.algebraic.stop
-        point = equations.solution(center, system.guess, system.input_center)
-        lower, upper = equations.around(point, np.diag(radius))[1]
+        point, errors = equations.solution(origin, system.guess, system.input_center), np.diag(radius)
+        box = equations.around(point, errors)[1]
+        lower, upper = continued(equations, point, errors, box, np.append(center, system.input_center))[2]
         return cls(equations, now, (lower[:n], upper[:n]), system.input_center)
 
     def __copy__(self) -> "ConstrainedTrajectory":
@@ -231,30 +234,31 @@ class ConstrainedTrajectory:
         now, (lower, upper), n = self._trajectory.now, self.box(), self._equations.algebraic.start
         box = np.append(lower, self._inputs), np.append(upper, self._inputs)
         errors = self._trajectory.generators()[:n]
-        point, errors = continued(self._equations, np.append(self.center, self._inputs), errors, box, inputs)
+        point, goal = np.append(self.center, self._inputs), np.append(self.center[:n], inputs)
+        point, errors, _ = continued(self._equations, point, errors, box, goal)
         center, self._inputs = point[: len(lower)], inputs
         self._trajectory = ValidatedTrajectory(self.system, now, center, center, inputs, errors=errors)
 
 
 def continued(
-    equations: Equations, point: Vector, errors: Matrix, box: Box, inputs: Vector
-) -> tuple[Vector, Matrix]:
-    """The point and the errors in (x, y) that solutions in a box reach as their inputs move along a line.
+    equations: Equations, point: Vector, errors: Matrix, box: Box, goal: Vector
+) -> tuple[Vector, Matrix, Box]:
+    """The point, errors in (x, y) and box that solutions in a box reach, as (x, u) move straight to `goal`.
 
     Their x are the point's, up to `errors`. Each part of the way has a box that holds its two ends, and in
-    which there is exactly one solution for every input on it.
+    which there is exactly one solution for every (x, u) on it.
     """
-    algebraic, goals = equations.algebraic, [inputs]
+    algebraic, n, goals = equations.algebraic, equations.algebraic.start, [goal]
     while goals:
         checkpoint()
-        before = point[algebraic.stop :]
+        before = np.delete(point, algebraic)
         try:
-            after = equations.solution(point[: algebraic.start], point[algebraic], goals[-1])
+            after = equations.solution(goals[-1][:n], point[algebraic], goals[-1][n:])
             lifted, there = equations.around(after, errors)
             way, change = hull(box, there), np.abs(goals[-1] - before) * SLACK
 
             def pushed(middle: Matrix, radius: Matrix, change: Vector = change) -> Matrix:
-                return np.diag((np.abs(middle) + radius)[:, algebraic.stop :] @ change * SLACK)
+                return np.diag(np.delete(np.abs(middle) + radius, algebraic, axis=1) @ change * SLACK)
 
             equations.distance(way, pushed)  # which also proves g_y regular on all of `way`
         except Unproved:
@@ -264,4 +268,4 @@ def continued(
         else:
             point, box = after, there
             goals.pop()
-    return point, lifted
+    return point, lifted, box
