@@ -88,7 +88,7 @@ def _names(states: Any, n: int) -> list[str]:
     if states is None:
         return [f"x{index}" for index in range(n)]
     if not (
-        is_list(states)
+        _is_sequence(states)
         and all(isinstance(name, str) for name in states)
         and len(set(states)) == len(states) == n
     ):

@@ -2,12 +2,14 @@
 
 import functools
 import itertools
+from contextlib import suppress
 
 import numpy as np
 
 from reachlib.core.run import Witness
 from reachlib.model import Constraint, DomainError, Problem, Spec
 from reachlib.model.exits import proportion
+from reachlib.model.formulas.effort import TooLarge
 from reachlib.model.input_ranges import float_ranges, middle_formula
 from reachlib.simulation.validated.trajectory import Unproved
 from reachlib.specs.exact import start_point
@@ -21,7 +23,8 @@ def confirm(problem: Problem, spec: Spec, suspect: Suspect) -> Witness | None:
         with np.errstate(all="ignore"):
             admitted, signal = _admissible(problem, suspect)
             if admitted is problem and is_for(problem, signal):
-                return confirm_linear(problem, spec, signal)
+                with suppress(TooLarge):  # too stiff for the exponential, but perhaps not for implicit steps
+                    return confirm_linear(problem, spec, signal)
             execution = Execution(admitted, signal)
             execution.run()
             require(spec.mode in (None, execution.system.mode))

@@ -41,7 +41,7 @@ def holds(box, inner):
 
 def test_the_ladder_encloses_the_exponential():
     matrix = np.array([[-1e4, 3e6, 0.1, 2], [1e-3, -1, 0.3, 0], [0, -70, -0.2, 1e5], [0, 0, 0, 0]])
-    ladder = Ladder(Rates(matrix, np.zeros((4, 4))), 3.0, 0)
+    ladder = Ladder(Rates(matrix, np.zeros((4, 4)), 3.0), 3.0, 0)
     for level in (0, 9, ladder.top):
         with mpmath.workdps(60):
             exact = mpmath.expm(mpmath.matrix(matrix.tolist()) * ladder.step * 2**level)
@@ -171,3 +171,24 @@ def test_strong_ones_stop_the_run_and_auto_goes_on():
 def test_beyond_its_limits_a_run_says_why(dynamics, cause):
     result = reach(Problem(dynamics, {"x": [1, 2], "y": 0}, 10), "linear")
     assert cause in result.reason and len(result.segments) < 300
+
+
+def test_a_start_too_late_for_the_fastest_time_scale_says_so():
+    problem = Problem({"x": "-x", "y": "-1e8*(y - x)"}, {"x": [1, 2], "y": 0}, 1e9 + 1, start_time=1e9)
+    assert "Move the start time" in reach(problem, "linear").reason
+
+
+def test_uneven_units_along_a_chain_of_integrators_are_no_time_scales():
+    problem = Problem({"x": "1e18*y", "y": "u"}, {"x": 0, "y": 0}, 1, inputs={"u": [0, 1]})
+    assert 5e17 <= reach(problem, ROUGH).final_box.hi[0] <= 5.01e17
+
+
+def test_parallel_eigenvectors_are_not_taken_for_a_frame():
+    result = reach(Problem({"x": "y", "y": "1e9"}, {"x": 0, "y": 0}, 1e9), ROUGH)
+    assert "rounding errors has outgrown" in result.reason
+
+
+def test_a_witness_beyond_the_exponential_is_proved_in_steps():
+    dynamics = {"x": "-x", "y": "-1e13*(y - x)"}
+    problem = Problem(dynamics, {"x": [1, 2], "y": 0}, 5, specs=[{"safe": ["x >= 0.01"]}])
+    assert reach(problem, "flowmap", time_limit=60).specs == {"spec 1": "violated"}

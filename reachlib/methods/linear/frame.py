@@ -46,7 +46,7 @@ class Frame:
             return None
         return cls(basis, inverse, (sizes + 2 * residual * sizes.max(axis=0)) * SLACK)  # by Neumann's series
 
-    def rates(self, form: Affine) -> Rates:
+    def rates(self, form: Affine, duration: float) -> Rates:
         """In this frame. Entries that are mere rounding go into the radius, which keeps the matrix sparse."""
         sizes, size = np.abs(self.basis), len(self.basis)
         image, terms = form.matrix @ self.basis, np.count_nonzero(form.matrix, axis=1).max()
@@ -57,7 +57,7 @@ class Frame:
         missed = np.abs(image - self.basis @ matrix) + doubt + (terms + 2) * EPS * (sizes @ np.abs(matrix))
         radius = self.inverse_size @ missed * SLACK
         radius[-1] = 0.0  # the last rows of the basis and of its inverse are those of the identity
-        return Rates(matrix, radius)
+        return Rates(matrix, radius, duration)
 
     def columns(self, plain: Columns) -> Columns:
         """In this frame. None of them may be the radius of a box."""

@@ -17,7 +17,7 @@ from reachlib.methods.linear.frame import Frame
 from reachlib.methods.linear.recurrence import Recurrence, Stride
 from reachlib.methods.linear.shapes import Shapes
 from reachlib.model import DomainError, System
-from reachlib.model.formulas.effort import checkpoint
+from reachlib.model.formulas.effort import TooLarge, checkpoint
 from reachlib.sets import Interval, Set, Zonotope
 from reachlib.simulation.validated.linear.affine import Affine, affine_form, middle_and_radius
 from reachlib.simulation.validated.linear.ladder import Rates
@@ -31,6 +31,7 @@ _ROOM = 0.05  # of its width, by which a box is widened on each side for the nex
 _HOPELESS = 5  # times the box: a trial that gets so wide has fed on its own remainder
 _ROUGH = 0.02  # the tolerance of a trial
 _PILED_UP, _SWAMPED = 2e-3, 0.5  # shares of a typical state that go to rounding
+_BLURRED = 0.1  # fastest time scales in a time's rounding; each set is widened by about that share
 _TOO_NONLINEAR = "This method suits nearly linear models only. Try `flowmap` or `linearization`."
 
 
@@ -86,22 +87,30 @@ class LinearStepper(Stepper):
         self, form: Affine, start: Zonotope, now: float, until: float, tolerance: float
     ) -> Iterator[tuple[Stride, Shapes]]:
         """In the system's coordinates; and if rounding errors pile up there, anew along the eigenvectors."""
-        shapes, done, frame, may_change = Shapes(self._system.size), 0.0, None, True
-        for stride in self._strides(form, start, now, until, tolerance):
-            if may_change and stride.rounding > _PILED_UP and stride.share < 1:
-                may_change = False
-                if frame := Frame.of(form):
-                    break
-            shapes.gather(stride)
-            yield stride, shapes
-            done = stride.share
-        if frame:
+
+        def gathered(frame: Frame | None) -> Iterator[tuple[Stride, Shapes]]:
             shapes = Shapes(self._system.size)
             for stride in self._strides(form, start, now, until, tolerance, frame):
                 checkpoint()
                 shapes.gather(stride)
-                if stride.share > done:
-                    yield stride, shapes
+                yield stride, shapes
+
+        done, may_change = 0.0, True
+        for stride, shapes in gathered(None):
+            if may_change and stride.rounding > _PILED_UP and stride.share < 1:
+                may_change = False
+                if frame := Frame.of(form):
+                    framed, first = gathered(frame), None
+                    with suppress(TooLarge):  # in a poor frame, the rates' errors are vast
+                        first = next(step for step in framed if step[0].share > done)
+                    if first and first[0].rounding < _SWAMPED:
+                        yield first
+                        break
+            yield stride, shapes
+            done = stride.share
+        else:
+            return
+        yield from framed
 
     def _strides(
         self,
@@ -119,13 +128,18 @@ class LinearStepper(Stepper):
         blur = 4 * math.ulp(max(abs(now), abs(until)))  # times are rounded, and stand for decimals
         if frame:
             columns = frame.columns(Columns.first(start, form, radius, may_merge=False))
-            return Recurrence(frame.rates(form), columns, normals, duration, tolerance, frame.basis).strides(
-                blur
-            )
-        rates = Rates(form.matrix, form.matrix_errors)
+            rates = frame.rates(form, duration)
+            return Recurrence(rates, columns, normals, duration, tolerance, frame.basis).strides(blur)
+        rates = Rates(form.matrix, form.matrix_errors, duration)
         has_one_sign = bool(((normals >= 0).all(axis=1) | (normals <= 0).all(axis=1)).all())
         columns = Columns.first(start, form, radius, may_merge=rates.is_monotone and has_one_sign)
-        return Recurrence(rates, columns, normals, duration, tolerance).strides(blur)
+        recurrence = Recurrence(rates, columns, normals, duration, tolerance)
+        if blur * rates.norm > _BLURRED:
+            raise Stop(
+                f"the rounding of the time, {blur:.1g}, is not small beside the fastest time scale",
+                "Move the start time nearer to 0.",
+            )
+        return recurrence.strides(blur)
 
     def _trial_box(self, start: Zonotope, now: float, until: float) -> tuple[Interval, dict[str, float]]:
         """A box that a rough run stays in, or else the first one tried; and the nonlinear terms' cost."""

@@ -16,6 +16,8 @@ from reachlib.simulation.validated.linear.matrices import DUST, Majorant, Strips
 _DOUBT = 4 * EPS  # the relative error that every entry of A is allowed: a few roundings
 _SERIES_TAIL = 1e-40  # where the exponential's series is cut off
 _MOST_LEVELS = 48  # each doubles the rounding errors, so with more nothing would be left
+_HEAVIEST = 1e150  # of the weights, so that their ratios stay finite
+_SLOWER = 16  # by how much other weights must lower the norm to be worth a linear solve
 SHORT = 1 / 8  # the most that the first step may be, in fastest time scales
 
 
@@ -30,7 +32,7 @@ class Rates:
         is_monotone: Whether no state slows another down, so that exp(At) is nonnegative among the states.
     """
 
-    def __init__(self, matrix: Matrix, radius: Matrix) -> None:
+    def __init__(self, matrix: Matrix, radius: Matrix, duration: float) -> None:
         from scipy.linalg import matrix_balance
 
         sizes = np.maximum(np.abs(matrix) + radius, radius / _DOUBT) * SLACK
@@ -38,7 +40,8 @@ class Rates:
         self.doubt = _DOUBT + (int(np.count_nonzero(sizes, axis=1).max()) + 3) * EPS
         own = matrix_balance(sizes[:-1, :-1], permute=False, separate=True)[1][0]
         speed, push = (sizes[:-1, :-1] @ own / own).max(), (sizes[:-1, -1] / own).max()
-        self.weights: Vector = np.append(own, speed / push if push > speed > 0 else 1.0)
+        balanced = np.append(own, speed / push if push > speed > 0 else 1.0)
+        self.weights = _slowest(sizes, balanced, duration)
         self.norm = float((sizes @ self.weights / self.weights).max()) * SLACK
         coupling = (matrix - radius)[:-1, :-1]
         np.fill_diagonal(coupling, 0.0)
@@ -49,6 +52,25 @@ class Rates:
         feedback = math.expm1(min(moment * self.norm, 700.0)) * float((speeds / self.weights).max())
         drift: Vector = moment * (speeds + feedback * self.weights) * SLACK
         return drift
+
+
+def _slowest(sizes: Matrix, weights: Vector, duration: float) -> Vector:
+    """Weights with a norm near the spectral radius, or 1 / duration. Balancing misses one-way couplings.
+
+    A positive solution v of v = Sv / s + 1 has Sv < sv, and there is one if s is above the spectral radius.
+    """
+    while True:
+        scaled = sizes * weights / weights[:, None]
+        aim = scaled.sum(axis=1).max() / _SLOWER
+        if not max(sizes.diagonal().max(), 1 / duration) < aim < math.inf:
+            return weights
+        try:
+            better = weights * np.linalg.solve(np.eye(len(sizes)) - scaled / aim, np.ones(len(sizes)))
+        except np.linalg.LinAlgError:
+            return weights
+        if not ((better > 0) & (better < _HEAVIEST) & (sizes @ better < 2 * aim * better)).all():
+            return weights
+        weights = better
 
 
 @dataclass(frozen=True, slots=True, eq=False)

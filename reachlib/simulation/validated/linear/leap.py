@@ -24,7 +24,7 @@ def leap(
     the exponential carries over the time that is left.
     """
     n, began, count = len(start), float(times[0]), inputs.shape[1]
-    rates = _with_inputs(form)
+    rates = _with_inputs(form, abs(until - began))
     ladder = Ladder(rates, abs(until - began), _FEWEST_LEVELS)
     passed = np.round(np.ldexp((times - began) / (until - began), ladder.top)).clip(0, 2**ladder.top - 1)
     left, own = 2**ladder.top - passed.astype(np.int64), slice(n, n + count)
@@ -48,11 +48,11 @@ def leap(
     return Interval(*bounds), began + np.ldexp(passed, -ladder.top) * (until - began)
 
 
-def _with_inputs(form: Affine) -> Rates:
+def _with_inputs(form: Affine, duration: float) -> Rates:
     """The inputs' deviations from their centers come before the constant."""
     places = [len(form.matrix) - 1] * form.gains.shape[1]
 
     def widened(matrix: Matrix, gains: Matrix) -> Matrix:
         return np.insert(np.insert(matrix, places, gains, axis=1), places, 0.0, axis=0)
 
-    return Rates(widened(form.matrix, form.gains), widened(form.matrix_errors, form.gain_errors))
+    return Rates(widened(form.matrix, form.gains), widened(form.matrix_errors, form.gain_errors), duration)
