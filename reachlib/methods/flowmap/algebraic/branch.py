@@ -14,7 +14,8 @@ SAME = 1e-6  # of a variable's size: Newton's method agrees with itself far bett
 NOISE = 1e-10  # the like for a variable that is 0, where that method stalls
 _BAD_GUESS = "Check the equations and the guess. They must determine the algebraic variables (index 1)."
 _IMPASSE = (
-    "If the true states get there, that is an impasse point: end the horizon before. Else narrow the ranges."
+    "If the true states get there, that is an impasse point: end the horizon before. "
+    "Else lower the tolerance, or narrow the ranges."
 )
 
 
