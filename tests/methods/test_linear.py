@@ -192,3 +192,13 @@ def test_a_witness_beyond_the_exponential_is_proved_in_steps():
     dynamics = {"x": "-x", "y": "-1e13*(y - x)"}
     problem = Problem(dynamics, {"x": [1, 2], "y": 0}, 5, specs=[{"safe": ["x >= 0.01"]}])
     assert reach(problem, "flowmap", time_limit=60).specs == {"spec 1": "violated"}
+
+
+def test_the_exact_box_keeps_the_digits_of_a_state_that_has_decayed():
+    box = simulated_box(Problem({"x": "-x", "y": "-1e9*y"}, {"x": [1, 2], "y": 1}, 50))
+    assert [box.lo[0] * math.exp(50), box.hi[0] * math.exp(50)] == pytest.approx([1, 2], rel=1e-11)
+
+
+def test_the_audit_copes_with_an_exponential_that_overflows():
+    result = reach(Problem({"x": "3000*x", "y": "-y"}, {"x": [1, 2], "y": 1}, 1), ROUGH)
+    assert "grew without bound" in result.reason and audit(result, count=2).passed

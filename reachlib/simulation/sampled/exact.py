@@ -19,6 +19,8 @@ _MANY_STATES, _MANY_SCALES = 30, 2000  # with fewer of both, SciPy's explicit so
 _FEWEST_LEVELS, _MOST_LEVELS = 13, 50
 _TERMS = 14  # of the series over half a time scale, which leaves less than 1e-16
 _NOTHING = 1e-100  # smaller entries would soon underflow, which is slow
+_LARGEST = 1e150  # of the entries, so that their products stay finite
+_SAFE_GROWTH = 200  # an exponent that stays well below that
 _ROUNDING = 1e-18  # per time scale; the audit allows a thousand times that
 
 
@@ -46,29 +48,48 @@ class Exponential:
         matrix[:n, -1] = function.values(point)[0] - matrix[:n, :-1] @ point
         matrix[problem.start_set.dim, -1] = 1.0
         self.norm, span = math.inf, problem.horizon - problem.start_time
+        self._growth = math.inf  # bounds the exponent of any solution's growth over the run
         if np.isfinite(matrix).all():
-            self.norm = float(np.abs(matrix_balance(matrix[:n, :n], permute=False)[0]).sum(axis=1).max())
+            balanced = matrix_balance(matrix[:n, :n], permute=False)[0]
+            rows, own = np.abs(balanced).sum(axis=1), balanced.diagonal()
+            self.norm = float(rows.max())
+            self._growth = float(((rows - np.abs(own)) * abs(span) + own * span).max())
         self.top = max(_FEWEST_LEVELS, math.ceil(math.log2(min(2 * self.norm * abs(span) + 1, 1e300))))
         self.step, self.size = math.ldexp(span, -self.top), len(matrix)
         self._matrix: Any = (
             csr_array(matrix) if n > 100 and 20 * np.count_nonzero(matrix) < matrix.size else matrix
         )
-        self._changes: list[Matrix] = []
+        self._levels: list[tuple[Vector, Matrix]] = []
 
     @property
     def is_usable(self) -> bool:
-        return self.top <= _MOST_LEVELS
+        """An exponential that overflows would also spoil the trajectories that stay finite."""
+        if self.top > _MOST_LEVELS:
+            return False
+        with np.errstate(all="ignore"):
+            return self._growth < _SAFE_GROWTH or bool(np.abs(self._level(self.top)[1]).max() < _LARGEST)
 
-    def change(self, level: int) -> Matrix:
-        """The exponential less the identity, which keeps the digits of slow states."""
-        while len(self._changes) <= level:
+    def after(self, level: int, columns: Matrix, *, adjoint: bool = False) -> Matrix:
+        """The columns, one span of that level later."""
+        ones, rest = self._level(level)
+        return ones[:, None] * columns + (rest.T if adjoint else rest) @ columns
+
+    def _level(self, level: int) -> tuple[Vector, Matrix]:
+        """The exponential as a diagonal of ones and zeros, plus the rest.
+
+        A one keeps the digits of a slow state's change, and a zero those of a state that has decayed.
+        """
+        while len(self._levels) <= level:
             checkpoint()
-            if self._changes:
-                change = 2 * self._changes[-1] + self._changes[-1] @ self._changes[-1]
+            if self._levels:
+                ones, rest = self._levels[-1]
+                rest = (ones[:, None] + ones) * rest + rest @ rest
             else:
-                change = self._series(self._matrix, np.eye(self.size), self.step)
-            self._changes.append(np.where(np.abs(change) < _NOTHING, 0.0, change))
-        return self._changes[level]
+                ones, rest = np.ones(self.size), self._series(self._matrix, np.eye(self.size), self.step)
+            decayed = ones * (rest.diagonal() < -0.5)
+            rest[np.diag_indices(self.size)] += decayed
+            self._levels.append((ones - decayed, np.where(np.abs(rest) < _NOTHING, 0.0, rest)))
+        return self._levels[level]
 
     def moved(self, columns: Matrix, since: float, until: float, *, adjoint: bool = False) -> Matrix:
         """From one time after the start to a later one. Times that halve the run evenly take few products."""
@@ -79,7 +100,7 @@ class Exponential:
         columns = columns + self._series(matrix, columns, first * self.step - since)
         for level in range((last - first).bit_length()):
             if (last - first) >> level & 1:
-                columns = columns + (self.change(level).T if adjoint else self.change(level)) @ columns
+                columns = self.after(level, columns, adjoint=adjoint)
         return columns + self._series(matrix, columns, until - last * self.step)
 
     @staticmethod
@@ -99,10 +120,9 @@ def exponentials(problem: Problem) -> dict[str, Exponential] | None:
         return None
     with np.errstate(all="ignore"):
         flows = {mode: Exponential(problem, mode) for mode in problem.modes}
-    if not all(flow.is_linear and flow.is_usable for flow in flows.values()):
-        return None
     is_stiff = max(flow.norm for flow in flows.values()) * span > _MANY_SCALES
-    return flows if is_stiff or len(problem.states) > _MANY_STATES else None
+    is_worth_it = is_stiff or len(problem.states) > _MANY_STATES
+    return flows if is_worth_it and all(f.is_linear and f.is_usable for f in flows.values()) else None
 
 
 class ExactBundle:

@@ -119,7 +119,7 @@ class Responses:
             nodes = reached
             for leap in [*range(level, octave), None]:  # each doubles the nodes, and the last adds the end
                 moved = (reached if leap is None else nodes).reshape(size, -1)
-                moved = moved + flow.change(octave if leap is None else leap) @ moved
+                moved = flow.after(octave if leap is None else leap, moved)
                 nodes = np.hstack([nodes, moved.reshape(size, 1 if leap is None else nodes.shape[1], count)])
             lags = abs(flow.step) * (passed + 2.0**level * np.arange(1, nodes.shape[1]))
             yield lags, np.diff(nodes[: self._n], axis=1)
