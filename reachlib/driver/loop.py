@@ -219,7 +219,9 @@ class Driver:
     def check_pace(self, piece: Piece) -> None:
         """Stop at the limit on steps, or as soon as the last ones show that it would be passed tenfold."""
         count, left = len(self.tube.segments), abs(self.problem.horizon - piece.now)
-        advice = "The system may be stiff, or blow up. Try a shorter horizon; or `flowmap`, with implicit steps."
+        advice = (
+            "The system may be stiff, or blow up. Try a shorter horizon; or `flowmap`, with implicit steps."
+        )
         if count >= MAX_STEPS:
             raise Stop(f"the limit of {MAX_STEPS} steps was reached", advice)
         if count and count % PACE_STEPS == 0:

@@ -196,7 +196,8 @@ def _checked(stride: Stride) -> tuple[Interval, Interval]:
     if stride.rounding > _SWAMPED:
         raise Stop(
             "the bound on the rounding errors has outgrown the set",
-            "The run spans too many swings or time scales. Try a shorter horizon, or `linearization`.",
+            "The run spans too many swings or time scales, or the states differ too much in size. "
+            "Try a shorter horizon, other units, or `linearization`.",
         )
     return Interval(lo, hi), Interval(*stride.bounds_at_end())
 
