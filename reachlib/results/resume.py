@@ -50,7 +50,12 @@ def _check(run: Run, problem: Problem) -> None:
     if run.ended:
         raise InputError(f"every trajectory has ended by t = {reached:g}, so there is nothing to go on from.")
     onward = problem.direction == before.direction and (problem.horizon - reached) * problem.direction > 0
-    if not (onward and any(segment.t_end == reached for segment in run.segments)):
+    stepped = any(segment.t_end == reached for segment in run.segments)
+    if onward and not stepped and reached != before.start_time:
+        raise InputError(
+            f"this run stopped within a step, at t = {reached:g}, and cannot go on. Run it anew."
+        )
+    if not (onward and stepped):
         raise InputError(f"to go on, the run must have taken a step, and the horizon lie beyond {reached:g}.")
     if before.sample_time and before.samples_within(reached, reached) != (reached, reached):
         raise InputError("this run did not end on a sample. Run it anew.")

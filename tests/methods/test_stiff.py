@@ -10,9 +10,12 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
-from reachlib import Problem, Result, solve_ivp_validated
+from reachlib import InputError, Problem, Result, solve_ivp_validated
 from reachlib import reach as unlimited
 from reachlib.audit.outer import audit
+from reachlib.core.budget import Stop
+from reachlib.driver.loop import Driver
+from reachlib.methods.flowmap import FlowMap
 
 ROBERTSON = {"a": "-0.04*a + 1e4*b*c", "b": "0.04*a - 1e4*b*c - 3e7*b^2", "c": "3e7*b^2"}
 
@@ -131,6 +134,35 @@ def test_a_relaxation_jump_is_passed_in_one_piece(tmp_path):
     for time, points in zip(times, paths.transpose(2, 0, 1), strict=True):
         box = result.at(time).bounding_box()
         assert ((box.lo - 1e-8 <= points) & (points <= box.hi + 1e-8)).all()
+
+
+def test_a_timer_does_not_hold_an_ignition_up():
+    problem = Problem({"y": "y^2 - y^3", "z": "1"}, {"y": [0.99e-4, 1.01e-4], "z": [0, 100]}, 2e4)
+    result = reach(problem, FlowMap(max_pieces=1))
+    assert result.status == "complete"
+    box = result.final.bounding_box()
+    assert box.lo == pytest.approx([1, 2e4], rel=1e-6)
+    assert box.hi == pytest.approx([1, 2e4 + 100], rel=1e-6)
+
+
+def test_a_run_that_stops_within_a_detour_holds_its_states_and_cannot_go_on(monkeypatch):
+    def stop_late(_, piece):
+        if piece.now > 600:
+            raise Stop("it is late", "", final=True)
+
+    monkeypatch.setattr(Driver, "check_pace", stop_late)
+    result = reach(
+        Problem({"x": "y", "y": "1000*(1 - x^2)*y - x"}, {"x": [1.99, 2.01], "y": 0}, 1000), "flowmap"
+    )
+    assert result.reached_time < result.segments[-1].t_end
+    box = result.final.bounding_box()
+    for x in (box.lo[0], box.hi[0]):  # on the slow branch, t/1000 = log(x) - x²/2 + a constant
+        starts = np.array([1.99, 2.01])
+        times = 1000 * (np.log(x / starts) - (x**2 - starts**2) / 2)
+        assert (times > result.reached_time).all() == (x == box.lo[0])
+        assert (times < result.reached_time).all() == (x == box.hi[0])
+    with pytest.raises(InputError, match="stopped within a step"):
+        result.resume(1001)
 
 
 def test_a_set_that_the_degree_cannot_follow_is_split():

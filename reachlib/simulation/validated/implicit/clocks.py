@@ -42,7 +42,8 @@ class Pacer:
     """Chooses one step's pace.
 
     It brings the ends of all trajectories onto one plane across the flow. If `rejoining`, it brings their
-    clocks to the step's end instead.
+    clocks to the step's end instead. A timer, or a sum that nothing reads, has no say in the plane: it takes
+    no part in a turn, and lining it up would undo the clocks' lag.
 
     Attributes:
         share: How much of that the polynomial does.
@@ -51,7 +52,7 @@ class Pacer:
     def __init__(self, step: Collocation, clocks: Clocks, rejoining: bool) -> None:
         self._step, self._clocks, self._rejoining = step, clocks, rejoining
         self._effect = step.pace_effect()
-        motion = self._effect @ AT_END / step.scale
+        motion = self._effect @ AT_END / step.scale * step.coupled()
         self._normal = motion / step.scale / (motion @ motion + AT_REST**2)
         self.share = 1.0
 

@@ -118,6 +118,12 @@ class Collocation:
         self._correct(new, self.rates.on_polynomials(at_nodes, monomials)[..., new])
         return new
 
+    def coupled(self) -> np.ndarray:
+        """Which coordinates both depend on some and act on some, in the middle of the center's curve."""
+        slopes = self.rates.function.jacobian(self.curve[:, 0] @ VALUES[:, STAGES // 2])
+        links = self.rates.weights @ slopes[:, : self.rates.size] != 0
+        return np.asarray(links.any(axis=0) & links.any(axis=1))
+
     def pace_effect(self) -> Matrix:
         """The derivative of the center's curve in the step's length, as a share of that."""
         rates = (self.modes.rows @ self.curve[: self.rates.size, 0] @ _RATES).T
