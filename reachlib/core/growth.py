@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import math
 from contextlib import suppress
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -17,6 +18,7 @@ TRAJECTORIES = 17  # the center, eight corners and eight other points
 MOST_STEPS = 5000  # of the simulation, which must not take much longer than the run that it explains
 NEAR = 0.1  # of the time that has passed: no method gets much closer to a blow-up
 LARGEST = 1e100  # where the methods give up
+COARSE = 1e-3  # of the fastest time scale: where the time's floats are further apart, simulations get stuck
 
 
 class _Fate(NamedTuple):
@@ -94,6 +96,7 @@ def _simulated_fate(run: Run, budget: Budget) -> _Fate | None:
         import scipy.integrate  # noqa: F401
 
         from reachlib.simulation.sampled.hybrid import has_events
+        from reachlib.simulation.sampled.trajectories import starting_decay
     left, passed = problem.horizon - reached, reached - problem.start_time
     first = 1e-6 * (min(passed / left, 1) or 1)  # a far horizon must not hide a blow-up that is near
     times = reached + left * np.geomspace(first, 1, 200)
@@ -105,6 +108,8 @@ def _simulated_fate(run: Run, budget: Budget) -> _Fate | None:
     place = np.argmin(bounded)
     end, size = float(times[place]), float(sizes[place])
     if np.isnan(size) and has_events(problem):  # it may have ended at an invariant, or with its last jump
+        return None
+    if np.isnan(size) and starting_decay(problem) * math.ulp(max(abs(problem.start_time), abs(end))) > COARSE:
         return None
     return _Fate(end, size, abs(end - reached) <= NEAR * abs(end - problem.start_time))
 

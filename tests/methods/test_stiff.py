@@ -212,3 +212,11 @@ def test_a_stiff_blow_up_stops_with_its_cause():
     assert 0.95 < result.reached_time < 1.0001
     assert "blow" in result.reason
     assert "time limit" not in result.reason
+
+
+@pytest.mark.parametrize("x", [1, [0.9, 1.1]])
+def test_a_time_that_is_too_coarse_is_not_taken_for_a_blow_up(x):
+    problem = Problem({"x": "-x^2", "y": "1e6*(x - y)"}, {"x": x, "y": 0}, 1e12 + 2, start_time=1e12)
+    reason = reach(problem, "flowmap").reason
+    assert "a simulated one" not in reason
+    assert "start time nearer to 0" in reason

@@ -30,7 +30,10 @@ from reachlib.sets import PolyZonotope
 from reachlib.sets.deferred import DeferredSet
 from reachlib.sets.factors import fresh_ids
 
-TOO_STIFF = f"{MAY_BLOW_UP}try a smaller initial set, or make the fastest states algebraic."
+TOO_STIFF = (
+    f"{MAY_BLOW_UP}try a smaller initial set, make the fastest states algebraic, "
+    "or move a large start time nearer to 0."
+)
 NOTABLE = 0.3  # of a coordinate's greatest width: smaller errors do not yet feed on themselves
 BATCHES_AHEAD = 4  # of each piece, so that the workers do not run dry while one piece is awaited
 

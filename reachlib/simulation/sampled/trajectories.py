@@ -66,18 +66,23 @@ class Trajectories:
     jumps: list[list[tuple[float, int]]]
 
 
-def affordable(problem: Problem, count: int) -> int:
-    """`count`, or fewer for a model that starts stiff: its trajectories may each need their own steps."""
-    if has_events(problem) or problem.sample_time:
-        return count
+def starting_decay(problem: Problem) -> float:
+    """The fastest rate of decay at the start set's center; 0 in discrete time."""
+    if problem.sample_time:
+        return 0.0
     dynamics = Dynamics(problem, problem.initial_mode)
     center = np.concatenate(
         [problem.start_set.center, [problem.start_time], problem.input_box.center, dynamics.guess]
     )
     with np.errstate(all="ignore"):
-        scales = dynamics.fastest_decay(dynamics.consistent(center[None])[0]) * abs(
-            problem.horizon - problem.start_time
-        )
+        return float(dynamics.fastest_decay(dynamics.consistent(center[None])[0]))
+
+
+def affordable(problem: Problem, count: int) -> int:
+    """`count`, or fewer for a model that starts stiff: its trajectories may each need their own steps."""
+    if has_events(problem):
+        return count
+    scales = starting_decay(problem) * abs(problem.horizon - problem.start_time)
     return (
         min(count, max(count // _STIFF_SAVING, _FEWEST))
         if scales * max(len(problem.states) / 10, 1) > _STIFF_SCALES
