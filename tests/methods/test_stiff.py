@@ -174,7 +174,7 @@ def test_a_set_that_the_degree_cannot_follow_is_split():
 
 def test_inputs_are_enclosed():
     dynamics = {"x": "-x + u", "y": "1e6*(x^2 - y)"}
-    result = reach(Problem(dynamics, {"x": 1, "y": 1}, 3, inputs={"u": [0.99, 1.01]}))
+    result = reach(Problem(dynamics, {"x": 1, "y": 1}, 3, inputs={"u": [0.99, 1.01]}), "flowmap")
     ends = 1 + 0.01 * (1 - math.exp(-3)) * np.array([-1, 1])
     holds_closely(result, np.column_stack([ends, ends**2]), tightness=0.8, slack=1e-7)
 
