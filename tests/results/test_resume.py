@@ -76,6 +76,6 @@ def test_states_of_very_different_scale(method):
     )
 
 
-def test_a_very_stiff_model_stops_with_the_cause():
-    result = reach(Problem({"x": "1e9*(y - x)", "y": "-y"}, {"x": [0, 1], "y": 1}, 1))
+def test_explicit_steps_stop_with_the_cause_on_a_very_stiff_model():
+    result = reach(Problem({"x": "1e9*(y - x)", "y": "-y"}, {"x": [0, 1], "y": 1}, 1), "linearization")
     assert result.status == "stopped" and "stiff" in result.reason
