@@ -27,8 +27,8 @@ def decide(run: Run, budget: Budget, max_splits: int) -> Run:
         from reachlib.simulation.sampled.exact import exponentials
         from reachlib.specs.search import find_witnesses
     witnesses = find_witnesses(run, [s for s in run.problem.specs if run.specs[s.name] == "unknown"], budget)
-    if run.method == "linear" and exponentials(run.problem):  # parts of the set would show nothing more
-        max_splits = 0
+    if run.method == "linear" and run.status == "complete" and exponentials(run.problem):
+        max_splits = 0  # parts of the set would show nothing more
     return with_witnesses(split_until_verified(with_witnesses(run, witnesses), budget, max_splits), {})
 
 

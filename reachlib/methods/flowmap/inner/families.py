@@ -10,8 +10,9 @@ from reachlib.arrays import Matrix, Vector
 from reachlib.core.budget import Stop
 from reachlib.kernels.rounding import NOTHING
 from reachlib.model import Problem
-from reachlib.simulation.sampled.extremal import along, extremal_scenarios
+from reachlib.simulation.sampled.extremal import along
 from reachlib.simulation.sampled.extremal.grid import MOST_STEPS, Grid
+from reachlib.simulation.sampled.extremal.search import swept_extremals
 from reachlib.simulation.sampled.extremal.sweeps import Sweeps, legs_of
 
 SPARE_FACTORS = 2  # beyond the number of states: in the plane an octagon, which fills 90 % of an ellipse
@@ -33,11 +34,12 @@ class Linearization:
         """Only the inputs that are `varied` have an effect."""
         self._n = n = len(problem.states)
         objectives = along(np.vstack([np.eye(n), -np.eye(n)]), problem.horizon)
-        found = extremal_scenarios(problem, objectives, loss=tolerance / 4)
-        if found is None:
+        extremals = swept_extremals(problem, objectives, tolerance / 4)
+        if extremals is None:
             cause = "no extremal signal was found, as simulations fail or need too many steps"
             advice = "Solutions may blow up or leave a function's domain, or the system be stiff."
             raise Stop(cause, f"{advice} Try a shorter horizon or narrower inputs.")
+        found = extremals.scenarios
         grid, box = Grid.through(problem, np.append(found.switches, problem.horizon)), problem.input_box
         periods = np.searchsorted(
             problem.direction * found.switches, problem.direction * grid.times[:-1], "right"

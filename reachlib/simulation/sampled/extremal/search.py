@@ -34,18 +34,25 @@ def find_extremals(problem: Problem, objectives: Objectives, *, loss: float = _F
     A large or stiff linear model has them in closed form. Otherwise, None if the model has no inputs or has
     events. One that needs too many steps gets those of its linearization.
     """
-    starts = int(np.clip(_ROWS // len(objectives.windows), 3, 8))  # the eighth is the pool's fiftieth best
     with np.errstate(all="ignore"):
         responses = Responses.of(problem)
         if problem.inputs and not responses:
-            if sweeps := accurate_sweeps(problem, objectives):
-                return maximize(sweeps, loss, starts)
+            if found := swept_extremals(problem, objectives, loss):
+                return found
             if len(problem.states) * len(objectives.windows) <= _MOST_GUESSED:
                 responses = Responses.near(problem)
         if not responses:
             return None
         directions, times = responses.aims(objectives)
         return Extremals(responses.scenarios(directions, times), times)
+
+
+def swept_extremals(problem: Problem, objectives: Objectives, loss: float) -> Extremals | None:
+    """By the adjoint method alone; None if its fixed steps cannot follow the model."""
+    starts = int(np.clip(_ROWS // len(objectives.windows), 3, 8))  # the eighth is the pool's fiftieth best
+    with np.errstate(all="ignore"):
+        sweeps = accurate_sweeps(problem, objectives)
+        return maximize(sweeps, loss, starts) if sweeps else None
 
 
 def extremal_scenarios(problem: Problem, objectives: Objectives, *, loss: float = _FINE) -> Scenarios | None:
