@@ -1,11 +1,13 @@
 """Stiff models. Each run's final box comes from two solves by Radau, which the audit does not use."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
+from reachlib import load
 from reachlib.audit.metrics import gamma_min
 from reachlib.audit.outer import audit
 from reachlib.core.run import Run, Segment
@@ -62,3 +64,8 @@ def test_a_stiff_audit_passes_and_can_fail(name):
     assert "outside the final set" in audit(replace(run, final=shrunk), count=6).message
     if name == "rates far apart":
         assert gamma_min(run) == pytest.approx(0.999, abs=1e-3)
+
+
+def test_a_model_on_which_lsoda_stays_explicit():
+    result = reach(load(Path(__file__).parents[2] / "benchmarks/stiff/e5.toml"))
+    assert audit(result).passed

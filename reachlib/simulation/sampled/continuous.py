@@ -19,6 +19,7 @@ _FLOOR = 1e-30  # the least absolute tolerance: a state that starts at 0 needs o
 _REVIEW_STEPS = 8
 _STIFFNESS_STEPS = 64
 _MAX_STEPS = 100_000
+_STALLED_STEPS = 500  # of LSODA without a Jacobian; it usually asks for one within fifty
 _STIFF_LEAP = 1e8  # the jump of a relaxation oscillation begins like a blow-up, so it gets this much room
 _OUT_OF_STEP = 20  # how much further than the median trajectory one must move in a step to be alone in a jump
 _LONE_STEPS = 400  # implicit steps that served such a one, after which each trajectory goes by itself
@@ -104,7 +105,7 @@ class Bundle:
             self._longest = min(self._longest, float(np.diff(self._stops).max()))
         self._steps, self._max_steps = 0, _MAX_STEPS + len(self._stops)
         self._stiff, self._asked, self._lone_steps = False, asked, 0
-        self._undefined = np.zeros(len(points), bool)
+        self._undefined, self._stalled = np.zeros(len(points), bool), False
 
     def advance(self, dynamics: Dynamics, until: float) -> Iterator[Stride]:
         """Yield the steps up to `until`. DOP853 takes them, or LSODA once the model proves stiff."""
@@ -115,6 +116,7 @@ class Bundle:
                 yield self._one_by_one(dynamics, until)
                 return
             solver = self._solver(dynamics, until, atol)
+            first_step = self._steps
             while solver is not None and solver.status == "running":
                 self._undefined[:] = False
                 if len(self._stops) and not self._stiff:
@@ -136,10 +138,20 @@ class Bundle:
                 yield Stride(
                     self.time, self.rows, self.points[self.rows], partial(_dense, solver, self._n), atol.copy
                 )
-                if self._needs_restart(dynamics, atol):
+                if self._stalls(solver, self._steps - first_step, dynamics) or self._needs_restart(
+                    dynamics, atol
+                ):
                     break
             if self._steps >= self._max_steps:
                 self.rows = self.rows[:0]
+
+    def _stalls(self, solver: Any, steps: int, dynamics: Dynamics) -> bool:
+        """Where its errors are all rounding, LSODA may never notice the stiffness, and stay explicit."""
+        if not self._stiff or self._stalled or steps != _STALLED_STEPS or solver.njev:
+            return False
+        is_limited = self._step * dynamics.fastest_decay(self.points[self.rows[0]]) > 0.1
+        self._stalled = is_limited and self._span > _MAX_STEPS / 10 * self._step
+        return self._stalled
 
     def _note_lone_step(self, ends: Matrix) -> None:
         """Relaxation oscillations jump one after the other, and a common step must resolve every jump."""
@@ -208,6 +220,7 @@ class Bundle:
                 lambda time, flat: dynamics.banded_jacobian(placed(time, flat)),
                 dynamics.band,
                 options,
+                always=self._stalled,
             )
         options["max_step"] = self._longest_explicit_step(dynamics)
         return DOP853(*arguments, first_step=min(self._step, abs(until - self.time)), **options)

@@ -21,12 +21,21 @@ def implicit_solver(
     jacobian: Callable[[float, Vector], Matrix],
     band: int,
     options: dict[str, Any],
+    always: bool,
 ) -> Any:
-    """LSODA for a banded Jacobian."""
-    from scipy.integrate import LSODA
+    """LSODA for a banded Jacobian; or the slower BDF, if it must `always` be implicit."""
+    from scipy.integrate import BDF, LSODA
+    from scipy.sparse import dia_matrix
 
     first = _first_step(jacobian(time, start), until - time)
-    return LSODA(derivative, time, start, until, first, jac=jacobian, lband=band, uband=band, **options)
+    if not always:
+        return LSODA(derivative, time, start, until, first, jac=jacobian, lband=band, uband=band, **options)
+
+    def sparse(time: float, states: Vector) -> Any:
+        diagonals = jacobian(time, states)[: 2 * band + 1], np.arange(band, -band - 1, -1)
+        return dia_matrix(diagonals, shape=(len(start),) * 2).tocsc()
+
+    return BDF(derivative, time, start, until, jac=sparse, first_step=first, **options)
 
 
 def follow_alone(
