@@ -10,7 +10,7 @@ tables:
     title: Stiff models, with the default method and options
     metrics: [time_s, gamma_min, steps, pieces]
     runs: *auto
-    note: The defaults were tuned on these models, among others. The flame ends at rest, where no width is left to compare.
+    note: The defaults were tuned on these models, among others.
   robe25:
     title: ARCH-COMP's Robertson reaction
     metrics: [time_s, d_max, specs_verified, steps]
@@ -27,8 +27,9 @@ tables:
     runs: *auto
   tsps25:
     title: ARCH-COMP's grid of 14 buses
-    metrics: [time_s, gamma_min, specs_verified]
+    metrics: [time_s, specs_verified, final_width_delta1, final_width_omega1]
     runs: *auto
+    note: CORA's final widths are 0.00273 and 0.0449.
 
 cases:
   - {table: stiff, model: stiff/two_rates.toml}
