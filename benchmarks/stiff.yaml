@@ -10,7 +10,7 @@ tables:
     title: Stiff models, with the default method and options
     metrics: [time_s, gamma_min, steps, pieces]
     runs: *auto
-    note: The defaults were tuned on these models, among others.
+    note: The defaults were tuned on these models, among others. The flame ends at rest, where no width is left to compare.
   robe25:
     title: ARCH-COMP's Robertson reaction
     metrics: [time_s, d_max, specs_verified, steps]

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from reachlib import load
+from reachlib import load, reach
 from reachlib.audit.metrics import gamma_min
 from reachlib.audit.outer import audit
 from reachlib.core.run import Run, Segment
