@@ -1,17 +1,12 @@
 """Taylor coefficients in time of a program along given curves, and curves that solve algebraic equations."""
 
-import math
-
 import numpy as np
 
 from reachlib.arrays import Matrix, Vector
 from reachlib.kernels.compiler import kernel
 from reachlib.kernels.dense_polynomials import Basis, polynomial_box
-from reachlib.kernels.interval_series import Recurrences, centered
-from reachlib.kernels.operations import ADD, CONSTANT, FIRST_FUNCTION, MUL, NEG, SCALE, SUB
-from reachlib.kernels.rounding import EPS, SLACK, padded
-from reachlib.kernels.tapes import enclose
-from reachlib.kernels.taylor_models import Models, _compose, _convolve, _measure
+from reachlib.kernels.interval_series import Recurrences
+from reachlib.kernels.taylor_models import Models, _measure, row_coefficients, row_ranges
 
 
 @kernel
@@ -22,11 +17,7 @@ def _ranges(program: Recurrences, models: Models, monomials: Basis, variables: i
         blur[i] = models.error[i, 0]
         for c in range(start.shape[1]):
             start[i, c] = models.terms[i, 0, c]
-    ranges, box = np.empty((program.plain, 2)), polynomial_box(start, monomials.even, blur, np.empty(0))
-    unbounded = enclose(program.code[: program.plain], program.constants, box[0], box[1], ranges)
-    for i in range(unbounded if unbounded >= 0 else program.plain, program.plain):
-        ranges[i, 0], ranges[i, 1] = -math.inf, math.inf
-    return ranges
+    return row_ranges(program, *polynomial_box(start, monomials.even, blur, np.empty(0)))
 
 
 @kernel
@@ -34,38 +25,10 @@ def _coefficients(
     program: Recurrences, models: Models, monomials: Basis, variables: int, k: int, cut: int, line: Vector
 ) -> int:
     """Coefficient k of every row, up to the degree `cut`. Returns the first undefined row, or -1."""
-    (terms, error, tails), code = models, program.code
-    size, filled = monomials.starts[cut + 1], monomials.starts[: cut + 2]
     ranges = np.empty((0, 2)) if k else _ranges(program, models, monomials, variables)
-    for i in range(program.plain):
-        op, a, b = code[i, 0], code[i, 1], code[i, 2]
-        if i < variables:
-            pass
-        elif op == CONSTANT:
-            if k == 0:
-                terms[i, 0, 0], error[i, 0] = centered(program.constants[a, 1], program.constants[a, 2])
-        elif op in (ADD, SUB):
-            sign = 1.0 if op == ADD else -1.0
-            for c in range(size):
-                terms[i, k, c] = terms[a, k, c] + sign * terms[b, k, c]
-            error[i, k] = (error[a, k] + error[b, k] + EPS * (tails[a, k, 0] + tails[b, k, 0])) * SLACK
-        elif op in (SCALE, NEG):
-            factor, doubt, source = (terms[a, 0, 0], error[a, 0], b) if op == SCALE else (-1.0, 0.0, a)
-            for c in range(size):
-                terms[i, k, c] = factor * terms[source, k, c]
-            whole = tails[source, k, 0] + error[source, k]
-            error[i, k] = (
-                padded(abs(factor) * (error[source, k] + EPS * whole) + doubt * whole) if whole else 0.0
-            )
-        elif op == MUL or (op >= FIRST_FUNCTION and k > 0):
-            _convolve(models, monomials, i, a, b, k, op != MUL, line, cut)
-        elif op >= FIRST_FUNCTION:
-            if not _compose(models, monomials, i, op, a, line, ranges[a]):
-                return i
-        else:
-            raise ValueError("unknown opcode")
-        _measure(terms, tails, filled, i, k)
-    return -1
+    for i in range(variables):
+        _measure(models.terms, models.tails, monomials.starts[: cut + 2], i, k)
+    return row_coefficients(program, models, monomials, variables, k, (cut, cut), line, ranges)
 
 
 @kernel

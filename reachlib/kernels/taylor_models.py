@@ -170,6 +170,68 @@ def _compose(
 
 
 @kernel
+def row_ranges(program: Recurrences, lower: Vector, upper: Vector) -> Matrix:
+    """Bounds on the plain rows over a box; infinite from the first that has none.
+
+    Term by term, a power of a wide argument seems to reach 0. Intervals know better.
+    """
+    ranges = np.empty((program.plain, 2))
+    unbounded = enclose(program.code[: program.plain], program.constants, lower, upper, ranges)
+    for i in range(unbounded if unbounded >= 0 else program.plain, program.plain):
+        ranges[i, 0], ranges[i, 1] = -math.inf, math.inf
+    return ranges
+
+
+@kernel
+def row_coefficients(
+    program: Recurrences,
+    models: Models,
+    monomials: Basis,
+    variables: int,
+    k: int,
+    cuts: tuple[int, int],
+    line: Vector,
+    ranges: Matrix,
+) -> int:
+    """Coefficient k of the rows after the variables, which are measured already, up to two degrees.
+
+    Those are for linear rows and for products. `ranges`, from `row_ranges`, are read for k = 0 only.
+    Returns the first undefined row, or -1.
+    """
+    (terms, error, tails), code = models, program.code
+    linear, cut = cuts
+    size, filled = monomials.starts[linear + 1], monomials.starts[: linear + 2]
+    for i in range(variables, program.plain):
+        op, a, b = code[i, 0], code[i, 1], code[i, 2]
+        if op == CONSTANT:
+            if k:
+                continue
+            terms[i, 0, 0], error[i, 0] = centered(program.constants[a, 1], program.constants[a, 2])
+        elif op in (ADD, SUB):
+            sign = 1.0 if op == ADD else -1.0
+            for c in range(size):
+                terms[i, k, c] = terms[a, k, c] + sign * terms[b, k, c]
+            error[i, k] = (error[a, k] + error[b, k] + EPS * (tails[a, k, 0] + tails[b, k, 0])) * SLACK
+        elif op in (SCALE, NEG):
+            factor, doubt, source = (terms[a, 0, 0], error[a, 0], b) if op == SCALE else (-1.0, 0.0, a)
+            for c in range(size):
+                terms[i, k, c] = factor * terms[source, k, c]
+            whole = tails[source, k, 0] + error[source, k]
+            error[i, k] = (
+                padded(abs(factor) * (error[source, k] + EPS * whole) + doubt * whole) if whole else 0.0
+            )
+        elif op == MUL or (op >= FIRST_FUNCTION and k > 0):
+            _convolve(models, monomials, i, a, b, k, op != MUL, line, cut)
+        elif op >= FIRST_FUNCTION:
+            if not _compose(models, monomials, i, op, a, line, ranges[a]):
+                return i
+        else:
+            raise ValueError("unknown opcode")
+        _measure(terms, tails, filled, i, k)
+    return -1
+
+
+@kernel
 def model_series(
     program: Recurrences,
     monomials: Basis,
@@ -189,7 +251,7 @@ def model_series(
     The states get coefficients 0 to `order`, the other rows one fewer. Returns the first undefined row or
     -1, the polynomials by row and order, and their errors.
     """
-    code, outputs, starts = program.code, program.outputs, monomials.starts
+    outputs, starts = program.outputs, monomials.starts
     (n, size), rows, variables = start.shape, program.plain + 2, start.shape[0] + inputs.size
     terms, error = np.zeros((rows, order + 1, size)), np.zeros((rows, order + 1))
     tails, line = np.zeros((rows, order + 1, starts.size)), np.empty(size)
@@ -198,14 +260,10 @@ def model_series(
         for c in range(size if i < n else 1):
             terms[i, 0, c] = start[i, c] if i < n else inputs[i - n]
         error[i, 0] = blur[i] if i < n else 0.0
-    # Term by term, a power of a wide argument seems to reach 0. Intervals know better.
-    ranges, box = np.empty((program.plain, 2)), polynomial_box(start, monomials.even, blur, inputs)
-    unbounded = enclose(code[: program.plain], program.constants, box[0], box[1], ranges)
-    for i in range(unbounded if unbounded >= 0 else program.plain, program.plain):
-        ranges[i, 0], ranges[i, 1] = -math.inf, math.inf
+    ranges = row_ranges(program, *polynomial_box(start, monomials.even, blur, inputs))
     cut, made = starts.size - 2, np.zeros(variables)
     for k in range(order):
-        size, filled = starts[cut + 1], starts[: cut + 2]
+        linear, filled = cut, starts[: cut + 2]
         for i in range(variables):
             _measure(terms, tails, filled, i, k)
             made[i] += error[i, k]
@@ -214,32 +272,9 @@ def model_series(
             for i in range(n):
                 spare &= negligible[i] > 0 and tails[i, k, cut] < max(negligible[i], made[i] / 8)
             cut -= spare
-        for i in range(variables, program.plain):
-            op, a, b = code[i, 0], code[i, 1], code[i, 2]
-            if op == CONSTANT:
-                if k:
-                    continue
-                terms[i, 0, 0], error[i, 0] = centered(program.constants[a, 1], program.constants[a, 2])
-            elif op in (ADD, SUB):
-                sign = 1.0 if op == ADD else -1.0
-                for c in range(size):
-                    terms[i, k, c] = terms[a, k, c] + sign * terms[b, k, c]
-                error[i, k] = (error[a, k] + error[b, k] + EPS * (tails[a, k, 0] + tails[b, k, 0])) * SLACK
-            elif op in (SCALE, NEG):
-                factor, doubt, source = (terms[a, 0, 0], error[a, 0], b) if op == SCALE else (-1.0, 0.0, a)
-                for c in range(size):
-                    terms[i, k, c] = factor * terms[source, k, c]
-                whole = tails[source, k, 0] + error[source, k]
-                if whole != 0:
-                    error[i, k] = padded(abs(factor) * (error[source, k] + EPS * whole) + doubt * whole)
-            elif op == MUL or (op >= FIRST_FUNCTION and k > 0):
-                _convolve(models, monomials, i, a, b, k, op != MUL, line, cut)
-            elif op >= FIRST_FUNCTION:
-                if not _compose(models, monomials, i, op, a, line, ranges[a]):
-                    return i, terms[:-2], error[:-2]
-            else:
-                raise ValueError("unknown opcode")
-            _measure(terms, tails, filled, i, k)
+        failed = row_coefficients(program, models, monomials, variables, k, (linear, cut), line, ranges)
+        if failed >= 0:
+            return failed, terms[:-2], error[:-2]
         factor = h / (k + 1)
         for i in range(n):
             source = outputs[i]
