@@ -146,11 +146,7 @@ class _Auditor:
                 continue
             keys = direction * np.array([step.t_start, step.t_end])
             columns = np.flatnonzero((keys[0] <= samples.keys) & (samples.keys <= keys[1]))
-            counts = samples.alive[:, columns] & samples.visits[step.mode].present[:, columns]
-            if (domain := step.domain) is not None:
-                counts &= ((domain.lo <= samples.factors) & (samples.factors <= domain.hi)).all(
-                    axis=1, keepdims=True
-                )
+            counts = self._carried_by(step, columns)
             values = samples.states.values[:, columns] @ step.slabs.normals.T
             slack = samples.states.slack[:, columns] @ np.abs(step.slabs.normals).T
             for bounds, due in (
@@ -205,16 +201,24 @@ class _Auditor:
             separation = separate(region, states.values[rows, -1], states.slack[rows, -1])
             yield _Test(label, states, np.full(len(rows), claim), rows, columns, separation)
 
+    def _carried_by(self, segment: Segment, columns: slice | np.ndarray) -> np.ndarray:
+        """Which trajectories are in a segment's mode at these columns, and start in its domain."""
+        samples = self.samples
+        alive: np.ndarray = samples.alive[:, columns] & samples.visits[segment.mode].present[:, columns]
+        if (domain := segment.domain) is not None:
+            alive &= ((domain.lo <= samples.factors) & (samples.factors <= domain.hi)).all(
+                axis=1, keepdims=True
+            )
+        return alive
+
     def _segment_tests(self, segment: Segment, first: int, last: int) -> Iterator[_Test]:
         """The segment covers the columns from `first` to before `last`."""
         samples, direction = self.samples, self.run.problem.direction
         start, end = direction * segment.t_start, direction * segment.t_end
         if segment.mode not in samples.visits:
             return
-        alive = samples.alive[:, first:last] & samples.visits[segment.mode].present[:, first:last]
-        factors = samples.factors
+        alive, factors = self._carried_by(segment, slice(first, last)), samples.factors
         if (domain := segment.domain) is not None:
-            alive = alive & ((domain.lo <= factors) & (factors <= domain.hi)).all(axis=1, keepdims=True)
             factors = (factors - domain.center) / np.where(domain.radius > 0, domain.radius, 1)
         keys = samples.keys[first:last]
         before_end, at_end = keys < end, keys == end
