@@ -34,7 +34,7 @@ def detour(
     `take` takes one from a state at a time. Raises NoStep or Rough if there is no such way before `until`.
     """
     sign = math.copysign(1.0, until - start.now)
-    apart = dataclasses.replace(control, rates=rates_of(control.rates.ode, paced=True), splitting=True)
+    apart = dataclasses.replace(control, rates=rates_of(control.rates.ode, paced=True))
     together = dataclasses.replace(apart, rejoining=True)
     state, now = start.stride.after._replace(clocks=Clocks(np.zeros(1))), start.now
     strides: list[Stride] = []

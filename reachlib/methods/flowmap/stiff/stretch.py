@@ -56,6 +56,7 @@ class Stretch:
             accuracy=self._plan.accuracy,
             highest=carrier.highest,
             highest_frame=max(affordable, default=0),
+            split_above=carrier.settings.split_above,
         )
         frame_degree = degree_for(factors, model.frame.shape[1])
         largest = np.abs(model.polynomial).sum(axis=1)
@@ -114,15 +115,17 @@ class Stretch:
 
     def _extend(self) -> None:
         """Take one more step ahead, or a detour; or set the status."""
-        newest, splitting = self._newest, self.taken + len(self._ahead) >= self._tolerated
-        control, state = dataclasses.replace(self._control, splitting=splitting), newest.stride.after
+        newest, control, state = self._newest, self._control, self._newest.stride.after
+        if self.taken + len(self._ahead) < self._tolerated:
+            control = dataclasses.replace(control, split_above=math.inf)
         try:
             first = newest.blurs[1] if newest.blurs[1].any() else blur_of(control, state, newest.now)
             stride = self._stride(control, state, newest.now, self._shortest)
             link = Link(stride, stride.t_end, (first, blur_of(control, stride.after, stride.t_end)))
         except Rough as rough:
             if not self._detour(newest.now):
-                self.status, self.blame = ROUGH, _blame(rough, control)
+                sizes = self._course.model.moved(np.abs(rough.curve).sum(axis=2), state.frame)
+                self.status, self.blame = ROUGH, sizes.roughness(rough.allowed)
             return
         except NoStep as failure:
             self.status = UNPROVED
@@ -187,11 +190,3 @@ class Stretch:
             return False
         self._ahead, self._idle = deque(links[1 : first + 1] + around), 0
         return True
-
-
-def _blame(rough: Rough, control: Control) -> Vector:
-    """Each factor's weight in the curve's two highest degrees."""
-    monomials = basis(control.factors, control.highest)
-    top = monomials.starts[max(control.highest - 1, 1)]
-    weights = (np.abs(rough.curve[:, top:]).sum(axis=2) / rough.allowed[:, None]).sum(axis=0)
-    return np.asarray(monomials.exponents[:, top:] @ weights)

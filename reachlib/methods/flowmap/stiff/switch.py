@@ -21,6 +21,7 @@ GAIN = 20  # explicit steps that an implicit one must replace, to pay for itself
 MOST_FAILURES = 4  # of stretches in a row; a thousand explicit steps have then passed any initial layer
 DEAR = 20_000  # explicit steps, that an attempt does not take if a finer one follows
 _REMEDY = "Try a smaller initial set, tolerance or horizon, or make the fast states algebraic."
+_UNPROVED, _TOO_WIDE = "no implicit one could be proved", "the set is too wide for implicit ones"
 SUDDEN = 30  # times: a fall in the steps' length that marks a turn
 SCOUT_BATCHES = 20  # of steps along one solution, to find stiffness beyond a turn
 EARLY = 1e-3  # of the run
@@ -31,7 +32,7 @@ class Switch:
 
     def __init__(self, carrier: Carrier) -> None:
         self._carrier, self._waited, self._patience, self._failed_at = carrier, 0, FIRST_WAIT, np.nan
-        self._failures, self._too_wide = 0, False
+        self._failures, self._trouble = 0, ""
 
     def due(self, course: Course, now: float) -> Stretch | None:
         """Where stiffness limits the steps, and many are left. Each look in vain doubles the next wait."""
@@ -43,20 +44,13 @@ class Switch:
         self._waited, self._patience = 0, 2 * self._patience
         if self._rate(course) * length < LIMITED:
             return None
-        size, last = self._carrier.system.size, self._carrier.plan.last
-        if (self._failures >= MOST_FAILURES or size > MOST_COORDINATES) and left > length * (
-            MAX_STEPS if last else DEAR
-        ):
-            why = (
-                "the set is too wide for implicit ones"
-                if self._too_wide
-                else "no implicit one could be proved"
-            )
-            if size > MOST_COORDINATES:
-                why = f"implicit ones take at most {MOST_COORDINATES} coordinates"
+        too_large, last = self._carrier.system.size > MOST_COORDINATES, self._carrier.plan.last
+        is_dear = left > length * (MAX_STEPS if last else DEAR)
+        if is_dear and (too_large or self._failures >= MOST_FAILURES):
+            why = f"implicit ones take at most {MOST_COORDINATES} coordinates" if too_large else self._trouble
             cause = f"the system is so stiff that explicit steps would number {left / length:.1g}, and {why}"
             raise Stop(cause, _REMEDY, final=last)
-        if size > MOST_COORDINATES:
+        if too_large:
             return None
         return Stretch(self._carrier, course, now, 3 * GAIN * length, GAIN * length)
 
@@ -65,18 +59,19 @@ class Switch:
         self._waited += len(batch.steps)
         system, duration = self._carrier.system, self._carrier.settings.duration
         forced = batch.course.pace[2] > course.pace[2]
-        if not (forced or batch.status in (UNPROVED, TOO_SHORT)) or now == self._failed_at:
+        is_short = forced or batch.status in (UNPROVED, TOO_SHORT)
+        if not is_short or now == self._failed_at or system.size > MOST_COORDINATES:
             return None
         early = abs(batch.reached - system.problem.start_time) < EARLY * duration
         scales = self._rate(batch.course) * duration
         suspect = (early and (scales > 1 / EARLY or not forced)) or scales > 1 / LEAST_EXPLICIT
-        if system.size > MOST_COORDINATES or not suspect:
+        if not suspect:
             return None
         return Stretch(self._carrier, course, now, min(course.pace[0], LEAST_EXPLICIT * duration), 0.0)
 
     def ended(self, stretch: Stretch, now: float) -> None:
         self._waited, self._failed_at = 0, now
-        self._failures, self._too_wide = self._failures + 1, stretch.blame is not None
+        self._failures, self._trouble = self._failures + 1, _UNPROVED if stretch.blame is None else _TOO_WIDE
         if stretch.taken > 2 * PATIENCE and stretch.status == GOING:
             self._patience, self._failures = FIRST_WAIT, 0
 
@@ -92,8 +87,10 @@ def turns_into_stiffness(system: System, start: Start, run: Run, budget: Budget)
 
     Such a run, like that of an ignition, needs implicit steps before it is stiff, for their detour.
     """
+    if run.status == "complete" or not run.segments or went_implicit(run):
+        return False
     lengths = [abs(segment.t_end - segment.t_start) for segment in run.segments]
-    if run.status == "complete" or not lengths or max(lengths) < SUDDEN * lengths[-1] or went_implicit(run):
+    if max(lengths) < SUDDEN * lengths[-1]:
         return False
     center, horizon = system.start_of(start).center, system.problem.horizon
     with suppress(Stop, Unproved), budget.watching():

@@ -34,7 +34,6 @@ LEAST_SCALE = 1e-50  # of any coordinate, so that the ratios of scales stay far 
 MOST_GROWTH = 3.0  # the comparison system may grow a step's errors by e to this power
 MOST_SURPLUS = 0.05  # and the inputs' effect by this much more than the flow does
 MOST_STRAIN = 0.02  # of the old errors, in a step
-SPLIT_ABOVE = 30.0  # times the error allowed, as in the explicit step
 SHORTEST_STEP = 1e-13  # of the time that has passed
 MOST_TRIES = 60
 STRIDE = 4.0  # the most by which one length differs from the next that is tried
@@ -125,7 +124,7 @@ class Control:
         resolution: The share of a coordinate that one step may add besides.
         highest: The degree of the polynomial, at most.
         highest_frame: That of the frame.
-        splitting: Whether to raise Rough where the highest degree cannot follow.
+        split_above: Rough is raised where the highest degree leaves so many times the error allowed.
         rejoining: With paced `rates`, whether to bring the clocks together.
     """
 
@@ -138,7 +137,7 @@ class Control:
     resolution: float = RESOLUTION
     highest: int = 0
     highest_frame: int = 0
-    splitting: bool = False
+    split_above: float = math.inf
     rejoining: bool = False
 
     def step(self, state: State, now: float, until: float, shortest: float = 0.0) -> Stride:
@@ -191,7 +190,7 @@ class Control:
                 frame_degree += 1
             else:
                 break
-        if self.splitting and excess.rough > SPLIT_ABOVE:
+        if excess.rough > self.split_above:
             raise Rough(step.curve[:n], allowed)
         if (
             np.abs(step.curve[:n, :, STAGES - 1 :]).sum(axis=(1, 2)) < EPS * step.scale
