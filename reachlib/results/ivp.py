@@ -1,7 +1,9 @@
 """`solve_ivp_validated`: SciPy's initial-value solver, with proved boxes beside its result."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,8 @@ from numpy.typing import ArrayLike
 from reachlib.arrays import Vector
 from reachlib.errors import InputError, suggestion
 from reachlib.model.tracing.trace import Trace, extra_arguments, probes
+from reachlib.results.events.functions import traced_events
+from reachlib.results.events.outcome import agrees, followed, write_events
 from reachlib.results.ivp_scipy import failing, scipy_run
 from reachlib.results.ivp_tubes import Field, FlowTube, PointTube, Tube, boxes_at, boxes_between
 from reachlib.sets import Interval
@@ -29,7 +33,7 @@ def solve_ivp_validated(
     method: Any = "RK45",
     t_eval: ArrayLike | None = None,
     dense_output: bool = False,
-    events: None = None,
+    events: Callable[..., Any] | Sequence[Callable[..., Any]] | None = None,
     vectorized: bool = False,
     args: tuple[Any, ...] | None = None,
     *,
@@ -53,37 +57,39 @@ def solve_ivp_validated(
         `proved_until`. Bounds past that time are infinite; `success` is then False, and `message` says why.
         With `derivative`, entry [i, j, k] of `derivative_lower` and `derivative_upper` bounds the derivative
         of state i at `t[k]` in state j of the start. If SciPy fails, `t` goes on as far as the proof does,
-        and `y` is NaN there.
+        and `y` is NaN there. With `events`, `t_events` and `y_events` list the proved ones, and
+        `t_events_lower`, `t_events_upper`, `y_events_lower` and `y_events_upper` are shaped like them.
     """
-    if events is not None:
-        raise InputError(
-            "events: their times cannot be proved. Find them with solve_ivp, and end t_span there."
-        )
     for key in options:
         if key not in _OPTIONS:
             raise InputError(f"there is no option '{key}'. {suggestion(key, _OPTIONS + _OWN)}")
     if not isinstance(derivative, bool | np.bool_):
         raise InputError(f"derivative: expected True or False, got {str(derivative)[:60]}.")
     tolerance = _tolerance(proof_tolerance)
-    span, box, args = _numbers(t_span, "t_span"), _start(y0), extra_arguments(args)
-    if span.shape != (2,):
-        raise InputError(f"t_span: expected two times, got the shape {span.shape}.")
-    if np.abs(span).max() > LATEST:
-        raise InputError(f"t_span: this time is too large for floating point. The limit is {LATEST:g}.")
+    (start, end, endless), box, args = _span(t_span), _start(y0), extra_arguments(args)
     times = None if t_eval is None else _numbers(t_eval, "t_eval")
-    start, end = span.tolist()
     center = np.where(box.lo == box.hi, box.lo, box.center)
     single = (lambda t, y, *rest: fun(t, y[:, None], *rest)) if vectorized else fun
     trace = Trace(single, [f"y{i}" for i in range(box.dim)], args)
-    trace.check(probes(box, (start + end) / 2, (end - start) / 2))
+    watched = [] if events is None else traced_events(events, trace, args, end < start)
+    if endless and all(event.limit == math.inf for event in watched):
+        raise InputError("t_span: an infinite end needs a terminal event.")
+    traces, half = [trace, *(event.trace for event in watched)], 0.0 if endless else (end - start) / 2
+    for each in traces:
+        each.check(probes(box, start + half, half))
     solver = _solver(trace, np.append(center, start), method)
-    result = scipy_run(
-        fun, (start, end), center, solver, times, dense_output, vectorized=vectorized, args=args, **options
-    )
-    _check_along(trace, result)
+
+    def plain(until: float, events: Any) -> Any:
+        asked = times if times is None or until == end else times[(until - times) * np.sign(end - start) >= 0]
+        more = {"events": events, "vectorized": vectorized, **options}
+        return scipy_run(fun, (start, until), center, solver, asked, dense_output, args, **more)
+
+    result = plain(end, events if watched else None)
+    for each in traces:
+        _check_along(each, result)
     narrow = (box.width <= NARROW * np.abs(center)).all() or start == end
 
-    def prove(field: Field, first: Interval) -> Tube:
+    def prove(field: Field, first: Interval, end: float) -> Tube:
         if not narrow:
             return FlowTube(field, start, end, first)
         point = PointTube(field, start, end, first, tolerance)
@@ -94,19 +100,25 @@ def solve_ivp_validated(
         return point
 
     with np.errstate(all="ignore"):
-        tube = prove(Field(trace, end < start), box)
+        outcome = followed(partial(prove, Field(trace, end < start), box), watched, start, end, box, result)
+        if not agrees(result, outcome):
+            result = plain(outcome.ends_at(end), None)
+        if events is not None:
+            write_events(result, outcome, box.dim)
+        tube = outcome.tube
         if not result.success:
-            _add_proved_times(result, start, tube.reached, times)
+            _add_proved_times(result, start, outcome.until, times)
         result.lower, result.upper = boxes_at(tube, start, box, result.t)
         result.tube_lower, result.tube_upper = boxes_between(tube, start, box, result.t)
-        endings = [(tube.reached, tube.reason and f"The proof {tube.reason}")]
+        endings = [(outcome.until, outcome.reason and f"The proof {outcome.reason}")]
         if derivative:
             field, columns = Field(trace, end < start, varied=True), []
             for direction in np.eye(box.dim):
                 first = Interval(np.append(box.lo, direction), np.append(box.hi, direction))
-                tube = prove(field, first)
+                tube = prove(field, first, outcome.tube.reached if outcome.terminal else outcome.horizon)
                 columns.append(np.array(boxes_at(tube, start, first, result.t))[:, box.dim :])
-                endings.append((tube.reached, tube.reason and f"The proof of the derivative {tube.reason}"))
+                if tube.reason:
+                    endings.append((tube.reached, f"The proof of the derivative {tube.reason}"))
             result.derivative_lower, result.derivative_upper = np.stack(columns, axis=2)
     _conclude(result, start, endings)
     return result
@@ -154,6 +166,20 @@ def _conclude(result: Any, start: float, endings: list[tuple[float, str | None]]
         scipy = "" if result.success else f" SciPy: {result.message}"
         result.success, result.status = False, -1
         result.message = (reason or "The proof is complete, but SciPy's own run failed.") + scipy
+
+
+def _span(t_span: Any) -> tuple[float, float, bool]:
+    """The start, the end, and whether that stands for an infinite one."""
+    with suppress(TypeError, ValueError):
+        start, end = t_span
+        if isinstance(end, float) and math.isinf(end):
+            return *_span((start, math.copysign(LATEST, end)))[:2], True
+    span = _numbers(t_span, "t_span")
+    if span.shape != (2,):
+        raise InputError(f"t_span: expected two times, got the shape {span.shape}.")
+    if np.abs(span).max() > LATEST:
+        raise InputError(f"t_span: this time is too large for floating point. The limit is {LATEST:g}.")
+    return float(span[0]), float(span[1]), False
 
 
 def _tolerance(value: Any) -> float:

@@ -127,14 +127,13 @@ class FlowTube:
         run = solve(
             Problem(field.dynamics(), initial, str(Fraction(end)), start_time=Fraction(start)), FlowMap()
         )
-        self.reached, self._segments = run.reached_time, run.segments
+        self.reached, self.segments = run.reached_time, run.segments
         self.reason = None if run.reason is None else f"ended early: {run.reason}"
         self.steps = np.array([(s.t_start, s.t_end) for s in run.segments]).reshape(-1, 2)
 
     def boxes(self, steps: IntVector, low: Vector, high: Vector) -> tuple[Matrix, Matrix]:
         found = [
-            step_part(self._segments[i], a, b).bounding_box()
-            for i, a, b in zip(steps, low, high, strict=True)
+            step_part(self.segments[i], a, b).bounding_box() for i, a, b in zip(steps, low, high, strict=True)
         ]
         return np.array([box.lo for box in found]), np.array([box.hi for box in found])
 

@@ -24,7 +24,12 @@ _USABLE = (
 
 
 class Trace:
-    """fun(t, y, *args, **named), recorded as a function of the states, the time and the named values."""
+    """fun(t, y, *args, **named), recorded as a function of the states, the time and the named values.
+
+    Args:
+        name: What errors call the function.
+        beside: For a function with one value, the trace whose graph it is recorded on.
+    """
 
     def __init__(
         self,
@@ -32,11 +37,15 @@ class Trace:
         states: Sequence[str],
         args: Sequence[Any] = (),
         named: Sequence[str] = (),
+        *,
+        name: str = "fun",
+        beside: "Trace | None" = None,
     ) -> None:
         if not callable(fun):
-            raise InputError(f"fun: expected a function fun(t, y), got {str(fun)[:60]}.")
+            raise InputError(f"{name}: expected a function of (t, y), got {str(fun)[:60]}.")
         self._fun, self._args, self.states, self._named = fun, args, tuple(states), tuple(named)
-        self.graph = graph = Recording((*states, "t", *named))
+        self.graph: Recording = beside.graph if beside else Recording((*states, "t", *named))
+        self._name, graph = name, self.graph
         symbols = np.array([Symbol(graph, graph.variable(i)) for i in range(len(graph.variables))], object)
         try:
             rates = np.array(self._call(symbols), object).ravel()
@@ -44,8 +53,10 @@ class Trace:
             if graph.refusal:
                 raise graph.refusal
         except Exception as error:
-            raise _explained(graph.refusal or error) from error
-        if len(rates) != len(states):
+            raise _explained(graph.refusal or error, name) from error
+        if beside and len(rates) != 1:
+            raise InputError(f"{name} returns {len(rates)} values, and not one.")
+        if not beside and len(rates) != len(states):
             raise InputError(f"fun returns {len(rates)} values for {len(states)} states.")
         self.function = Function(graph, self.outputs, graph.variables)
         self._written = Function(graph, self.outputs, graph.variables, as_written=True)
@@ -76,7 +87,7 @@ class Trace:
             slack = AGREEMENT * np.abs(hi) + 1e-300
             if plain.shape != lo.shape or not ((lo - slack <= plain) & (plain <= hi + slack)).all():
                 raise InputError(
-                    f"fun cannot be traced: at t = {point[len(self.states)]:g} and y = "
+                    f"{self._name} cannot be traced: at t = {point[len(self.states)]:g} and y = "
                     f"{point[: len(self.states)]} it returns {plain}, but its trace gives {lo / 2 + hi / 2}. "
                     "It must compute in double precision, and not depend on its arguments' types, on chance "
                     "or on earlier calls."
@@ -97,7 +108,7 @@ def _single(value: Any) -> Any:
     return value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
 
 
-def _explained(error: Exception) -> InputError:
+def _explained(error: Exception, name: str) -> InputError:
     """The error for a failed trace, with the user's line."""
     frames = [f for f in traceback.extract_tb(error.__traceback__) if not f.filename.startswith(_LIBRARIES)]
     place = f" at {Path(frames[-1].filename).name}, line {frames[-1].lineno}" if frames else ""
@@ -115,7 +126,7 @@ def _explained(error: Exception) -> InputError:
         why = f"{said} {_USABLE}"
     else:
         why = said
-    return InputError(f"fun cannot be traced{place}: {why}{line}")
+    return InputError(f"{name} cannot be traced{place}: {why}{line}")
 
 
 def extra_arguments(args: Any) -> tuple[Any, ...]:
