@@ -28,11 +28,14 @@ def main() -> None:
         within = np.arange(len(start)) != coordinate
         for radius in (0, 1e-3):
             box = np.column_stack([start - radius * within, start + radius * within])
-            call = partial(solve_ivp_validated, fun, (0, 100), box, events=section(coordinate, direction))
+            call = partial(
+                solve_ivp_validated, fun, (0, 100), box, t_eval=[0], events=section(coordinate, direction)
+            )
             result, seconds = timed(call)
             widths = (result.y_events_upper[0] - result.y_events_lower[0])[-1, within]
             time = (result.t_events_upper[0] - result.t_events_lower[0])[-1]
-            print(f"| {name} | {radius:g} | {', '.join(f'{w:.3g}' for w in widths)} | {time:.3g} | {seconds:.2g} |")
+            listed = ", ".join(f"{width:.3g}" for width in widths)
+            print(f"| {name} | {radius:g} | {listed} | {time:.3g} | {seconds:.2g} |")
 
 
 if __name__ == "__main__":

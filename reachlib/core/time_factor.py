@@ -29,9 +29,10 @@ def narrowed(tube: PolyZonotope, factor: int, low: float, high: float) -> PolyZo
         return tube
     exponents = np.hstack([np.zeros((len(tube.ids), 1), np.int16), tube.exponents])
     powers = exponents[is_time][0]
-    monomials, which = np.unique(
-        exponents[~is_time], axis=1, return_inverse=True
-    )  # the constant one is first
+    others = np.ascontiguousarray((exponents * ~is_time[:, None]).T)
+    keys = others.view(f"V{others.strides[0]}").ravel()  # bytes sort far faster than rows do
+    _, first, which = np.unique(keys, return_index=True, return_inverse=True)
+    monomials = exponents[~is_time][:, first]  # the constant one is first
     count = int(powers.max()) + 1
 
     # For each coordinate and each monomial of the other factors, a polynomial in the time.
@@ -54,7 +55,8 @@ def narrowed(tube: PolyZonotope, factor: int, low: float, high: float) -> PolyZo
 def with_time(tube: PolyZonotope, factor: int, t_start: float, t_end: float) -> PolyZonotope:
     """Outer: the set with the time as one more coordinate."""
     is_time = tube.ids == factor
-    dependent, independent = (np.pad(g, ((0, 1), (0, 1))) for g in (tube.dependent, tube.independent))
+    dependent, independent = (np.zeros(np.add(g.shape, 1)) for g in (tube.dependent, tube.independent))
+    dependent[:-1, :-1], independent[:-1, :-1] = tube.dependent, tube.independent
     rounding = 4 * EPS * (abs(t_start) + abs(t_end))  # of these sums, and of floats that stand for decimals
     half = (t_end - t_start) / 2
     dependent[-1, -1], independent[-1, -1] = (half, rounding) if is_time.any() else (0, abs(half) + rounding)

@@ -22,6 +22,7 @@ from reachlib.simulation.validated.trajectory import TOLERANCE
 NARROW = 1e-9  # of each coordinate; a wider box is carried by the flow map
 FINEST = 1e-30  # tolerance; the center of the proof has about 31 digits
 LATEST = 1e300  # as in a model, so that the length of a step cannot overflow
+CHECKS = 32  # points of SciPy's trajectory at which the trace is compared with plain calls
 _OWN = ("proof_tolerance", "derivative")
 _OPTIONS = ("rtol", "atol", "first_step", "max_step", "min_step", "jac", "jac_sparsity", "lband", "uband")
 
@@ -84,9 +85,14 @@ def solve_ivp_validated(
         more = {"events": events, "vectorized": vectorized, **options}
         return scipy_run(fun, (start, until), center, solver, asked, dense_output, args, **more)
 
-    result = plain(end, events if watched else None)
+    try:
+        result = plain(end, events if watched else None)
+    except InputError:  # SciPy's search for a zero may fail. Any other fault is raised again.
+        if endless or not watched:
+            raise
+        result = plain(end, None)
     for each in traces:
-        _check_along(each, result)
+        _check_along(each, result, CHECKS if each is trace else CHECKS // 4)
     narrow = (box.width <= NARROW * np.abs(center)).all() or start == end
 
     def prove(field: Field, first: Interval, end: float) -> Tube:
@@ -135,10 +141,10 @@ def _solver(trace: Trace, first: Vector, method: Any) -> Any:
     return failing("fun is not finite at the start, when it is computed as it is written.")
 
 
-def _check_along(trace: Trace, result: Any) -> None:
+def _check_along(trace: Trace, result: Any, count: int) -> None:
     """Compare the trace with plain calls along SciPy's trajectory."""
     if result.t.size:
-        picks = np.unique(np.linspace(0, result.t.size - 1, 32).astype(int))
+        picks = np.unique(np.linspace(0, result.t.size - 1, count).astype(int))
         try:
             trace.check(np.vstack([result.y[:, picks], result.t[picks]]).T)
         except Exception as error:

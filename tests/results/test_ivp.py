@@ -125,7 +125,7 @@ def test_an_empty_span():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"events": lambda t, y: y[0]}, "events"),
+        ({"events": 3}, "events"),
         ({"rtoll": 1}, "Did you mean 'rtol'"),
         ({"y0": [1j, 0]}, "y0"),
         ({"y0": [np.nan, 0]}, "y0"),

@@ -59,7 +59,7 @@ class Recording(Graph):
         super().__init__()
         self.variables = tuple(variables)
         self.refusal: InputError | None = None
-        self._sources: list[tuple[int, int]] = []  # from which node on they derive from which other
+        self._sources: list[tuple[int, int | None]] = []  # from which node on they derive from which other
 
     def refuse(self, why: str) -> NoReturn:
         self.refusal = self.refusal or InputError(why)
@@ -89,12 +89,16 @@ class Recording(Graph):
     def raised(self, base: int, exponent: int) -> int:
         return self._raise(base, exponent)
 
-    def derive_from(self, node: int) -> None:
+    def derive_from(self, node: int | None) -> None:
+        """With None, the next nodes are a traced function's own."""
         self._sources.append((len(self.nodes), node))
 
     def describe(self, node: int) -> str:
         for first, source in reversed(self._sources):  # back to a node that the traced function made
-            node = source if node >= first else node
+            if node >= first:
+                if source is None:
+                    break
+                node = source
         try:
             text = self.text(node, exact=False)
         except InputError:

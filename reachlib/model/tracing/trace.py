@@ -46,6 +46,7 @@ class Trace:
         self._fun, self._args, self.states, self._named = fun, args, tuple(states), tuple(named)
         self.graph: Recording = beside.graph if beside else Recording((*states, "t", *named))
         self._name, graph = name, self.graph
+        graph.derive_from(None)
         symbols = np.array([Symbol(graph, graph.variable(i)) for i in range(len(graph.variables))], object)
         try:
             rates = np.array(self._call(symbols), object).ravel()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cached_property
 from typing import ClassVar
 
@@ -82,24 +83,39 @@ class Cell(ABC):
         return lo, hi
 
 
-def _sign(bounds: Pair) -> int:
+def _sign(bounds: Pair | Vector) -> int:
     return int(bounds[0] > 0) - int(bounds[1] < 0)
 
 
 def step_cells(tube: Tube, event: Event) -> Iterator[Cell]:
-    """A cell for each step."""
+    """A cell for each step, unless a box around it shows that the event function does not vanish there."""
     count = len(tube.steps)
     if isinstance(tube, PointTube):
-        boxes = _boxes(tube, np.arange(count), np.zeros(count), np.ones(count))
-        return (SeriesCell(event, tube, i, 0.0, 1.0, (boxes[0][i], boxes[1][i])) for i in range(count))
-    return (_part(tube, event, i, 0.0, 1.0) for i in range(count))
+        lower, upper = tube.boxes(np.arange(count), np.zeros(count), np.ones(count))
+    else:
+        boxes = [_rough_box(as_polynomial(segment.enclosure)) for segment in tube.segments]
+        lower, upper = np.reshape(boxes, (count, 2, event.states)).swapaxes(0, 1)
+    lower, upper = np.c_[lower, tube.steps.min(axis=1)], np.c_[upper, tube.steps.max(axis=1)]
+    for step in range(count):
+        with suppress(DomainError):
+            if _sign(event.level.entry_bounds(0, lower[step], upper[step])[:, 0]):
+                continue
+        yield _part(tube, event, step, 0.0, 1.0)
+
+
+def _rough_box(shape: PolyZonotope) -> Box:
+    radius = np.abs(shape.dependent).sum(axis=1) + np.abs(shape.independent).sum(axis=1)
+    radius = (radius + 2 * EPS * np.abs(shape.center)) * SLACK
+    return shape.center - radius, shape.center + radius
 
 
 def cells_at(tube: Tube, event: Event, time: float) -> list[Cell]:
     """Cells that hold the solutions at one time."""
     steps = np.flatnonzero((tube.steps.min(axis=1) <= time) & (time <= tube.steps.max(axis=1)))
     times = np.full(len(steps), time)
-    parts = zip(steps, *shares(tube.steps[steps, 0], tube.steps[steps, 1], times, times), strict=True)
+    parts = zip(
+        steps.tolist(), *shares(tube.steps[steps, 0], tube.steps[steps, 1], times, times), strict=True
+    )
     return [_part(tube, event, *part) for part in parts]
 
 
@@ -112,36 +128,28 @@ def _part(tube: Tube, event: Event, step: int, low: float, high: float) -> Cell:
     return SetCell(event, narrowed(timed, factor, low, high))
 
 
-def _boxes(tube: PointTube, steps: np.ndarray, low: Vector, high: Vector) -> tuple[Matrix, Matrix]:
-    """The tube's boxes, each followed by its times."""
-    lower, upper = tube.boxes(steps, low, high)
-    begin, length = tube.steps[steps, 0], tube.steps[steps, 1] - tube.steps[steps, 0]
-    passed = np.array([low * length, high * length])
-    rounding = 2 * EPS * np.abs(length) + RANGE_UNDERFLOW
-    early = np.nextafter(begin + (passed.min(axis=0) - rounding), -np.inf)
-    late = np.nextafter(begin + (passed.max(axis=0) + rounding), np.inf)
-    return np.column_stack([lower, early]), np.column_stack([upper, late])
-
-
 class SeriesCell(Cell):
     """The solutions from a point, from one share of a step to another."""
 
     most = 20_000
 
-    def __init__(
-        self, event: Event, tube: PointTube, step: int, low: float, high: float, box: Box | None = None
-    ) -> None:
+    def __init__(self, event: Event, tube: PointTube, step: int, low: float, high: float) -> None:
         self.event, self._tube, self._step, self._low, self._high = event, tube, step, low, high
-        self.box = box or self._box(low, high)
+        self._begin, end = tube.steps[step].tolist()
+        self._length = end - self._begin
+        self.box = self._box(low, high)
 
     def _box(self, low: float, high: float) -> Box:
-        lower, upper = _boxes(self._tube, np.array([self._step]), np.array([low]), np.array([high]))
-        return lower[0], upper[0]
+        lower, upper = self._tube.boxes(np.array([self._step]), np.array([low]), np.array([high]))
+        early, late = sorted((low * self._length, high * self._length))
+        rounding = 2 * EPS * abs(self._length) + RANGE_UNDERFLOW
+        early = math.nextafter(self._begin + (early - rounding), -math.inf)
+        late = math.nextafter(self._begin + (late + rounding), math.inf)
+        return np.concatenate([lower[0], [early]]), np.concatenate([upper[0], [late]])
 
     def _slope(self, box: Box) -> Pair:
         """Bounds on the event function's derivative in the share."""
-        begin, end = self._tube.steps[self._step]
-        length, rate = abs(end - begin), self._bounds(self.event.rate, box)
+        length, rate = abs(self._length), self._bounds(self.event.rate, box)
         return rate if rate == EVERYTHING else intervals.mul(*rate, length * (1 - EPS), length * (1 + EPS))
 
     def _level_at(self, share: float) -> Pair:
@@ -163,18 +171,22 @@ class SeriesCell(Cell):
 
     @cached_property
     def zeros(self) -> Box | None:
-        """By the interval Newton method."""
+        """By the interval Newton method. It looks at its own estimate of the zero, which may be at an end."""
         low, high, box = self._low, self._high, self.box
+        share = (low + high) / 2
         for _ in range(NEWTON_STEPS):
-            middle, width = (low + high) / 2, high - low
-            shift = intervals.div(*self._level_at(middle), *self._slope(box))
-            least, most = intervals.sub(middle, middle, *shift)
+            level, slope, width = self._level_at(share), self._slope(box), high - low
+            if slope[0] <= 0 <= slope[1]:  # a narrower box may round differently
+                break
+            least, most = intervals.sub(share, share, *intervals.div(*level, *slope))
             if least > high or most < low:
                 return None
             low, high = max(low, least), min(high, most)  # NaN changes nothing
             box = self._box(low, high)
-            if not high - low < 0.9 * width:
+            at_zero = not _sign(level) and slope[1] - slope[0] < 0.1 * abs(slope[0])
+            if at_zero or not high - low < 0.9 * width:
                 break
+            share = min(max(share - sum(level) / sum(slope), low), high)
         return box
 
     def halves(self) -> list[Cell]:

@@ -56,7 +56,8 @@ class Event:
         self.name, self.trace = name, Trace(fun, field.states, args, name=name, beside=field)
         self.direction, self.limit = _direction(fun, name), _limit(fun, name)
         self.level, graph = self.trace.function, field.graph
-        self.reads_states = graph.support(self.trace.outputs[0]) % 2 ** len(field.states) != 0
+        self.states = len(field.states)
+        self.reads_states = graph.support(self.trace.outputs[0]) % 2**self.states != 0
         rates = [*field.function.outputs, graph.one]
         slopes = graph.gradient(self.level.outputs[0])
         rate = graph.total([graph.mul(slope, rates[j]) for j, slope in slopes.items()])

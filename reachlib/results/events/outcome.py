@@ -123,7 +123,7 @@ def _matches(times: Vector, found: list[Occurrence]) -> bool:
 def agrees(result: Any, outcome: Outcome) -> bool:
     """Whether SciPy's run ends where the proof does, as far as that can tell."""
     if outcome.terminal:
-        pairs = zip(result.t_events, outcome.found, strict=True)
+        pairs = zip(result.t_events or (), outcome.found, strict=True)
         return result.status == 1 and all(len(t) == len(own) and _matches(t, own) for t, own in pairs)
     return result.status != 1 or outcome.reason is not None
 

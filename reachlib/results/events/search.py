@@ -12,7 +12,7 @@ from reachlib.results.events.functions import UNKNOWN, Event, Signs
 from reachlib.results.ivp_tubes import Tube
 from reachlib.sets import Interval
 
-TOLERANCE = 0.01  # of an event's box: what the search may leave on each side
+TOLERANCE = 0.02  # of an event's box: what the search may leave on each side
 REFINEMENTS = 100  # of the cells of one event, beside one for each that it began with
 _TANGENT = (
     "may only touch zero there, or some solutions cross while others turn back. "
@@ -65,7 +65,10 @@ class Search:
             heading = cells[0].heading
             if self.event.direction == -heading:
                 continue
+            if first >= self.doubt.since:
+                break
             if last >= self.doubt.since:
+                first = max(self._span(self._tightened(cells))[0], self.start)
                 self.doubt = min(self.doubt, self.doubt._replace(since=first))
                 break
             following = min(spans[i + 1][0] if i + 1 < len(spans) else math.inf, self.doubt.since)
@@ -76,7 +79,8 @@ class Search:
                 continue
             if early[1] > 0 or late[0] < 0:
                 at_start, at_end = early[1] > 0 and not i, late[0] < 0 and following == math.inf
-                self._doubts(first, _AT_START if at_start else _AT_END if at_end else _TANGENT)
+                cause = _AT_START if at_start else _AT_END if at_end else _TANGENT
+                self._doubts(self._span(self._tightened(cells))[0], cause)
                 break
             box = (self.initial.lo, self.initial.hi) if before == (0, 0) else self._tightened(cells)
             found.append(Occurrence(heading, *self._span(box), box))
