@@ -8,21 +8,24 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from reachlib.arrays import Vector
 from reachlib.audit.inner import InnerAuditor
 from reachlib.audit.membership import Separation, separate
 from reachlib.audit.samples import TOLERANCE_FACTOR, Samples, Values
-from reachlib.core.run import Run, Segment
+from reachlib.core.run import Run, Segment, held_at
 from reachlib.errors import InputError
 from reachlib.simulation.sampled.trajectories import RTOL
 
 # An instant between two steps is claimed several times, and one claim must not vouch for another.
 # Each claim is a bit.
-_CLAIMS = tuple(np.uint8(1 << bit) for bit in range(7))
-_ARRIVAL, _END, _DEPARTURE, _ALGEBRAIC_ARRIVAL, _ALGEBRAIC_DEPARTURE, _FINAL, _FINAL_BOX = _CLAIMS
+_CLAIMS = tuple(np.uint8(1 << bit) for bit in range(8))
+_ARRIVAL, _END, _DEPARTURE, _ALGEBRAIC_ARRIVAL, _ALGEBRAIC_DEPARTURE, _FINAL, _FINAL_BOX, _INSTANT = _CLAIMS
 _OF_STATES = _ARRIVAL | _END | _DEPARTURE
 _OF_ALGEBRAIC = _ALGEBRAIC_ARRIVAL | _ALGEBRAIC_DEPARTURE
-_OF_TUBE = _OF_STATES | _OF_ALGEBRAIC
+_OF_STEPS = _OF_STATES | _OF_ALGEBRAIC
+_OF_TUBE = _OF_STEPS | _INSTANT
 _ARRIVALS, _DEPARTURES = _ARRIVAL | _ALGEBRAIC_ARRIVAL, _DEPARTURE | _ALGEBRAIC_DEPARTURE
+_MOST_INSTANTS = 24  # at which steps with a clock are cut, which costs as much as a dozen other tests
 
 Claims = NDArray[np.uint8]
 
@@ -63,6 +66,16 @@ def audit(run: Run, count: int | None = None, seed: int = 0) -> Audit:
     return Audit(fault is None, auditor.checked, fault or auditor.summary(), len(auditor.samples.factors))
 
 
+def _instants_to_cut(run: Run, times: Vector) -> NDArray[np.intp]:
+    """The columns of some times, evenly spaced among those that a step with a clock covers."""
+    covered = np.zeros(len(times), bool)
+    for step in run.segments:
+        if step.clock:
+            covered[times.searchsorted(step.t_start) : times.searchsorted(step.t_end, "right")] = True
+    columns = np.flatnonzero(covered)
+    return columns[:: -(len(columns) // _MOST_INSTANTS + 1)][::-1]
+
+
 @dataclass(frozen=True, slots=True, eq=False)
 class _Test:
     """The points (trajectory `rows[i]` at time `columns[i]`) that one set was asked to hold."""
@@ -81,10 +94,12 @@ class _Auditor:
     Attributes:
         pending: The claims that no set has met yet, shape (trajectories, times). Only points that have
             one are tested, so where pieces overlap, the first that holds a point spares the others.
+        instants: The columns at which the sets of `Result.at` are tested too.
     """
 
     def __init__(self, run: Run, count: int | None, seed: int) -> None:
         self.run, self.samples = run, Samples(run, count, seed)
+        self.instants = _instants_to_cut(run, self.samples.times)
         self.pending = self._claims()
         self.checked = self._settle(np.ones(len(self.samples.times), bool))
 
@@ -110,7 +125,8 @@ class _Auditor:
 
     def _claims(self) -> Claims:
         samples = self.samples
-        claims: Claims = _OF_TUBE * (samples.alive & ~samples.at_jump)
+        claims: Claims = _OF_STEPS * (samples.alive & ~samples.at_jump)
+        claims[:, self.instants] |= _INSTANT * (claims[:, self.instants] > 0)
         claims[:, -1] |= (_FINAL | _FINAL_BOX) * samples.alive[:, -1]
         if samples.events:  # a trajectory may be blocked at this very time
             claims[:, :-1] &= ~(_DEPARTURES * ~(samples.alive | samples.at_jump)[:, 1:])
@@ -226,7 +242,18 @@ class _Auditor:
         # At the very end, only the end set meets the claim `_END`.
         within = _ARRIVALS * after_start | _DEPARTURES * before_end | _END * (after_start & before_end)
         algebraic = samples.algebraic.get(segment.mode)
+        cuts = [
+            (
+                "the instant's part",
+                held_at(segment, samples.times[column]),
+                samples.states,
+                _INSTANT * (keys == samples.keys[column]),
+            )
+            for column in self.instants[slice(*self.instants.searchsorted([first, last]))]
+            if (self.pending[:, column] & _INSTANT)[alive[:, column - first]].any()
+        ]
         for label, region, source, claims in (
+            *cuts,
             (
                 "the enclosure",
                 segment.enclosure,
@@ -270,7 +297,7 @@ class _Auditor:
         if not nearest:
             side = "from" if claim & _DEPARTURES else "up to"
             row = int(rows[0])
-            what = ("the algebraic variables of " if claim >= _ALGEBRAIC_ARRIVAL else "") + self._name(row)
+            what = ("the algebraic variables of " if claim & _OF_ALGEBRAIC else "") + self._name(row)
             if len(self.samples.visits) > 1:
                 modes = (
                     f"'{mode}'" for mode, visit in self.samples.visits.items() if visit.present[row, column]

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Sequence
 
-from reachlib.core.run import Run, Segment
+from reachlib.core.run import Run, Segment, held_at
 from reachlib.sets import Set
 from reachlib.sets.union import union_of
 
@@ -35,10 +35,15 @@ def set_at(run: Run, time: float) -> Set:
     covering = [segment for segment in run.segments if segment.covers(time)]
     if time == run.reached_time:  # the final set is from after any jump at that instant
         jumps = run.problem.is_hybrid and any(move.time == time for move in run.problem.transitions)
-        return union_of([run.final, *(segment.at(time) for segment in covering if jumps)])
+        return union_of([run.final, *(sets_at(covering, time) if jumps else ())])
     if run.problem.sample_time:  # the last sample's
         last = max((s.t_end for s in run.segments if s.t_end <= time), default=None)
         return union_of([s.end for s in run.segments if s.t_end == last] or [s.enclosure for s in covering])
     if not run.problem.is_hybrid:  # a step that begins now adds nothing to the one that has just ended
         covering = [s for s in covering if s.t_start != time or s.t_end == time] or covering
-    return union_of([segment.at(time) for segment in covering])
+    return union_of(sets_at(covering, time) or [segment.enclosure for segment in covering])
+
+
+def sets_at(segments: Sequence[Segment], time: float) -> list[Set]:
+    """Outer: what the segments hold at an instant. Those that provably hold nothing are left out."""
+    return [held for segment in segments if segment.covers(time) and (held := held_at(segment, time))]

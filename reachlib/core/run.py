@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
+from reachlib.core.clock import Clock
 from reachlib.core.slabs import Slabs
 from reachlib.core.steering import Steering
 from reachlib.core.time_factor import fixed, narrowed
@@ -29,7 +30,7 @@ class Segment:
 
     Attributes:
         enclosure: The states at all times from `t_start` to `t_end`.
-        end: The states at `t_end`; while a guard is crossed at an uncertain time, the enclosure again.
+        end: The states at `t_end`; if they are not in step, the enclosure again.
         piece: Which part of a split set this is.
         domain: The box of the start set's factors that the piece carries; None for all.
         algebraic: The algebraic variables at all times of the step.
@@ -38,6 +39,7 @@ class Segment:
             `t_start` to `t_end`, if it has one.
         steering: For an inner set that uses the inputs, the starts and signals that reach `end`.
         slabs: Tighter bounds in the directions that outputs and specifications ask about, if there are any.
+        clock: Where the states are not in step, the time of each. `t_start` and `t_end` bound those times.
     """
 
     t_start: float
@@ -52,19 +54,32 @@ class Segment:
     time_factor: int | None = None
     steering: Steering | None = None
     slabs: Slabs | None = None
+    clock: Clock | None = None
+
+    def __post_init__(self) -> None:
+        if self.clock and not self.clock.fits(self.enclosure):  # which has been replaced by a coarser set
+            object.__setattr__(self, "clock", None)
 
     def covers(self, time: float) -> bool:
         return min(self.t_start, self.t_end) <= time <= max(self.t_start, self.t_end)
 
     def at(self, time: float) -> Set:
-        """Outer: the states at one instant of the step. Without a time factor, that may be all of them."""
+        """Outer: the states at one instant of the step. Without a time factor or a clock, that may be all."""
         if not self.covers(time):
             raise InputError(f"t = {time} is outside the step from {self.t_start:g} to {self.t_end:g}.")
-        if time == self.t_end:
-            return self.end
-        if self.time_factor is None or not isinstance(self.enclosure, PolyZonotope):
-            return self.enclosure
-        return fixed(self.enclosure, self.time_factor, (time - self.t_start) / (self.t_end - self.t_start))
+        return held_at(self, time) or self.enclosure
+
+
+def held_at(step: Segment, time: float) -> Set | None:
+    """Outer: the states at an instant that a step covers. None if its clock shows that it has none then."""
+    if step.clock:
+        cut = step.clock.during(step.enclosure, time, time)
+        return cut and cut.project(range(step.enclosure.dim))
+    if time == step.t_end:
+        return step.end
+    if step.time_factor is None or not isinstance(step.enclosure, PolyZonotope):
+        return step.enclosure
+    return fixed(step.enclosure, step.time_factor, (time - step.t_start) / (step.t_end - step.t_start))
 
 
 def step_part(step: Segment, low: float, high: float) -> Set:

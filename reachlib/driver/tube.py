@@ -3,8 +3,12 @@
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
+
+from reachlib.core.clock import Clock
 from reachlib.core.method import Step
 from reachlib.core.run import Segment
+from reachlib.core.sections import pruned
 from reachlib.driver.pieces import Piece, first_coordinates
 from reachlib.model import Problem
 from reachlib.sets import PolyZonotope, Set
@@ -12,6 +16,10 @@ from reachlib.specs.monitor import Monitor
 
 FULL_DETAIL_BYTES = 200_000_000  # past this, the tube's sets are stored with few generators
 COARSE_DETAIL_BYTES = 400_000_000  # and past this, as boxes
+SMALL_BYTES = 4000  # a step with fewer bytes of terms is stored as it is
+STORED_DETAIL = (
+    1e-6  # of what the start and the errors add to a coordinate's width; smaller terms become errors
+)
 
 
 class Tube:
@@ -32,12 +40,19 @@ class Tube:
         self.add(piece, Step(piece.now, piece.current, piece.current))
 
     def add_spread(self, piece: Piece, enclosure: Set, step: Step | None = None) -> None:
-        """States at different times, which their clock tells."""
-        earliest, latest = piece.times_of(enclosure)
+        """States at different times, which their clock tells.
+
+        Any coordinates after the clock are limits: only the points at which none is positive are reached.
+        """
+        size, clock, factor = piece.system.size, None, step.time_factor if step else None
+        if isinstance(enclosure, PolyZonotope):
+            enclosure = _lean(enclosure, factor)
+            clock = Clock(enclosure.project(np.arange(size - 1, enclosure.dim)), factor)
+        earliest, latest = clock.span() if clock else piece.times_of(enclosure)
         first, last = max(earliest, self.problem.start_time), min(latest, self.problem.horizon)
         if first <= last:
             spread = Step(last, enclosure, enclosure, None, step.stats if step else {})
-            self._take(piece, first, spread, piece.system.size)
+            self._take(piece, first, spread, size - 1 if clock else size, clock)
 
     def observe(self, piece: Piece) -> None:
         """Check a piece at its own time, without storing it."""
@@ -45,7 +60,7 @@ class Tube:
             states = first_coordinates(self.problem.start_set.dim, piece.current)
             self.monitor.observe(Segment(piece.now, piece.now, states, states, piece.system.mode))
 
-    def _take(self, piece: Piece, start: float, step: Step, shown: int) -> None:
+    def _take(self, piece: Piece, start: float, step: Step, shown: int, clock: Clock | None = None) -> None:
         """The monitor sees the first `shown` coordinates, and the states alone are stored."""
 
         def segment(keep: Callable[[Set], Set]) -> Segment:
@@ -62,11 +77,13 @@ class Tube:
                 stats=step.stats,
                 slabs=step.slabs,
                 time_factor=step.time_factor if isinstance(enclosure, PolyZonotope) else None,
+                clock=clock,
             )
 
         if self.problem.specs:
             self.monitor.observe(segment(partial(first_coordinates, shown)))
         self.segments.append(segment(self._stored))
+        self.stored_bytes += clock.rows.nbytes if clock and self.segments[-1].clock else 0
 
     def _stored(self, full: Set) -> Set:
         kept = first_coordinates(len(self.problem.states), full)
@@ -75,3 +92,12 @@ class Tube:
             kept = kept.bounding_box(bounds="interval") if boxes else kept.enclosing_zonotope().reduce(3)
         self.stored_bytes += kept.nbytes
         return kept
+
+
+def _lean(enclosure: PolyZonotope, time_factor: int | None) -> PolyZonotope:
+    """Outer: without the terms that are far too small to show at any instant of the step."""
+    if enclosure.dependent.nbytes < SMALL_BYTES:
+        return enclosure
+    is_still = ~enclosure.exponents[enclosure.ids == time_factor].any(axis=0)
+    widths = np.abs(enclosure.dependent) @ is_still + np.abs(enclosure.independent).sum(axis=1)
+    return pruned(enclosure, 0.0, STORED_DETAIL * widths, most=enclosure.dependent.shape[1])

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from reachlib.core.clock import within_limits
 from reachlib.core.run import Run, Segment, step_part
 from reachlib.errors import InputError, suggestion
 from reachlib.model import Problem
 from reachlib.results.describe import printable
 from reachlib.results.outputs import Outputs
-from reachlib.sets import Interval
+from reachlib.sets import Interval, Set
 from reachlib.sets.plotting import draw
 from reachlib.simulation.sampled.trajectories import simulate
 
@@ -63,7 +64,7 @@ def plot_run(
         draw([box for s in run.segments for box in _over_time(s, states.index(y), longest)], ax, **style)
     else:
         plane = [states.index(x), states.index(y)]
-        draw([segment.enclosure.project(plane) for segment in run.segments], ax, **style)
+        draw([part.project(plane) for segment in run.segments for part in _reached(segment)], ax, **style)
         draw(
             [run.problem.initial_set.project(plane)],
             ax,
@@ -141,8 +142,19 @@ def _plain(label: str) -> str:
     return printable(label).replace("$", r"\$")
 
 
-def _over_time(step: Segment, index: int, longest: float) -> Iterator[Interval]:
-    """Boxes of the time and one state. A step with a time factor is cut into parts no longer than that."""
+def _reached(step: Segment) -> list[Set]:
+    """The enclosure; with a clock, what its limits and the step's times leave of it, and then the time."""
+    if not step.clock:
+        return [step.enclosure]
+    part = within_limits(step.clock.beside(step.enclosure), step.enclosure.dim, step.t_start, step.t_end)
+    return [part] if part else []
+
+
+def _over_time(step: Segment, index: int, longest: float) -> Iterator[Set]:
+    """Sets of the time and one state. A step with a time factor is cut into boxes no longer than that."""
+    if step.clock and step.t_end - step.t_start > longest:
+        yield from (part.project([step.enclosure.dim, index]) for part in _reached(step))
+        return
     length, alone = (
         step.t_end - step.t_start,
         dataclasses.replace(step, enclosure=step.enclosure.project([index])),

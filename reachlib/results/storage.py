@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from reachlib.core.clock import Clock
 from reachlib.core.run import Failure, Run, Segment, Witness
 from reachlib.core.slabs import Slabs
 from reachlib.core.steering import Steering
@@ -19,7 +20,7 @@ from reachlib.model import Problem
 from reachlib.sets import Interval, PolyZonotope, Set, Zonotope
 from reachlib.sets.storage import pack, unpack
 
-FORMAT = 4
+FORMAT = 5
 _NEAR = 1e-6  # of the run: a first step that begins later is not the first, but the only one that was saved
 _COMPRESSED_BYTES = 10_000_000  # more is mostly dense floats, which take seconds to shrink by a sixth
 _NUMBER = (int, float)
@@ -61,6 +62,9 @@ def write_run(run: Run, path: str | os.PathLike[str]) -> None:
                 sets.append(Zonotope(np.zeros(slabs.normals.shape[1]), slabs.normals.T))
             row["slabs"] = [normals[known], len(sets), len(sets) + 1]
             sets += [slabs.during, slabs.end]
+        if clock := segment.clock:
+            row["clock"] = [len(sets), clock.factor]
+            sets.append(clock.rows)
         if segment.steering:
             row["steering"] = {key: array.tolist() for key, array in asdict(segment.steering).items()}
         rows.append({**row, "stats": {key: float(value) for key, value in segment.stats.items()}})
@@ -151,13 +155,30 @@ def _time_factor_of_format_1(row: Mapping[str, Any], sets: Mapping[int, Set], pr
 def _segment(row: Mapping[str, Any], sets: Mapping[int, Set], problem: Problem) -> Segment:
     _check(row, _ROW | {"mode": set(problem.modes), "stats": dict})
     steering = _steering(row["steering"], problem) if "steering" in row else None
-    parts = {"steering": steering, "slabs": _slabs(row["slabs"], sets, problem) if "slabs" in row else None}
+    parts: dict[str, Any] = {
+        "steering": steering,
+        "slabs": _slabs(row["slabs"], sets, problem) if "slabs" in row else None,
+    }
+    if "clock" in row:
+        parts["clock"] = _clock(*row["clock"], sets=sets, enclosure=sets[row["enclosure"]])
     segment = Segment(**{**row, **{key: sets[row[key]] for key in _SETS if key in row}, **parts})
     domain, factors = segment.domain, problem.start_set.generators.shape[1]
     _require(segment.enclosure.dim == segment.end.dim == len(problem.states), "a set does not fit the model")
     _require(domain is None or (isinstance(domain, Interval) and domain.dim == factors), "a domain is no box")
     _require(all(isinstance(value, _NUMBER) for value in segment.stats.values()), "a statistic is no number")
     return segment
+
+
+def _clock(place: int, factor: int | None, *, sets: Mapping[int, Set], enclosure: Set) -> Clock:
+    rows = sets[place]
+    if (
+        isinstance(rows, PolyZonotope)
+        and rows.dim
+        and isinstance(factor, int | None)
+        and Clock(rows).fits(enclosure)
+    ):
+        return Clock(rows, factor)
+    raise ValueError("a clock does not fit its step")
 
 
 def _slabs(places: list[int], sets: Mapping[int, Set], problem: Problem) -> Slabs:

@@ -32,7 +32,10 @@ Piece = PolyZonotope | Polytope
 
 @dataclass(frozen=True, slots=True)
 class Inequality:
-    """g <= 0, or g < 0 if `strict`, where g is `function` or, if `negated`, its negative."""
+    """g <= 0, or g < 0 if `strict`, where g is `function` or, if `negated`, its negative.
+
+    Points and boxes may have more coordinates after the function's variables.
+    """
 
     function: Function
     negated: bool
@@ -44,13 +47,14 @@ class Inequality:
 
     def may_hold(self, points: Matrix) -> NDArray[np.bool_]:
         """At which points g is negative or undefined, up to rounding."""
-        values = self.function.values(points)[:, 0]
+        values = self.function.values(points[:, : len(self.function.variables)])[:, 0]
         return ~((-values if self.negated else values) >= 0)
 
     def least(self, lo: Vector, hi: Vector) -> float:
         """A lower bound of g on a box; minus infinity if g is not defined on all of it."""
+        count = len(self.function.variables)
         try:
-            below, above = self.function.bounds(lo, hi)
+            below, above = self.function.bounds(lo[:count], hi[:count])
         except DomainError:
             return -math.inf
         bound = float(-above[0] if self.negated else below[0])
@@ -58,6 +62,8 @@ class Inequality:
 
     def relax(self, lo: Vector, hi: Vector) -> tuple[Vector, float, Vector] | None:
         """(a, b, loss) with g(z) >= a·z + b on the box, and what each coordinate's width costs in b."""
+        count, ignored = len(self.function.variables), np.zeros(len(lo) - len(self.function.variables))
+        lo, hi = lo[:count], hi[:count]
         try:
             below, above = self.function.jacobian_bounds(lo, hi)
         except DomainError:
@@ -68,7 +74,9 @@ class Inequality:
         value = self.least(middle, middle)
         rounding = (len(lo) + 8) * _EPS * (abs(value) + np.abs(slope) @ np.abs(middle) + loss.sum()) + _TINY
         offset = float(value - slope @ middle - loss.sum() - rounding)
-        return (slope, offset, loss) if math.isfinite(offset) else None
+        return (
+            (np.append(slope, ignored), offset, np.append(loss, ignored)) if math.isfinite(offset) else None
+        )
 
 
 @dataclass(order=True, slots=True)

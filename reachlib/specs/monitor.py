@@ -84,7 +84,10 @@ class Monitor:
         self._ends: set[float] = set()
 
     def observe(self, step: Segment) -> None:
-        """Check one step. Its sets are over the states, the uncertain parameters and perhaps the time."""
+        """Check one step. Its sets are over the states, the uncertain parameters and perhaps the time.
+
+        With a clock, they are without the time.
+        """
         problem = self._problem
         early, late = sorted((step.t_start, step.t_end))
         self._earliest, self._latest = min(self._earliest, early), max(self._latest, late)
@@ -97,7 +100,7 @@ class Monitor:
             known = self.failures.get(name)
             if lo > hi or (known and problem.direction * (first - known.time) >= 0):
                 continue
-            if lo == hi == step.t_start != step.t_end and lo in self._ends:
+            if lo == hi == step.t_start != step.t_end and lo in self._ends and not step.clock:
                 continue  # this instant was checked on the previous step's end
             tied = (
                 check.needs_algebraic and step.time_factor is not None
@@ -151,6 +154,9 @@ class Monitor:
             ]
         if not regions:
             return None
+        if step.clock:
+            cut = step.clock.during(states, *times)
+            return _margin_within_limits(check, cut, size, inputs, lo, hi) if cut else None
         if states is step.enclosure and isinstance(states, PolyZonotope) and step.time_factor is not None:
             timed = with_time(states, step.time_factor, step.t_start, step.t_end)
             if check.needs_algebraic and isinstance(step.algebraic, PolyZonotope):
@@ -165,6 +171,29 @@ class Monitor:
             if not check.invariant or _intrusion(part, *around, [*region, *check.invariant]) is not None
         ]
         return max((margin for margin in margins if margin is not None), default=None)
+
+
+def _margin_within_limits(
+    check: _Check, cut: PolyZonotope, clock: int, inputs: Interval, lo: Vector, hi: Vector
+) -> float | None:
+    """As `Monitor._margin`, for a set with its time at the place `clock`, and limits after that."""
+    box, limits = cut.bounding_box(bounds="interval"), np.arange(clock + 1, cut.dim)
+    lo, hi = lo.copy(), hi.copy()
+    lo[: clock + 1] = np.maximum(lo[: clock + 1], box.lo[: clock + 1])
+    hi[: clock + 1] = np.minimum(hi[: clock + 1], box.hi[: clock + 1])
+    if (lo > hi).any():
+        return None
+    limits = limits[box.hi[limits] > 0]
+    columns = np.append(check.columns + (cut.dim - clock - 1) * (check.columns > clock), limits)
+    least, most = np.append(lo[check.columns], box.lo[limits]), np.append(hi[check.columns], 0.0 * limits)
+    others: list[Set] = [inputs]
+    around = cut, others, columns, least, most
+    margins = [
+        _intrusion(*around, region)
+        for region in check.open_regions(lo, hi)
+        if not check.invariant or _intrusion(*around, [*region, *check.invariant]) is not None
+    ]
+    return max((margin for margin in margins if margin is not None), default=None)
 
 
 def _side_by_side(states: PolyZonotope, inputs: Interval, algebraic: PolyZonotope) -> PolyZonotope:

@@ -27,7 +27,8 @@ def checked_anew(run: Run) -> Run:
         if s.algebraic is None and (s.piece, s.mode, s.t_end) in stepped:
             continue  # an earlier run ended on entering this mode, and the next step shows that instant
         enclosure, end = with_parameters(s.enclosure, s), with_parameters(s.end, s)
-        monitor.observe(dataclasses.replace(s, enclosure=enclosure, end=end))
+        clock = None if problem.uncertain else s.clock  # it fits the stored enclosure only
+        monitor.observe(dataclasses.replace(s, enclosure=enclosure, end=end, clock=clock))
     specs = monitor.verdicts(_whole_until(run), everything=run.ended and from_start)
     return dataclasses.replace(run, specs=specs, margins=monitor.failures, witnesses={})
 

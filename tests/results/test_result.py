@@ -1,3 +1,4 @@
+import dataclasses
 import json
 from pathlib import Path
 
@@ -131,3 +132,16 @@ def test_format_1_with_times_that_are_formulas():
     old = Result.load(SAMPLES / "result-1-formulas.npz")
     assert not old.ended and old.at(old.problem.start_time).bounding_box().hi[0] < 1e-9
     assert old.resume(40).final_box.center[0] == pytest.approx(40 - np.pi / 9)
+
+
+def test_format_5_cuts_its_steps_by_their_clocks():
+    """Balls dropped from 4.9 to 5.1, in steps that each take them a share of their way to the floor."""
+    old = Result.load(SAMPLES / "result-5.npz")
+    box = old.at(0.8).bounding_box()
+    assert [*box.lo, *box.hi] == pytest.approx([1.7, -8, 1.9, -8], abs=5e-3) and audit(old, count=8).passed
+
+    def late(step):
+        return step.clock and dataclasses.replace(step.clock, rows=step.clock.rows.translate([1e-3]))
+
+    wrong = tuple(dataclasses.replace(step, clock=late(step)) for step in old.segments)
+    assert "the instant's part" in audit(dataclasses.replace(old, segments=wrong), count=8).message
