@@ -18,6 +18,7 @@ from reachlib.core.options import option
 from reachlib.core.run import Run
 from reachlib.driver.hybrid.crossing import Crossing, Crossings
 from reachlib.driver.hybrid.guards import is_outside
+from reachlib.driver.hybrid.history import IDLE, too_many_jumps
 from reachlib.driver.pieces import UNNUMBERED, Piece, first_coordinates
 from reachlib.driver.tube import Tube
 from reachlib.model import DomainError, Problem, Start, System
@@ -26,12 +27,10 @@ from reachlib.sets.union import union_of
 
 MAX_STEPS = 200_000
 PACE_STEPS = 3000
-MAX_JUMPS = 100
-MAX_BRANCHES = 1000  # pieces that come from transitions
+MAX_BRANCHES = 1000  # pieces that come from transitions: at one time, and while the time stands still
 _NEAR_EDGE = "Shorten the horizon or, if the true states stay clear of that, the step or the initial set."
 BROKEN_STEPPER = "That is a fault of its code."
 _BLOW_UP = f"{MAY_BLOW_UP}try a shorter step or horizon, or a smaller initial set."
-_ZENO = "Jumps may pile up here (Zeno behaviour), or the set graze a guard. End the horizon before."
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -63,12 +62,12 @@ class HybridMethod(OuterMethod):
     Attributes:
         crossing: How a guard is crossed. "scaling" flattens the set onto it wherever that is possible, and
             intersects otherwise. "slowing" flattens it as Bak, Bogomolov and Althoff do.
-        max_jumps: The most transitions along one trajectory. A model's higher `jump_limit` lifts the default.
+        max_jumps: The most transitions along one trajectory. With None, any number that time passes for.
         max_splits: How often the initial set may be halved to decide a specification.
     """
 
     crossing: Crossing = "scaling"
-    max_jumps: int = option(MAX_JUMPS, least=0)
+    max_jumps: int | None = option(None, least=0)
     max_splits: int = option(0, least=0, most=100_000)
 
 
@@ -103,15 +102,12 @@ class Driver:
         rigorous = method.rounding == "rigorous"
         self.tube = Tube(self.problem, rigorous)
         crossing = method.crossing if isinstance(method, HybridMethod) else "intersection"
-        self.max_jumps = method.max_jumps if isinstance(method, HybridMethod) else math.inf
-        allowed = self.problem.jump_limit or 0
-        if self.max_jumps == MAX_JUMPS:  # the default only guards against jumps without end
-            self.max_jumps = max(MAX_JUMPS, allowed)
-        self.max_branches = MAX_BRANCHES + allowed
+        self.max_jumps = method.max_jumps if isinstance(method, HybridMethod) else None
         self.crossings = Crossings(system, self.tube, make_stepper, budget, crossing)
         first = Piece(system, start.time, system.start_of(start, rigorous), domain=start.domain)
         self.waiting = [(0.0, 0, first)]
-        self.tickets, self.indices, self.branches = itertools.count(1), itertools.count(1), 0
+        self.tickets, self.indices = itertools.count(1), itertools.count(1)
+        self.splits, self.branches, self.branching_since = 0, 0, start.time
 
     def run(self) -> Run:
         problem, monitor = self.problem, self.tube.monitor
@@ -120,9 +116,8 @@ class Driver:
             self.budget.hopeless |= stop.final
             reached = sorted((self.start.time, whole_until, problem.horizon))[1]
             ends, specs = self.sets_at(reached), monitor.verdicts(whole_until)
-        elif self.crossings.arrived:
-            reached, ends = problem.horizon, [arrived.current for arrived in self.crossings.arrived]
-            specs = monitor.verdicts(reached)
+        elif ends := self.arrivals():
+            reached, specs = problem.horizon, monitor.verdicts(problem.horizon)
         else:  # every trajectory has ended
             reached = max([self.start.time, *(segment.t_end for segment in self.tube.segments)])
             ends = [s.enclosure for s in self.tube.segments if s.t_end == reached] or [piece.current]
@@ -140,11 +135,15 @@ class Driver:
             margins=monitor.failures,
         )
 
+    def arrivals(self) -> list[Set]:
+        """The sets at the horizon."""
+        return [arrived.current for arrived in self.crossings.arrived]
+
     def follow(self) -> tuple[Stop | None, Piece, float]:
         """Advance the pieces. Returns why that stopped, the last one, and until when the tube is whole."""
         direction = self.problem.direction
         while True:
-            piece = self.waiting[0][2]
+            piece = heapq.heappop(self.waiting)[2]
             # Read first: a piece that fails halfway has let go of branches that were never followed.
             whole_until = piece.whole_until
             try:
@@ -152,13 +151,13 @@ class Driver:
                     going = self.advance(piece)
             except (DomainError, Stop) as error:
                 stop = domain_stop(error) if isinstance(error, DomainError) else _diagnosed(error, piece)
-                others = (other.whole_until for _, _, other in self.waiting)
+                others = [other.whole_until for _, _, other in self.waiting]
+                self.waiting.insert(0, (0.0, 0, piece))
                 return stop, piece, min([whole_until, *others], key=lambda time: direction * time)
-            heapq.heappop(self.waiting)
             for new in going:
                 if new.index == UNNUMBERED:
                     new.index, self.branches = next(self.indices), self.branches + 1
-                heapq.heappush(self.waiting, (direction * new.now, next(self.tickets), new))
+                heapq.heappush(self.waiting, (direction * new.turn, next(self.tickets), new))
             if not self.waiting:
                 return None, piece, self.problem.horizon
 
@@ -176,15 +175,8 @@ class Driver:
     def advance(self, piece: Piece) -> list[Piece]:
         """Do one thing with a piece, and return those that go on from it."""
         start, horizon = self.problem.start_time, self.problem.horizon
-        if piece.jumps > self.max_jumps:
-            raise Stop(f"a trajectory may have made more than {self.max_jumps} jumps", _ZENO, final=True)
-        if self.branches > self.max_branches:
-            raise Stop(
-                f"the transitions have split the set into over {self.max_branches} branches",
-                _ZENO,
-                final=True,
-            )
         if piece.sides is None:
+            self.check_jumps(piece)
             return self.enter(piece)
         until = self.crossings.next_instant(piece) if piece.in_step else piece.now + (horizon - start)
         if piece.now == until and piece.in_step:
@@ -192,7 +184,6 @@ class Driver:
         if piece.now >= piece.deadline:
             return self.crossings.flush(piece, list(piece.contacts))
         until = min(until, piece.deadline)
-        self.budget.tick(min((piece.now - start) / (horizon - start), 1.0))
         self.check_pace(piece)
         piece.stepper = piece.stepper or self.make_stepper(piece.system, piece.current)
         try:
@@ -207,7 +198,7 @@ class Driver:
 
     def enter(self, piece: Piece) -> list[Piece]:
         """A start that is wholly outside its invariant would verify anything, and is surely a mistake."""
-        going = [] if is_outside(piece) else self.crossings.enter(piece)
+        going = self.entered(piece)
         start = self.start
         if not (going or piece.entered_by) and start.domain is None and start.time == self.problem.start_time:
             cause = (
@@ -216,8 +207,28 @@ class Driver:
             raise Stop(cause, "Check the initial mode and ranges.", final=True)
         return going
 
+    def entered(self, piece: Piece) -> list[Piece]:
+        """What goes on from a piece that has come into its mode."""
+        return [] if is_outside(piece) else self.crossings.enter(piece)
+
+    def check_jumps(self, piece: Piece) -> None:
+        """Stop where jumps exceed their limit, take no time, or multiply the pieces."""
+        problem, most = self.problem, self.max_jumps
+        if piece.now - self.branching_since > IDLE * (problem.horizon - problem.start_time):
+            self.branches, self.branching_since = 0, piece.now
+        is_bounded = most is not None or problem.jump_limit is not None
+        branches = MAX_BRANCHES + self.splits + (most or problem.jump_limit or 0)
+        if most is not None and piece.jumps > most:
+            raise too_many_jumps(piece, f"a trajectory may have made more than {most} jumps")
+        if not is_bounded and piece.history.is_stuck:
+            raise too_many_jumps(piece, "jumps follow one another while no time passes")
+        if max(self.branches, len(self.waiting)) > branches:
+            raise too_many_jumps(piece, f"the transitions have split the set into over {branches} branches")
+
     def check_pace(self, piece: Piece) -> None:
         """Stop at the limit on steps, or as soon as the last ones show that it would be passed tenfold."""
+        start, horizon = self.problem.start_time, self.problem.horizon
+        self.budget.tick(min((piece.now - start) / (horizon - start), 1.0))
         count, left = len(self.tube.segments), abs(self.problem.horizon - piece.now)
         advice = (
             "The system may be stiff, or blow up. Try a shorter horizon; or `flowmap`, with implicit steps."
@@ -264,6 +275,7 @@ class Driver:
     def divide(self, piece: Piece, split: Split) -> list[Piece]:
         """The halves of a piece, and what has met a gate so far."""
         twin = dataclasses.replace(piece, index=next(self.indices), contacts={})
+        self.splits += 1
         released = self.crossings.flush(piece, list(piece.contacts))
         for side, half, (stepper, current) in zip((-1, 1), (piece, twin), split.halves, strict=True):
             half.stepper, half.current = stepper, current

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from reachlib.core.method import Stepper
+from reachlib.driver.hybrid.history import History
 from reachlib.driver.hybrid.slices import Slice
 from reachlib.model import System
 from reachlib.model.exits import Gate
@@ -30,6 +31,7 @@ class Piece:
         now: The time of its states; if they are not `in_step`, the earliest, and their clock has the rest.
         domain: The box of the start set's factors that it carries; None for all.
         jumps: How many transitions led here.
+        history: When they did.
         spent: The timed transitions that it has had its chance to take, by their identity.
         sides: For each gate that must be taken on reaching it, the sign of its surface's g until then.
         longest: A limit on its steps, near a guard.
@@ -53,11 +55,17 @@ class Piece:
     entered_by: Gate | None = None
     deadline: float = math.inf
     visited: frozenset[str] = frozenset()
+    history: History = field(default_factory=History)
 
     def times_of(self, shape: Set) -> tuple[float, float]:
         """The earliest and the latest time on the clock of a set over this piece's coordinates."""
         clock = shape.project([self.system.size - 1]).bounding_box()
         return float(clock.lo[0]), float(clock.hi[0])
+
+    @property
+    def turn(self) -> float:
+        """Pieces are advanced in the order of this time."""
+        return self.now
 
     @property
     def whole_until(self) -> float:

@@ -26,6 +26,7 @@ class Gate:
     Attributes:
         time: The instant, if the surface is `t == number`.
         surface: (g, g') for the surface g = 0 that it lies on, if any. g' is 0 where g reads an input.
+        formula: g, unless it is the time's.
         level: g, up to a constant; None if it reads an input.
         inside: The sign of g within the invariant, if the surface bounds that; else 0.
         conditions: Must all be at most 0.
@@ -35,6 +36,7 @@ class Gate:
     transition: Transition | None
     time: float | None
     surface: Function | None
+    formula: Expression | None
     level: Expression | None
     inside: int
     conditions: Function
@@ -90,7 +92,7 @@ def _gate(system: System, move: Transition) -> Gate:
         return instant_gate(system, move.time, move, conditions, reset)
     level = guard if guard and guard.names.isdisjoint(problem.inputs) else None
     surface = system.with_rate(guard, level is not None) if guard else None
-    return Gate(move, None, surface, level, inside, system.compile(conditions), reset)
+    return Gate(move, None, surface, guard, level, inside, system.compile(conditions), reset)
 
 
 def instant_gate(
@@ -102,7 +104,7 @@ def instant_gate(
 ) -> Gate:
     """The gate at an instant. It has a surface only if the system has a clock."""
     surface = system.with_rate(parse_expression(f"t - ({time!r})", ["t"]), True) if system.clock else None
-    return Gate(move, time, surface, TIME, 0 if move else -1, system.compile(conditions), reset)
+    return Gate(move, time, surface, None, TIME, 0 if move else -1, system.compile(conditions), reset)
 
 
 def gates_of(system: System) -> tuple[Gate, ...]:

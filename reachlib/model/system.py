@@ -63,7 +63,7 @@ class System:
             rates = [graph.neg(rate) for rate in rates] if problem.direction < 0 else rates
         if paced_by is not None:
             pace, level = scope.nodes[PACE], scope.insert(paced_by)
-            speed = graph.mul(pace, level) if slowing else graph.div(pace, self._rate_of(level))
+            speed = graph.mul(pace, level) if slowing else graph.div(pace, self.rate_of(level))
             rates = [*(graph.mul(speed, rate) for rate in rates), graph.zero]
         self.function = Function(
             graph, rates + [scope.insert(e) for e in equations.equations], self.variables
@@ -81,7 +81,12 @@ class System:
         center = np.append(shape.center, [start.time] * clock)
         return PolyZonotope(center, dependent, independent, shape.exponents, shape.ids)
 
-    def _rate_of(self, node: int) -> int:
+    def node_of(self, expression: Expression) -> int:
+        """A formula, in the graph of `function`."""
+        return self._scope.insert(expression)
+
+    def rate_of(self, node: int) -> int:
+        """A node's rate of change along the flow. It must read no input."""
         graph = self._scope.graph
         (node,) = stable_forms(graph, [node])  # a derivative no longer shows the pattern
         return graph.total(
@@ -95,7 +100,7 @@ class System:
     def with_rate(self, expression: Expression, differentiable: bool) -> Function:
         """A formula and its rate of change along the flow; or 0 in place of that."""
         node, graph = self._scope.insert(expression), self._scope.graph
-        return Function(graph, [node, self._rate_of(node) if differentiable else graph.zero], self.variables)
+        return Function(graph, [node, self.rate_of(node) if differentiable else graph.zero], self.variables)
 
     @cached_property
     def gates(self) -> tuple[Gate, ...]:

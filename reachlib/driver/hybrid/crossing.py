@@ -151,10 +151,11 @@ class Crossings:
             shape = at_time(shape, time)
         if gate.reset:
             shape, self.exact = image(system, shape, gate.reset), False
+        now = max(piece.times_of(shape)[0], self.problem.start_time) if time is None else time
         return [
             Piece(
                 system=self.system(move.target) if move else system,
-                now=max(piece.times_of(shape)[0], self.problem.start_time) if time is None else time,
+                now=now,
                 current=shape,
                 index=UNNUMBERED if self.problem.is_hybrid else piece.index,
                 domain=piece.domain,
@@ -163,6 +164,7 @@ class Crossings:
                 spent=piece.spent | {id(move)} if move and time is not None else piece.spent,
                 entered_by=gate,
                 visited=visited,
+                history=piece.history.after(now, self.problem) if move else piece.history,
             )
         ]
 

@@ -147,4 +147,5 @@ def generator_limit(system: System) -> int:
     size = system.size
     if system.input_radius.any():
         return max(4 * size, min(40 * size, 800))
-    return UNLIMITED if size > 12 or not system.lowered.products else max(12 * size, 40)
+    is_plain = not (system.lowered.products or system.problem.is_hybrid)  # a jump forgets the errors' ages
+    return UNLIMITED if size > 12 or is_plain else max(12 * size, 40)

@@ -23,6 +23,7 @@ from reachlib.methods.flowmap.algebraic import algebraic_stepper
 from reachlib.methods.flowmap.carrier import Carrier, Course
 from reachlib.methods.flowmap.discrete import MapStepper
 from reachlib.methods.flowmap.edge import EdgeStepper
+from reachlib.methods.flowmap.hybrid.driver import HybridDriver
 from reachlib.methods.flowmap.plan import WORK_PER_SECOND, Plan, highest_degree
 from reachlib.methods.flowmap.point import PointStepper, follows_one_solution, point_run
 from reachlib.methods.flowmap.stepper import FlowStepper
@@ -93,8 +94,15 @@ class FlowMap(HybridMethod):
         with working(self.workers, budget) as workers:
             plan = self._plan(self._first_accuracy(system, budget), True, True, workers)
             plan.most_inflation, plan.splits = PROMISING_INFLATION, PROMISING_SPLITS
-            run = Driver(system, start, self, _steppers(plan, start), budget).run()
+            run = self._follow(system, start, plan, budget)
         return run, plan.splits <= 0
+
+    def _follow(self, system: System, start: Start, plan: Plan, budget: Budget) -> Run:
+        """One attempt."""
+        if system.problem.is_hybrid and self.crossing == "scaling":
+            plan.give_up_above = math.inf  # a set on a guard is flat, so errors are all of one of its widths
+            return HybridDriver(system, start, self, _steppers(plan, start), budget, plan).run()
+        return Driver(system, start, self, _steppers(plan, start), budget).run()
 
     def _first_accuracy(self, system: System, budget: Budget) -> float:
         with suppress(Stop), budget.watching():  # the driver meets the same stop, and reports it
@@ -113,10 +121,10 @@ class FlowMap(HybridMethod):
             plan = self._plan(accuracy, attempt == 0, attempt == attempts - 1, workers)
             plan.detours = 0 if kinds_of(problem) & {"hybrid", "algebraic", "discrete"} else DETOURS
             plan.implicit = implicit
-            run = Driver(system, start, self, _steppers(plan, start), budget).run()
+            run = self._follow(system, start, plan, budget)
             if attempt == 0 and plan.detours and turns_into_stiffness(system, start, run, budget):
                 implicit, plan = True, dataclasses.replace(plan, implicit=True, wanted_split=False)
-                run = furthest(run, Driver(system, start, self, _steppers(plan, start), budget).run(), budget)
+                run = furthest(run, self._follow(system, start, plan, budget), budget)
             before, looseness = looseness, _looseness(run, plan)
             stalled = best is not None and _stalled(best, run, start)
             best = run if looseness < before else furthest(best, run, budget)

@@ -24,7 +24,7 @@ from reachlib.methods.flowmap.carrier import Batch, Carrier, Course
 from reachlib.methods.flowmap.splitting import split
 from reachlib.methods.flowmap.stiff.stretch import Stretch
 from reachlib.methods.flowmap.stiff.switch import Switch
-from reachlib.methods.flowmap.taylor_model import constant_frame, degree_for
+from reachlib.methods.flowmap.taylor_model import TaylorModel, constant_frame, degree_for
 from reachlib.model.formulas.effort import checkpoint
 from reachlib.sets import PolyZonotope
 from reachlib.sets.deferred import DeferredSet
@@ -55,6 +55,11 @@ class FlowStepper(Stepper):
         self._pending: Pending | None = None
         self._stretch: Stretch | None = None
         self._switch = Switch(carrier)
+
+    @property
+    def model(self) -> TaylorModel | None:
+        """The set at the end of the last step, unless that was implicit, or later ones were taken already."""
+        return None if self._stretch or self._ahead else self.course.model
 
     def advance(self, now: float, until: float) -> Step:
         if until != self._until:

@@ -1,10 +1,13 @@
-"""Proves that two formulas are multiples of one another, by multiplying both out.
+"""Proves that formulas are multiples of one another, by multiplying them out.
 
 Whatever is not a sum or a product, such as sin(x + y), stands as one more variable. So a proof is never
 wrong, whatever the sizes of the numbers, but sin(x)² + cos(x)² is not recognized as 1.
 """
 
+from __future__ import annotations
+
 from collections import Counter
+from collections.abc import Sequence
 from fractions import Fraction
 
 from reachlib.kernels.operations import ADD, CONSTANT, DIV, MUL, NEG, POWER, SUB, VARIABLE
@@ -18,7 +21,7 @@ MOST_POWER = 16  # likewise
 
 def ratio(graph: Graph, first: int, second: int) -> Fraction | None:
     """The number c for which first = c·second everywhere; None if there is none, or that is not proved."""
-    expansion = _Expansion(graph)
+    expansion = Expansion(graph)
     above, below = expansion.of(first), expansion.of(second)
     if not above:
         return Fraction(0)
@@ -28,11 +31,71 @@ def ratio(graph: Graph, first: int, second: int) -> Fraction | None:
     return ratios.pop() if len(ratios) == 1 else None
 
 
-class _Expansion:
+def divided(dividend: Polynomial, divisor: Polynomial) -> tuple[Polynomial, Polynomial]:
+    """The quotient and the remainder of long division. Any such pair is true, so a long one is cut short."""
+    quotient, remainder, rest = Polynomial(), Polynomial(), dict(dividend)
+    lead = max(divisor, key=_rank, default=None)
+    while rest and lead is not None and len(quotient) * len(divisor) < MOST_TERMS:
+        top = max(rest, key=_rank)
+        powers = Counter(dict(top))
+        powers.subtract(dict(lead))
+        if min(powers.values(), default=0) < 0:
+            remainder[top] = rest.pop(top)
+            continue
+        factor = frozenset((+powers).items())
+        scale = quotient[factor] = rest[top] / divisor[lead]
+        rest = _total([*rest.items(), *((_times(factor, m), -scale * c) for m, c in divisor.items())])
+    return quotient, remainder | rest
+
+
+def _rank(monomial: Monomial) -> tuple[int, list[tuple[int, int]]]:
+    """The graded lexicographic order, which products keep."""
+    return sum(power for _, power in monomial), sorted(monomial, reverse=True)
+
+
+class Expansion:
+    """The nodes of a graph as polynomials."""
+
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
         self.known: dict[int, Polynomial] = {}
         self.atoms: dict[object, int] = {}
+        self._values: Sequence[Polynomial] = ()
+
+    def then(self, graph: Graph, values: Sequence[int]) -> Expansion:
+        """In the same atoms, for another graph whose first variables are these nodes of ours."""
+        later = Expansion(graph)
+        later.atoms, later._values = self.atoms, [self.of(node) for node in values]
+        return later
+
+    def direction(self, node: int) -> frozenset[tuple[Monomial, Fraction]]:
+        """The same for two nodes if one is proved to be a positive multiple of the other."""
+        terms = self.of(node)
+        largest = max(map(abs, terms.values()), default=1)
+        return frozenset((monomial, c / largest) for monomial, c in terms.items())
+
+    def root(self, node: int, variable: int) -> Fraction | None:
+        """The value of a variable at which the node is 0, if it is affine in that and reads no other."""
+        terms, (linear,) = self.of(node), self.of(variable)
+        if linear not in terms or not terms.keys() <= {linear, frozenset()}:
+            return None
+        return -terms.get(frozenset(), Fraction(0)) / terms[linear]
+
+    def is_nonnegative(self, terms: Polynomial, lo: Sequence[float], hi: Sequence[float]) -> bool:
+        """Whether that is proved on a box of the variables, term by term."""
+        variables = {self.atoms.get((VARIABLE, index)): index for index in range(len(lo))}
+        least = Fraction(0)
+        for monomial, coefficient in terms.items():
+            ends = [coefficient]
+            for atom, power in monomial:
+                if atom not in variables:
+                    return False
+                low, high = Fraction(lo[variables[atom]]), Fraction(hi[variables[atom]])
+                powers = [low**power, high**power, *[Fraction(0)] * (low < 0 < high)]
+                products = [end * value for end in ends for value in powers]
+                ends = [min(products), max(products)]
+            least += ends[0]
+        return least >= 0
 
     def of(self, root: int) -> Polynomial:
         for node in self.graph.needed([root], self.known):
@@ -40,12 +103,12 @@ class _Expansion:
         return self.known[root]
 
     def _expanded(self, node: int) -> Polynomial:
-        op, _, exponent = self.graph.nodes[node]
+        op, index, exponent = self.graph.nodes[node]
         operands = [self.known[operand] for operand in self.graph.operands(node)]
         if op == CONSTANT:
             return _total([(frozenset(), self.graph.values[node])])
         if op == VARIABLE:
-            return self._atom(node)
+            return self._values[index] if index < len(self._values) else self._atom((VARIABLE, index))
         if op in (ADD, SUB, NEG):
             signs = {ADD: (1, 1), SUB: (1, -1), NEG: (-1,)}[op]
             signed = zip(signs, operands, strict=True)
@@ -62,7 +125,7 @@ class _Expansion:
         product = factors[0]
         for factor in factors[1:]:
             if len(product) * len(factor) > MOST_TERMS:
-                return self._atom(node)
+                return self._atom((self, node))
             product = _total([(_times(m, n), c * d) for m, c in product.items() for n, d in factor.items()])
         return product
 

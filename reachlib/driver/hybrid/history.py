@@ -1,0 +1,80 @@
+"""Telling Zeno behaviour, sliding and grazing from many regular jumps, by the time that passes."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+from reachlib.core.budget import Stop
+from reachlib.driver.hybrid.slices import rough_box
+from reachlib.model import DomainError, Problem
+
+if TYPE_CHECKING:
+    from reachlib.driver.pieces import Piece
+
+IDLE = 1e-7  # of the run: stays this short would be far more than the limit on steps allows
+MOST_IDLE = 100  # jumps in a row; a model may well pass through some modes in no time
+REMEMBERED = 12  # stays, so that each half has whole cycles of one, two or three modes
+SHRINKING = 0.9  # the later half of them, against the earlier one, where jumps pile up
+
+
+class History(NamedTuple):
+    """The jumps that led to a piece, by the earliest time of each.
+
+    Attributes:
+        last: The time of the last one; None before the first.
+        stays: The last times between two jumps that were not idle.
+        idle: How many jumps have followed since.
+    """
+
+    last: float | None = None
+    stays: tuple[float, ...] = ()
+    idle: int = 0
+
+    def after(self, time: float, problem: Problem) -> History:
+        stay = time - (problem.start_time if self.last is None else self.last)
+        if stay > IDLE * (problem.horizon - problem.start_time):
+            return History(time, (*self.stays[1 - REMEMBERED :], stay), 0)
+        return History(time, self.stays, self.idle + 1)
+
+    @property
+    def is_shrinking(self) -> bool:
+        half = len(self.stays) // 2
+        return half > 1 and sum(self.stays[-half:]) < SHRINKING * sum(self.stays[-2 * half : -half])
+
+    @property
+    def is_stuck(self) -> bool:
+        return self.idle > MOST_IDLE
+
+
+def too_many_jumps(piece: Piece, fact: str) -> Stop:
+    """The stop at a piece that has just jumped, with the cause that its history and its rates show."""
+    history, rates = piece.history, _outward_rates(piece)
+    if history.is_shrinking:
+        cause = "the stays between jumps shrink, as in Zeno behaviour"
+        advice = "End the horizon before they pile up, or add a mode in which the system comes to rest."
+    elif history.idle and any(least > 0 for least, _ in rates):
+        cause = f"the flow of mode '{piece.system.mode}' leads straight back to the guard, which is sliding"
+        advice = "Add a mode with the sliding dynamics, or some hysteresis."
+    elif history.idle and any(most >= 0 for _, most in rates):
+        cause = f"the set is grazing a boundary of mode '{piece.system.mode}'"
+        advice = "Try a smaller initial set or horizon, or some hysteresis."
+        return Stop(f"{fact}: {cause}", advice)
+    elif history.idle:
+        cause = "a guard holds again as soon as it is taken, which is Zeno behaviour"
+        advice = "Let a reset or a condition disable it, or set `jump_limit` in the model."
+    else:
+        return Stop(fact, "Allow more with `max_jumps`, or try a smaller initial set or horizon.", final=True)
+    return Stop(f"{fact}: {cause}", advice, final=True)
+
+
+def _outward_rates(piece: Piece) -> list[tuple[float, float]]:
+    """Bounds on how fast the piece leaves the invariant, at each boundary that it may be on."""
+    box, rates = rough_box(piece.system, piece.current), []
+    for boundary in piece.system.boundaries:
+        try:
+            lo, hi = boundary.bounds(*box)
+        except DomainError:
+            continue
+        if hi[0] >= 0:
+            rates.append((float(lo[1]), float(hi[1])))
+    return rates

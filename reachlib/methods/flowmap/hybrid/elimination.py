@@ -1,0 +1,135 @@
+"""The part of a region on which an equation holds. The equation is the region's last row."""
+
+import numpy as np
+
+from reachlib.arrays import Vector
+from reachlib.kernels.constraints import composed
+from reachlib.kernels.dense_polynomials import Basis, basis
+from reachlib.kernels.rounding import EPS, SLACK
+from reachlib.methods.flowmap.hybrid.algebra import (
+    assembled,
+    boxed,
+    embedded,
+    halves,
+    magnitude,
+    places,
+    projected,
+    rows,
+    stacked,
+    top_degree,
+)
+from reachlib.methods.flowmap.hybrid.limits import as_limits, contracted
+from reachlib.methods.flowmap.taylor_model import TaylorModel
+from reachlib.model.formulas.effort import checkpoint
+
+MOST_HALVINGS = 3  # in a row; each part is followed on its own from then on
+MOST_HALVED_FACTORS = 6  # beyond, so few halvings make no difference
+FURTHEST_ROOT = 3.0  # times a factor's range; further out, the polynomials say nothing of the set
+NEWTON_STEPS = 7  # each doubles the degree to which the root is right, once its constant term is
+WORTH_CUTTING = 0.9  # of a row's width; a cut that leaves more only mixes the equation's errors in
+
+
+def on_surface(region: TaylorModel, size: int, tolerance: float, halvings: int = MOST_HALVINGS) -> list[TaylorModel]:
+    """Regions that hold that part. Each has traded a factor for the equation, or else keeps it as limits."""
+    checkpoint()
+    if not (near := contracted(region, size, 1)):
+        return []
+    solved, added = _solved(near) or (None, np.inf)
+    allowed = tolerance * near.size_from(1) + near.error_radius / 2 + 100 * EPS * magnitude(near)
+    is_accurate = solved is not None and (added <= allowed[:-1])[:size].all()
+    bending = np.abs(near.polynomial[-1, 1 + len(near.ids) :]) @ near.monomials.exponents[:, 1 + len(near.ids) :].T
+    if not is_accurate and halvings and len(near.ids) <= MOST_HALVED_FACTORS and bending.sum() > allowed[-1] / 10:
+        parts = halves(near, int(bending.argmax()))
+        return [found for part in parts for found in on_surface(part, size, tolerance, halvings - 1)]
+    if solved is None or (added > near.size_from(1)[:-1] / 4 + allowed[:-1])[:size].any():
+        solved = stacked(cut(near), as_limits(near, len(near.polynomial) - 1, 1))
+    return [found] if (found := contracted(solved, size)) else []
+
+
+def _solved(region: TaylorModel) -> tuple[TaylorModel, Vector] | None:
+    """Without the factor in which the equation is steepest, if it is monotone in that; and the new errors."""
+    if not len(region.ids):
+        return None
+    weights = np.abs(region.polynomial[-1]) * region.monomials.exponents
+    steepness = 2 * np.abs(region.polynomial[-1, 1 : 1 + len(region.ids)]) - weights.sum(axis=1)
+    factor = int(steepness.argmax())
+    if not steepness[factor] > 0:
+        return None
+    slopes = region.polynomial[:, 1 + factor]
+    level = projected_with_equation(region, slopes[:-1] / slopes[-1])  # now no row is steep in that factor
+
+    # As polynomials in that factor, whose coefficients are polynomials in the others.
+    ids, others = np.delete(region.ids, factor), np.delete(region.monomials.exponents, factor, axis=0)
+    degree = max(top_degree(len(ids)), region.degree) if len(ids) else 0
+    monomials, powers = basis(len(ids), degree), region.monomials.exponents[factor]
+    terms = np.zeros((region.degree + 1, len(slopes), monomials.starts[-1]))
+    terms[powers, :, places(others, ids, ids, degree)] = level.polynomial.T
+    derived = terms[1:] * np.arange(1, len(terms))[:, None, None]
+
+    root = _root(terms[:, -1], derived[:, -1], monomials)
+    reach = max(np.abs(root).sum() * SLACK, 1.0)  # the factor's true value and the root are both within this
+    steepest = reach ** np.arange(len(derived)) @ np.abs(derived).sum(axis=2) * SLACK
+    least = 2 * abs(slopes[-1]) - steepest[-1] * SLACK
+    if not (reach <= FURTHEST_ROOT and least > 0):
+        return None
+    values, lost = composed(terms, root, monomials)
+    miss = (np.abs(values[-1]).sum() + lost[-1] + level.error_radius[-1]) / least  # of the root
+    added = lost[:-1] + steepest[:-1] * miss
+    ends = np.array([root, -root])
+    ends[:, 0] -= 1
+    within = boxed(ends, np.full(2, miss + 4 * EPS * reach), ids)
+    return stacked(assembled(values[:-1], level.errors[:-1], added, ids), within), added
+
+
+def projected_with_equation(region: TaylorModel, gains: Vector) -> TaylorModel:
+    count = len(region.polynomial)
+    return projected(rows(region, [*range(count), count - 1]), np.append(gains, 0.0))
+
+
+def _root(terms: np.ndarray, derived: np.ndarray, monomials: Basis) -> Vector:
+    """A polynomial near the root of Σ terms[k]·z^k, by Newton's method. Nothing rests on its accuracy."""
+
+    def times(first: Vector, second: Vector) -> Vector:
+        return composed(np.array([[0 * first], [first]]), second, monomials)[0][0]
+
+    both = np.zeros((len(terms), 2, terms.shape[1]))
+    both[:, 0], both[:-1, 1] = terms, derived
+    root, inverse = np.zeros(terms.shape[1]), np.zeros(terms.shape[1])
+    for _ in range(NEWTON_STEPS):
+        powers = root[0] ** np.arange(len(terms))
+        value, slope = powers @ both[:, :, 0]
+        root[0], inverse[0] = np.clip(root[0] - value / slope, -FURTHEST_ROOT, FURTHEST_ROOT), 1 / slope
+    best, least = root, np.inf
+    for _ in range(NEWTON_STEPS):
+        value, slope = composed(both, root, monomials)[0]
+        if (residual := np.abs(value).sum()) < least:
+            best, least = root, residual
+        if not residual > 100 * EPS * abs(slope[0]):
+            break
+        inverse = 2 * inverse - times(inverse, times(slope, inverse))
+        root = root - times(value, inverse)
+    return best
+
+
+def cut(region: TaylorModel) -> TaylorModel:
+    """The other rows, each less a multiple of the equation. Any multiplier is sound; ours is affine."""
+    factors = len(region.ids)
+    region = embedded(region, region.ids, max(region.degree, min(2, top_degree(factors))))
+    polynomial, errors, raised = region.polynomial, region.errors, region.monomials.raised
+    size, shared, low = polynomial.shape[1], errors.shape[1], len(raised)
+
+    # The equation times 1 and times each factor: coefficients, error generators, and errors of its own.
+    multiples = np.zeros((1 + factors, size + shared + factors))
+    multiples[0, : size + shared] = np.append(polynomial[-1], errors[-1])
+    multiples[1 + np.arange(factors), raised] = polynomial[-1, :low, None]
+    overflow = (np.abs(polynomial[-1, low:]).sum() + region.error_radius[-1]) * SLACK
+    multiples[1:, size + shared :] = overflow * np.eye(factors)
+    before = np.hstack([polynomial[:-1], errors[:-1], np.zeros((len(errors) - 1, factors))])
+    unit = np.abs(multiples[0]).sum() or 1.0
+    gains = np.linalg.lstsq(multiples[:, 1:].T / unit, before[:, 1:].T, rcond=None)[0].T / unit
+    widths = [np.abs(rest[:, 1:]).sum(axis=1) for rest in (before, before - gains @ multiples)]
+    gains[~(widths[1] < WORTH_CUTTING * widths[0])] = 0.0
+    after = before - gains @ multiples
+    rounding = (factors + 3) * EPS * (np.abs(gains) @ np.abs(multiples) + np.abs(before)).sum(axis=1)
+    box = np.abs(after[:, size + shared :]).sum(axis=1) + rounding * gains.any(axis=1)
+    return assembled(after[:, :size], after[:, size : size + shared], box, region.ids)

@@ -1,0 +1,65 @@
+"""Shrinking a region to where its limits may hold. To forget a limit loses no state."""
+
+import numpy as np
+
+from reachlib.arrays import Matrix
+from reachlib.kernels.constraints import feasible_box
+from reachlib.kernels.dense_polynomials import polynomial_box
+from reachlib.methods.flowmap.hybrid.algebra import boxed, restricted, rows, trimmed
+from reachlib.methods.flowmap.hybrid.formulas import Formulas, box_of
+from reachlib.methods.flowmap.taylor_model import TaylorModel
+
+SEARCH_WORK = 10_000  # coefficients in all boxes of one search: about a millisecond
+FEWEST_HALVINGS, MOST_HALVINGS = 6, 48
+SEARCH_ACCURACY = 1e-5  # of a limit's range: smaller terms count as errors, which saves most of them
+WORTH_NARROWING = 1e-3  # of a factor's range; for less it keeps its identifier
+NEGLIGIBLE = 2e-3  # of its range: a limit that is exceeded by no more rules out next to nothing
+MOST_LIMITS = 8  # the oldest go first
+
+
+def feasible(limits: TaylorModel) -> Matrix | None:
+    """The lower and upper ends of a box of the factors in which all rows may be at most 0; None if none."""
+    limits = trimmed(limits, SEARCH_ACCURACY)
+    if limits.ids.size and not limits.degree:
+        limits = limits.with_degree(1)
+    halvings = min(max(SEARCH_WORK // limits.polynomial.shape[1], FEWEST_HALVINGS), MOST_HALVINGS)
+    found, box = feasible_box(limits.polynomial, limits.error_radius, limits.monomials, halvings)
+    return box if found else None
+
+
+def as_limits(region: TaylorModel, size: int, equations: int = 0) -> TaylorModel:
+    """The rows after the first `size`, and once more the last `equations` of them, negated."""
+    polynomial, errors, last = region.polynomial, region.error_radius, len(region.polynomial) - equations
+    both = np.concatenate([polynomial[size:], -polynomial[last:]])
+    return boxed(both, np.concatenate([errors[size:], errors[last:]]), region.ids)
+
+
+def contracted(region: TaylorModel, size: int, equations: int = 0) -> TaylorModel | None:
+    """The region in a box where its limits may hold, without idle ones; None if it is empty.
+
+    The last `equations` rows are 0, and stay.
+    """
+    count = len(region.polynomial)
+    if count == size:
+        return region
+    if (box := feasible(as_limits(region, size, equations))) is None:
+        return None
+    box[:, box[1] - box[0] > 2 * (1 - WORTH_NARROWING)] = [[-1.0], [1.0]]
+    region = restricted(region, *box)
+    lo, hi = polynomial_box(region.polynomial, region.monomials.even, np.zeros(count), box[0, :0])
+    useful = hi - 2 * region.error_radius > NEGLIGIBLE * (hi - lo)
+    kept = [row for row in range(size, count - equations) if useful[row]][-MOST_LIMITS:]
+    if len(kept) + size + equations == count:
+        return region
+    return rows(region, [*range(size), *kept, *range(count - equations, count)])
+
+
+def limited(region: TaylorModel, conditions: Formulas) -> TaylorModel:
+    """The region with those outputs as limits that may exceed 0 on it."""
+    if not conditions.function.outputs:
+        return region
+    open_ones = np.flatnonzero(conditions.bounds(box_of(conditions.system, region))[1] > 0)
+    if not open_ones.size:
+        return region
+    count = len(region.polynomial)
+    return rows(conditions.appended(region), [*range(count), *(count + open_ones)])

@@ -1,0 +1,115 @@
+"""Time scaling: each trajectory runs at the speed that puts it on a surface at the same moment."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from reachlib.core.budget import Budget, Stop
+from reachlib.core.method import Step
+from reachlib.kernels.constraints import composed
+from reachlib.methods.flowmap.hybrid.algebra import (
+    assembled,
+    embedded,
+    mapped,
+    probes,
+    projected,
+    ranges,
+    rows,
+    top_degree,
+    values_at,
+)
+from reachlib.methods.flowmap.hybrid.steppers import Steppers, model_of
+from reachlib.methods.flowmap.hybrid.surfaces import Surface
+from reachlib.methods.flowmap.taylor_model import TaylorModel
+from reachlib.model import DomainError
+from reachlib.sets.factors import fresh_ids
+
+LEAST_RATE = 0.1  # of the greatest: the speeds are the rates' reciprocals, which a polynomial must follow
+MOST_OVERSHOOT = 0.2  # of the greatest distance, that a part of the set may lie beyond the surface already
+MOST_STEPS = 200
+SHORTEST_STEP = 1e-3  # of a passage: at that pace it is nearing a tangency
+
+
+class Passage(NamedTuple):
+    """Steps over the coordinates and the speed; and the set over the coordinates in which they end."""
+
+    steps: list[Step]
+    end: TaylorModel
+
+
+class Forecast(NamedTuple):
+    """From g, g' and g'' at some points: how long the slowest takes, and whether time can be scaled."""
+
+    duration: float
+    is_regular: bool
+
+
+def forecast(surface: Surface, model: TaylorModel) -> Forecast:
+    """Nothing rests on it."""
+    states = values_at(model, probes(len(model.ids)))
+    points = np.hstack([states, np.tile(surface.system.input_center, (len(states), 1))])
+    level, rate = surface.motion.function.values(points).T
+    bend = surface.bend.function.values(points)[:, 0] if surface.is_smooth else 0.0
+    last_rate = np.sqrt(rate**2 - 2 * level * bend)
+    if not ((rate > 0) & (last_rate > 0)).all():
+        return Forecast(math.inf, False)
+    is_even = all(rates.min() > LEAST_RATE * rates.max() for rates in (rate, last_rate))
+    is_direct = (last_rate > LEAST_RATE * rate).all()
+    is_before = level.max() <= MOST_OVERSHOOT * -level.min() + 1e-9 * np.abs(rate * states[:, -1]).max()
+    duration = max(float((-2 * level / (rate + last_rate)).max()), 0.0)
+    return Forecast(duration, bool(is_even and is_direct and is_before))
+
+
+class Passages:
+    """Both ways return None where they are not possible, and raise Split where the set is too wide.
+
+    They pay no heed to other exits. `duration` only sets how accurate the steps are.
+    """
+
+    def __init__(self, steppers: Steppers, budget: Budget) -> None:
+        self.steppers, self.budget = steppers, budget
+
+    def onto(self, surface: Surface, model: TaylorModel, duration: float) -> Passage | None:
+        """To where each trajectory first meets the surface."""
+        if not (passage := self._follow(surface, model, duration, partly=False)):
+            return None
+        center = np.append(passage.end.polynomial[:, 0], surface.system.input_center)
+        gains = surface.system.function.values(center)[0] / surface.motion.function.values(center)[0, 1]
+        return passage._replace(end=projected(surface.appended(passage.end), np.nan_to_num(gains)))
+
+    def up_to(self, surface: Surface, model: TaylorModel, duration: float) -> Passage | None:
+        """To any point on the way there. A new factor says which."""
+        return self._follow(surface, model, duration, partly=True)
+
+    def _follow(self, surface: Surface, model: TaylorModel, duration: float, partly: bool) -> Passage | None:
+        size, duration = surface.system.size, 2.0 ** math.ceil(math.log2(duration))  # exact as a divisor
+        steps, now = list[Step](), 0.0
+        try:
+            moving = surface.appended(model, with_rate=True)
+            if not ranges(moving)[0][-1] > 0:  # the steps prove that g' is not 0, and this its sign
+                return None
+            start = mapped(moving, np.diag([1.0] * size + [-surface.sign / duration, 0.0])[:-1])
+            stepper = self.steppers.starting(surface.paced, _with_share(start) if partly else start, math.inf)
+            while now < duration:
+                self.budget.tick()
+                steps.append(stepper.advance(now, duration))
+                is_short = steps[-1].t_end < min(now + SHORTEST_STEP * duration, duration)
+                if is_short or len(steps) > MOST_STEPS:
+                    return None
+                now = steps[-1].t_end
+        except (Stop, DomainError):
+            self.budget.tick()
+            return None
+        return Passage(steps, rows(model_of(stepper, steps[-1].end), slice(size)))
+
+
+def _with_share(model: TaylorModel) -> TaylorModel:
+    """With the last row times (1 + λ)/2, for a new factor λ."""
+    ids = np.append(model.ids, fresh_ids(1))
+    model = embedded(model, ids, min(model.degree + 1, top_degree(len(ids))))
+    polynomial, errors, factor = model.polynomial.copy(), model.errors, np.zeros(model.polynomial.shape[1])
+    factor[len(ids)] = 1.0
+    polynomial[-1:], lost = composed(np.array([polynomial[-1:] / 2] * 2), factor, model.monomials)
+    errors[-1] /= 2
+    return assembled(polynomial, errors, np.append(np.zeros(len(errors) - 1), lost + model.error_radius[-1] / 2), ids)
