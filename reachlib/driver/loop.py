@@ -4,7 +4,6 @@ import dataclasses
 import heapq
 import inspect
 import itertools
-import math
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -26,7 +26,9 @@ def assembled(polynomial: Matrix, errors: Matrix, box: Vector, ids: IntVector) -
     sides = np.diag(np.where(box != 0, box * SLACK + UNDERFLOW, 0.0))
     generators = np.concatenate([errors, sides], axis=1)
     frame = constant_frame(generators.compress(generators.any(axis=0), axis=1))
-    return TaylorModel(np.ascontiguousarray(polynomial), frame, ids, degree_for(len(ids), polynomial.shape[1]))
+    return TaylorModel(
+        np.ascontiguousarray(polynomial), frame, ids, degree_for(len(ids), polynomial.shape[1])
+    )
 
 
 def boxed(polynomial: Matrix, box: Vector, ids: IntVector) -> TaylorModel:
@@ -91,7 +93,9 @@ def mapped(model: TaylorModel, matrix: Matrix, box: Vector | float = 0.0) -> Tay
     """A linear map of the rows, ±`box`."""
     sizes = np.abs(matrix)
     is_exact = (np.count_nonzero(matrix, axis=1) <= 1) & (sizes.sum(axis=1) == 1)
-    rounding = np.where(is_exact, 0.0, (np.count_nonzero(matrix, axis=1) + 1) * EPS * (sizes @ magnitude(model)))
+    rounding = np.where(
+        is_exact, 0.0, (np.count_nonzero(matrix, axis=1) + 1) * EPS * (sizes @ magnitude(model))
+    )
     return assembled(matrix @ model.polynomial, matrix @ model.errors, rounding + box, model.ids)
 
 

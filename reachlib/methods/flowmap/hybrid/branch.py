@@ -69,7 +69,10 @@ class Branch(Piece):
     @property
     def watched(self) -> list[Exit]:
         """The exits that it may meet within a step."""
-        return [*(wall for wall in self.walls if not (self.in_step and wall.time is not None)), *self.optional]
+        return [
+            *(wall for wall in self.walls if not (self.in_step and wall.time is not None)),
+            *self.optional,
+        ]
 
     def hold(self, region: TaylorModel) -> Branch:
         """Go on from this region, with a new stepper."""

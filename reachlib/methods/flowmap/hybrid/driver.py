@@ -11,7 +11,15 @@ from reachlib.core.budget import Budget, Stop
 from reachlib.core.method import Method, Split, Step, Stepper, next_time
 from reachlib.driver.loop import Driver
 from reachlib.driver.pieces import Piece, first_coordinates
-from reachlib.methods.flowmap.hybrid.algebra import embedded, from_set, ranges, rows, stacked, top_degree, trimmed
+from reachlib.methods.flowmap.hybrid.algebra import (
+    embedded,
+    from_set,
+    ranges,
+    rows,
+    stacked,
+    top_degree,
+    trimmed,
+)
 from reachlib.methods.flowmap.hybrid.branch import Branch, as_set
 from reachlib.methods.flowmap.hybrid.contacts import Contact, contact_with, landings
 from reachlib.methods.flowmap.hybrid.formulas import Box, box_of, with_inputs
@@ -68,7 +76,9 @@ class HybridDriver(Driver):
         return super().follow()
 
     def arrivals(self) -> list[Set]:
-        regions = paved([branch.region for branch in self.arrived], self._system.size, self.plan.tolerance / 2)
+        regions = paved(
+            [branch.region for branch in self.arrived], self._system.size, self.plan.tolerance / 2
+        )
         return [region.as_set() for region in regions]
 
     def admit(self, branch: Branch) -> list[Branch]:
@@ -153,7 +163,9 @@ class HybridDriver(Driver):
             if (going := self._scale_time(branch, branch.watched)) is None:
                 raise
             return going
-        unknown = [e for e in branch.watched if e not in branch.ticks and branch.clear.get(e, -math.inf) < step.t_end]
+        unknown = [
+            e for e in branch.watched if e not in branch.ticks and branch.clear.get(e, -math.inf) < step.t_end
+        ]
         near = self._near(branch, unknown, step)
         sweep = branch.sweep(step) if near or branch.limits else None
         contacts = self._contacts(branch, near, sweep) if sweep else []
@@ -161,7 +173,10 @@ class HybridDriver(Driver):
             branch.stepper = None
             return [branch]
         branch.refused &= {contact.exit for contact in contacts}
-        if contacts and (going := self._scale_time(branch, [contact.exit for contact in contacts])) is not None:
+        if (
+            contacts
+            and (going := self._scale_time(branch, [contact.exit for contact in contacts])) is not None
+        ):
             branch.stepper = None
             return going
         return self._accept(branch, step, sweep, contacts)
@@ -196,19 +211,24 @@ class HybridDriver(Driver):
             branch.longest = length / 2
             return True
         late = {
-            contact.exit: branch.now + length * (contact.low - (contact.high - contact.low) / 100) * (1 - 1e-9)
+            contact.exit: branch.now
+            + length * (contact.low - (contact.high - contact.low) / 100) * (1 - 1e-9)
             for contact in contacts
             if contact.low > EARLY * (contact.high - contact.low) and not contact.returning
         }
         late = {exit: time - 4 * math.ulp(time) for exit, time in late.items()}
-        late = {exit: time for exit, time in late.items() if time > branch.now + 1e-3 * SHORTEST * self.duration}
+        late = {
+            exit: time for exit, time in late.items() if time > branch.now + 1e-3 * SHORTEST * self.duration
+        }
         if late:
             missed = set(near) - {contact.exit for contact in contacts}
             branch.clear = {**branch.clear, **dict.fromkeys(missed, step.t_end), **late}
             branch.pause = min(branch.pause, *late.values())
         return bool(late)
 
-    def _accept(self, branch: Branch, step: Step, sweep: Sweep | None, contacts: list[Contact]) -> list[Branch]:
+    def _accept(
+        self, branch: Branch, step: Step, sweep: Sweep | None, contacts: list[Contact]
+    ) -> list[Branch]:
         """Take the step as it is. What meets an exit in it goes through, and the rest goes on."""
         assert branch.stepper
         walls = [c for c in contacts if isinstance(c.exit, Surface) and c.exit in branch.walls]
@@ -241,7 +261,11 @@ class HybridDriver(Driver):
     def _within_walls(branch: Branch, sweep: Sweep) -> Sweep:
         """Without the end of the step, as far as every trajectory has passed a wall by then."""
         region = branch.confined(sweep.region()[0])
-        box = feasible(as_limits(region, branch.system.size)) if len(region.polynomial) > branch.system.size else None
+        box = (
+            feasible(as_limits(region, branch.system.size))
+            if len(region.polynomial) > branch.system.size
+            else None
+        )
         return sweep if box is None else sweep.part(0.0, min((1 + box[1, -1]) / 2 + 1e-12, 1.0))
 
     @staticmethod
@@ -289,12 +313,18 @@ class HybridDriver(Driver):
             return None
         return going
 
-    def _nearest_wall(self, branch: Branch, model: TaylorModel, among: Sequence[Exit]) -> tuple[Surface | None, float]:
+    def _nearest_wall(
+        self, branch: Branch, model: TaylorModel, among: Sequence[Exit]
+    ) -> tuple[Surface | None, float]:
         """One that the whole model seems to reach regularly and first; and a duration for the passage."""
         forecasts = {wall: forecast(wall, model) for wall in branch.walls}
         soonest = min(found.duration for found in forecasts.values())
         latest = min(SOONEST * soonest + SHORTEST * self.duration, branch.deadline - branch.now)
-        regular = [w for w, found in forecasts.items() if w in among and found.is_regular and found.duration <= latest]
+        regular = [
+            w
+            for w, found in forecasts.items()
+            if w in among and found.is_regular and found.duration <= latest
+        ]
         if not regular:
             return None, 0.0
         wall, since = min(regular, key=lambda wall: forecasts[wall].duration), branch.history.last
@@ -318,7 +348,9 @@ class HybridDriver(Driver):
             near = self._near(passing, others, step)
             sweep = passing.sweep(step) if near or branch.limits else None
             seen.append((step, sweep, self._contacts(passing, near, sweep) if sweep else []))
-        if arrived and any(isinstance(c.exit, Surface) and c.exit.time is None and c.low == 0 for c in seen[0][2]):
+        if arrived and any(
+            isinstance(c.exit, Surface) and c.exit.time is None and c.low == 0 for c in seen[0][2]
+        ):
             return None  # only an ordinary step can use what is known of the arrival
         going, met = [], dict.fromkeys(contact.exit for _, _, contacts in seen for contact in contacts)
         for move in met:

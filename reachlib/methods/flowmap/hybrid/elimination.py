@@ -29,7 +29,9 @@ NEWTON_STEPS = 7  # each doubles the degree to which the root is right, once its
 WORTH_CUTTING = 0.9  # of a row's width; a cut that leaves more only mixes the equation's errors in
 
 
-def on_surface(region: TaylorModel, size: int, tolerance: float, halvings: int = MOST_HALVINGS) -> list[TaylorModel]:
+def on_surface(
+    region: TaylorModel, size: int, tolerance: float, halvings: int = MOST_HALVINGS
+) -> list[TaylorModel]:
     """Regions that hold that part. Each has traded a factor for the equation, or else keeps it as limits."""
     checkpoint()
     if not (near := contracted(region, size, 1)):
@@ -37,8 +39,15 @@ def on_surface(region: TaylorModel, size: int, tolerance: float, halvings: int =
     solved, added = _solved(near) or (None, np.inf)
     allowed = tolerance * near.size_from(1) + near.error_radius / 2 + 100 * EPS * magnitude(near)
     is_accurate = solved is not None and (added <= allowed[:-1])[:size].all()
-    bending = np.abs(near.polynomial[-1, 1 + len(near.ids) :]) @ near.monomials.exponents[:, 1 + len(near.ids) :].T
-    if not is_accurate and halvings and len(near.ids) <= MOST_HALVED_FACTORS and bending.sum() > allowed[-1] / 10:
+    bending = (
+        np.abs(near.polynomial[-1, 1 + len(near.ids) :]) @ near.monomials.exponents[:, 1 + len(near.ids) :].T
+    )
+    if (
+        not is_accurate
+        and halvings
+        and len(near.ids) <= MOST_HALVED_FACTORS
+        and bending.sum() > allowed[-1] / 10
+    ):
         parts = halves(near, int(bending.argmax()))
         return [found for part in parts for found in on_surface(part, size, tolerance, halvings - 1)]
     if solved is None or (added > near.size_from(1)[:-1] / 4 + allowed[:-1])[:size].any():

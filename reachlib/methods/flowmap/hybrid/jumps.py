@@ -5,12 +5,11 @@ import math
 
 import numpy as np
 
-from reachlib.driver.hybrid.crossing import Crossings
 from reachlib.driver.pieces import UNNUMBERED
 from reachlib.kernels.rounding import EPS
-from reachlib.methods.flowmap.hybrid.algebra import mapped, projected, magnitude, ranges, rows
+from reachlib.methods.flowmap.hybrid.algebra import magnitude, mapped, projected, rows
 from reachlib.methods.flowmap.hybrid.arrival import Arrival
-from reachlib.methods.flowmap.hybrid.branch import Branch, as_set
+from reachlib.methods.flowmap.hybrid.branch import Branch
 from reachlib.methods.flowmap.hybrid.elimination import on_surface
 from reachlib.methods.flowmap.hybrid.formulas import Box, box_of
 from reachlib.methods.flowmap.hybrid.limits import contracted, limited
@@ -160,7 +159,9 @@ class Jumps:
             ahead = [
                 wall
                 for wall in branch.exits.instants
-                if wall.time is not None and wall.time >= branch.now and (wall in bounds or _is_due(branch, wall))
+                if wall.time is not None
+                and wall.time >= branch.now
+                and (wall in bounds or _is_due(branch, wall))
             ]
             branch.walls = (*branch.exits.walls, *ahead)
         return branch
@@ -171,7 +172,9 @@ class Jumps:
         for below, above in branch.exits.forced:
             (_, slowest), (_, fastest) = below.motion.bounds(box)
             is_leaving = below in branch.spared and (slowest > 0 or fastest < 0)
-            pairs.append((below, above) if not is_leaving else (None, above) if slowest > 0 else (below, None))
+            pairs.append(
+                (below, above) if not is_leaving else (None, above) if slowest > 0 else (below, None)
+            )
         timed = [wall for wall in branch.exits.instants if wall not in branch.walls and _is_due(branch, wall)]
         return pairs + [(wall, wall.past) for wall in timed if not branch.in_step]
 
@@ -186,7 +189,9 @@ class Jumps:
                     continue
                 part.hold(region)
             if wall.moves:
-                part.walls = tuple(sorted([*part.walls, wall], key=lambda w: -math.inf if w.time is None else w.time))
+                part.walls = tuple(
+                    sorted([*part.walls, wall], key=lambda w: -math.inf if w.time is None else w.time)
+                )
             parts.append(part)
         return parts
 
@@ -197,10 +202,17 @@ class Jumps:
         landed = frozenset(
             exit
             for exit in equations
-            if arrival and isinstance(exit, Surface) and not exit.moves[0].transition.on_entry and arrival.lands(exit)
+            if arrival
+            and isinstance(exit, Surface)
+            and not exit.moves[0].transition.on_entry
+            and arrival.lands(exit)
         )
         boundaries = [wall for wall in branch.walls if wall.is_invariant]
-        return landed if landed and all(min(wall.motion.bounds(box)[1]) < 0 for wall in boundaries) else frozenset()
+        return (
+            landed
+            if landed and all(min(wall.motion.bounds(box)[1]) < 0 for wall in boundaries)
+            else frozenset()
+        )
 
     def _on_entry(self, branch: Branch, box: Box) -> list[Branch]:
         """Two modes that share a boundary would pass their states to and fro forever, but for `visited`."""
@@ -233,7 +245,9 @@ class Jumps:
         for wall in branch.watched:
             if isinstance(wall, Surface) and wall in branch.walls and wall.steady_rate:
                 (lo,), (hi,) = wall.level.bounds(box)
-                least, most = (max(gap / float(wall.steady_rate), 0.0) for gap in (-hi - wall.blur, wall.blur - lo))
+                least, most = (
+                    max(gap / float(wall.steady_rate), 0.0) for gap in (-hi - wall.blur, wall.blur - lo)
+                )
                 rounding = 8 * math.ulp(abs(now) + max(most, SIMULTANEOUS * run))
                 if most - least <= SIMULTANEOUS * run:
                     ticks[wall] = (now + least - rounding, now + most + rounding)
@@ -243,4 +257,6 @@ class Jumps:
 
 def _is_due(branch: Branch, instant: Surface) -> bool:
     """Whether it has a timed transition that the branch has not had its chance to take."""
-    return any(move.gate.time is not None and id(move.transition) not in branch.spent for move in instant.moves)
+    return any(
+        move.gate.time is not None and id(move.transition) not in branch.spent for move in instant.moves
+    )

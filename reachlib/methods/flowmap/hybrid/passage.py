@@ -112,4 +112,6 @@ def _with_share(model: TaylorModel) -> TaylorModel:
     factor[len(ids)] = 1.0
     polynomial[-1:], lost = composed(np.array([polynomial[-1:] / 2] * 2), factor, model.monomials)
     errors[-1] /= 2
-    return assembled(polynomial, errors, np.append(np.zeros(len(errors) - 1), lost + model.error_radius[-1] / 2), ids)
+    return assembled(
+        polynomial, errors, np.append(np.zeros(len(errors) - 1), lost + model.error_radius[-1] / 2), ids
+    )

@@ -170,7 +170,9 @@ class Exits:
         for gate in system.gates[:-1]:
             self._add_move(Move(system, gate))
         self.walls = [wall for wall in self._boundaries.values() if wall.time is None]
-        self.instants = [self._instants[time] for time in sorted(self._instants) if time <= system.problem.horizon]
+        self.instants = [
+            self._instants[time] for time in sorted(self._instants) if time <= system.problem.horizon
+        ]
 
     def _instant(self, time: float) -> Surface:
         if time not in self._instants:

@@ -71,7 +71,10 @@ class Sweep:
         """With τ as a last factor like any other; and the errors that its degree has added."""
         factors, count = len(self.ids) + 1, self.terms.shape[2]
         degree = max(min(self.degree + count - 1, top_degree(factors)), 1)
-        where, flat = _layout(factors - 1, self.degree, count, degree)[1], self.terms.reshape(len(self.terms), -1)
+        where, flat = (
+            _layout(factors - 1, self.degree, count, degree)[1],
+            self.terms.reshape(len(self.terms), -1),
+        )
         polynomial = np.zeros((len(flat), basis(factors, degree).starts[-1]))
         polynomial[:, where[where >= 0]] = flat[:, where >= 0]
         lost = np.abs(flat[:, where < 0]).sum(axis=1)
@@ -89,7 +92,9 @@ class Sweep:
         flat, time = self.terms.reshape(len(self.terms), -1), fresh_ids(1)
         exponents = _layout(len(self.ids), self.degree, self.terms.shape[2], 1)[0]
         used = np.flatnonzero(flat[:, 1:].any(axis=0)) + 1
-        tube = PolyZonotope(flat[:, 0], flat[:, used], self.errors, exponents[:, used], np.append(self.ids, time))
+        tube = PolyZonotope(
+            flat[:, 0], flat[:, used], self.errors, exponents[:, used], np.append(self.ids, time)
+        )
         return Step(step.t_end, tube, tube, None, step.stats, int(time[0]))
 
 
@@ -97,7 +102,9 @@ class Sweep:
 def _layout(factors: int, degree: int, count: int, total: int) -> tuple[IntMatrix, IntVector]:
     """The exponents of a row of `terms`, flattened; and their places among all up to the `total` degree."""
     own = basis(factors, degree).exponents
-    exponents = np.vstack([own.repeat(count, axis=1), np.tile(np.arange(count, dtype=np.int16), own.shape[1])])
+    exponents = np.vstack(
+        [own.repeat(count, axis=1), np.tile(np.arange(count, dtype=np.int16), own.shape[1])]
+    )
     return exponents, places_of(exponents, basis(factors + 1, total))
 
 
@@ -112,5 +119,7 @@ def running_mean(row: TaylorModel) -> TaylorModel:
         sources = np.flatnonzero(powers >= dropped)
         lowered = np.ascontiguousarray(exponents[:, sources])
         lowered[-1] -= dropped
-        mean[places_of(lowered, row.monomials)] += (-1) ** dropped * row.polynomial[0, sources] / (powers[sources] + 1)
+        mean[places_of(lowered, row.monomials)] += (
+            (-1) ** dropped * row.polynomial[0, sources] / (powers[sources] + 1)
+        )
     return boxed(mean[None], row.error_radius + (row.degree + 3) * EPS * row.size_from(0), row.ids)
