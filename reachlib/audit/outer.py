@@ -51,7 +51,7 @@ class Audit:
 def audit(run: Run, count: int | None = None, seed: int = 0) -> Audit:
     """Check that simulated trajectories lie in every set of an outer run, up to the time that it reached.
 
-    `count` is the number of trajectories: by default 200, or as few as 32 for a long run.
+    `count` is the number of trajectories: by default 200, and fewer for a long or a hybrid run.
     For an inner run, check that points of its sets flow back into the initial set: the vertices, and `count`
     others, by default 1000.
     """

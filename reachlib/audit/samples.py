@@ -21,6 +21,7 @@ TOLERANCE_FACTOR = 1000
 _MAX_POINTS = 300_000  # trajectories x times
 _BLUR = 1e-9  # of the run: this near to a jump, a simulation cannot tell on which side of it a time lies
 _MAX_PROBES = 300  # jumps that are looked at closely
+_SCOUTED_JUMPS = 100  # the first of each trajectory, among which those are
 _AIMED_AT = np.array(
     [0.1, 0.3, 0.55, 0.8]
 )  # shares of the run; extremal trajectories aim there and at its end
@@ -58,14 +59,14 @@ class Samples:
         problem = self._problem = run.problem
         self.keys, self.events = _instants(run), has_events(problem)
         given = count is not None
-        count = count or int(
-            np.clip(_MAX_POINTS // len(self.keys), 32, affordable(problem, 64 if self.events else 200))
-        )
+        fewest, most = (8, 64) if self.events else (32, 200)
+        count = count or int(np.clip(_MAX_POINTS // len(self.keys), fewest, affordable(problem, most)))
         if not given:
             count = min(count, max(_MAX_VALUES // (len(self.keys) * len(problem.states)), 16))
         scenarios = self._scenarios = _scenarios(run, count, seed)
         if self.events:
-            self.keys = np.union1d(self.keys, _probes(run, follow(problem, scenarios, self.keys[-1:])))
+            scouts = follow(problem, scenarios, self.keys[-1:], max_jumps=_SCOUTED_JUMPS)
+            self.keys = np.union1d(self.keys, _probes(run, scouts))
         self.times = problem.direction * self.keys
         fine, coarse = (follow(problem, scenarios, self.times, rtol) for rtol in (RTOL, 100 * RTOL))
         self._first, self.factors, self.visits = fine, fine.factors, fine.visits
@@ -162,12 +163,16 @@ def _instants(run: Run) -> Vector:
 
 
 def _probes(run: Run, paths: Trajectories) -> Vector:
-    """Times just before and after jumps."""
+    """Times just before and after jumps, and within the briefest stays, such as those of a graze."""
     first, last = run.problem.start_time, run.reached_time
     jumps = np.unique([time for path in paths.jumps for time, _ in path])
     jumps = jumps[:: len(jumps) // _MAX_PROBES + 1]
     gap = 100 * _BLUR * (run.problem.horizon - first)
-    probes: Vector = np.clip(np.concatenate([jumps - gap, jumps + gap]), first, last)
+    stays = {
+        (b - a, (a + b) / 2) for path in paths.jumps for (a, _), (b, _) in itertools.pairwise(path) if b > a
+    }
+    brief = [middle for _, middle in sorted(stays)[: _MAX_PROBES // 4]]
+    probes: Vector = np.clip(np.concatenate([jumps - gap, jumps + gap, brief]), first, last)
     return probes
 
 

@@ -10,6 +10,7 @@ from reachlib.model import Problem
 from reachlib.sets import Interval
 
 _MOST_LISTED = 100  # states
+_MOST_JUMPS = 12  # that are listed of a witness
 
 
 def printable(text: str) -> str:
@@ -89,10 +90,9 @@ def _evidence(run: Run, name: str) -> list[str]:
             shown = ", ".join(f"{value:.6g} from t = {time:.6g}" for time, value in changes[:6])
             lines.append(f"with {signal} = {shown}{', ... (all are in --json)' * (len(changes) > 6)}")
         if witness.jumps:
-            lines.append(
-                "entering "
-                + ", ".join(f"{printable(str(mode))} at t = {time:.6g}" for time, mode in witness.jumps)
-            )
+            jumps = [f"{printable(str(mode))} at t = {time:.6g}" for time, mode in witness.jumps]
+            rest = f", ... (all {len(jumps)} jumps are in --json)" * (len(jumps) > _MOST_JUMPS)
+            lines.append(f"entering {', '.join(jumps[:_MOST_JUMPS])}{rest}")
         return lines
     if run.specs[name] != "unknown":
         return []

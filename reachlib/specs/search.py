@@ -26,6 +26,9 @@ RTOL = 1e-9
 TRIED = 3  # of each round's best
 PEAKS = 5  # of the best one, which the next round samples more closely
 ZOOMS, ZOOM_TIMES = 3, 129  # together they resolve about RTOL of the window
+CLEARANCE = 1e-6  # of the run: a proved jump may be this far from the simulated one
+MOST_JUMPS = 12_000  # of a witness, whose proof takes four steps for each
+JUMPS_SEARCHED = 3000  # in all rounds together; each takes milliseconds
 
 
 def find_witnesses(run: Run, specs: Sequence[Spec], budget: Budget) -> dict[str, Witness]:
@@ -63,7 +66,7 @@ class _Search:
             scenarios = suspects.with_stops(
                 problem, scenarios, np.append(hints.stops(self.run), doubtful[:1])
             )
-        closer: list[Vector] = []
+        closer, searched = list[Vector](), 0
         for attempt in range(ROUNDS):
             times = self._usable(np.concatenate([even, doubtful, *closer]))
             if attempt == 0 and self.run.status == "stopped" and doubtful.size:
@@ -71,9 +74,11 @@ class _Search:
                 times = self._usable(np.append(doubtful, even[problem.direction * (even - doubtful[0]) < 0]))
             if not times.size:
                 return
-            paths = follow(problem, scenarios, times, RTOL)
+            paths = follow(problem, scenarios, times, RTOL, MOST_JUMPS)
             witness, best, depths = self._try_best(scenarios, paths)
             yield witness
+            if (searched := searched + max(map(len, paths.jumps))) > JUMPS_SEARCHED:
+                return
             if attempt == 0:
                 yield self._try_extremals(self._values(scenarios, paths), times)
             closer = [np.linspace(*_around(times, peak), 21) for peak in _peaks(depths)]
@@ -118,6 +123,7 @@ class _Search:
 
         No proof gets near a blow-up, a jump or the end of a long chaotic run, so earlier times get a turn.
         """
+        at = _clear_of_jumps(self.problem, paths, k, at)
         inside = np.flatnonzero(at >= 0)
         places = (
             [int(at.argmax()), *inside[[len(inside) // 2, len(inside) // 16]].tolist()] if inside.size else []
@@ -194,6 +200,16 @@ class _Search:
             there[:, [face, *(k for pair in self.equations if face in pair for k in pair)]] = -np.inf
             best[crosses] = np.maximum(best[crosses], -there.max(axis=1))
         return best
+
+
+def _clear_of_jumps(problem: Problem, paths: Trajectories, k: int, depths: Vector) -> Vector:
+    """A trajectory's depths, without the times that may lie on either side of a jump, if others will do."""
+    jumps = np.array([time for time, index in paths.jumps[k] if problem.transitions[index].time is None])
+    gap = CLEARANCE * (problem.horizon - problem.start_time)
+    clear = np.where(
+        jumps.searchsorted(paths.times - gap) == jumps.searchsorted(paths.times + gap), depths, -np.inf
+    )
+    return clear if clear.max() >= 0 else depths
 
 
 def _algebraic(problem: Problem, paths: Trajectories, names: Sequence[str], only: str | None) -> np.ndarray:

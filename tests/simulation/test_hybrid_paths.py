@@ -62,11 +62,11 @@ def test_a_blocked_trajectory_ends():
 
 
 def test_inequalities_are_taken_at_any_time_or_never():
-    run = simulate(line({"guard": ["x >= 1", "x <= 2"]}), [3], 100)
+    run = simulate(line({"guard": ["x >= 1", "x <= 2"]}), [3], 200)
     times = np.array([jumps[0][0] for jumps in run.jumps if jumps])
     np.testing.assert_allclose([times.min(), times.max()], [1, 2])
     assert len(np.unique(times.round(6))) > 20
-    assert run.visits["a"].present.sum() == 100 - len(times) > 0
+    assert run.visits["a"].present.sum() == 200 - len(times) > 0
 
 
 def test_an_invariant_forces_inequalities():
@@ -94,3 +94,36 @@ def test_the_jump_limit_ends_a_trajectory():
 def test_guards_in_backward_time_are_refused():
     with pytest.raises(InputError, match="forward"):
         simulate(line({"guard": "x == -1"}, horizon=-3), [-3])
+
+
+@pytest.mark.parametrize("depth", [1e-4, 1e-8, 1e-11])
+def test_a_brief_graze_is_found(depth):
+    """x = sin t is above 1 - depth for 2 acos(1 - depth)."""
+    flow, level = {"x": "v", "v": "-x"}, f"1 - {depth}"
+    problem = Problem(
+        modes={
+            "below": {"dynamics": flow, "invariant": [f"x <= {level}"]},
+            "above": {"dynamics": flow, "invariant": [f"x >= {level}"]},
+        },
+        transitions=[
+            {"from": "below", "to": "above", "guard": f"x == {level}"},
+            {"from": "above", "to": "below", "guard": f"x == {level}"},
+        ],
+        initial_mode="below",
+        initial={"x": 0, "v": 1},
+        horizon=3,
+    )
+    (entry, _), (leave, _) = simulate(problem, [3], 1).jumps[0]
+    assert leave - entry == pytest.approx(2 * np.arccos(1 - depth), rel=0.05)
+    assert (entry + leave) / 2 == pytest.approx(np.pi / 2, abs=1e-7)
+
+
+def test_regular_jumps_go_on_and_those_that_pile_up_end():
+    def ticks(period):
+        move = {"from": "m", "to": "m", "guard": "c >= p", "reset": {"c": "0", "p": period}}
+        mode = {"dynamics": {"c": "1", "p": "0"}, "invariant": ["c <= p"]}
+        return Problem(modes={"m": mode}, transitions=[move], initial={"c": 0, "p": 0.1}, horizon=15.05)
+
+    regular, zeno = (simulate(ticks(period), [15.05], 1) for period in ("p", "0.9*p"))
+    assert len(regular.jumps[0]) == 150 and regular.states[0, 0, 0] == pytest.approx(0.05, abs=1e-12)
+    assert len(zeno.jumps[0]) < 200 and np.isnan(zeno.states).all()

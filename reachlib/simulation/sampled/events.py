@@ -17,13 +17,16 @@ from reachlib.arrays import Matrix, Vector
 from reachlib.model import Function, Problem
 from reachlib.simulation.sampled.continuous import Bundle, Stride
 from reachlib.simulation.sampled.dynamics import Dynamics
+from reachlib.simulation.sampled.sign_changes import first_crossings
 
 Rows = NDArray[np.intp]
 
 _DEGREE = 12  # at least that of any solver's dense output, which is thus reproduced
 _NODES = (chebpts2(_DEGREE + 1) + 1) / 2
 _FIT = np.linalg.inv(chebvander(2 * _NODES - 1, _DEGREE))
-_GRIDS = (512, *[16] * 11)  # the first looks for an event, and the others narrow it down to rounding
+_ORDERS = np.arange(_DEGREE + 1)
+_FEW = 400  # points, up to which cosines give the Chebyshev polynomials faster than their recurrence
+_ROOM = 1.25  # times the last stay in a mode: the first step of the next, so that a clock's tick takes one
 
 
 class _Staggered(Dynamics):
@@ -54,6 +57,9 @@ class _Staggered(Dynamics):
 class _SteadyBundle(Bundle):
     """Keeps DOP853 off the edge of stability, where its dense output misses the tolerance."""
 
+    def begin_with(self, step: float) -> None:
+        self._step = step
+
     def _longest_explicit_step(self, dynamics: Dynamics) -> float:
         slope = np.nan_to_num(dynamics.jacobian(self.points[self.rows[0]]), posinf=0.0, neginf=0.0)
         fastest = float(np.abs(np.linalg.eigvals(slope)).max())
@@ -72,8 +78,12 @@ class Arc:
     def at(self, rows: Rows, fractions: Matrix) -> NDArray[np.float64]:
         """The model's variables, for a row of fractions per trajectory."""
         points = np.repeat(self.starts[rows, None], fractions.shape[1], axis=1)
-        basis = chebvander(2 * fractions - 1, _DEGREE) - (-1.0) ** np.arange(_DEGREE + 1)
-        points[:, :, : self.coefficients.shape[2]] += basis @ self.coefficients[rows]
+        places = 2 * fractions - 1
+        if places.size <= _FEW:
+            basis = np.cos(np.arccos(places.clip(-1, 1))[:, :, None] * _ORDERS)
+        else:
+            basis = chebvander(places, _DEGREE)
+        points[:, :, : self.coefficients.shape[2]] += (basis - (-1.0) ** _ORDERS) @ self.coefficients[rows]
         points[:, :, self.clock] += self.length * fractions
         return points
 
@@ -84,6 +94,7 @@ class Leg:
 
     Attributes:
         ends: The model's variables there.
+        elapsed: The time since they set out.
         halted: Which have met an event or their deadline.
         flipped: For each, the new sign of the watched formulas that have just changed theirs; else 0.
     """
@@ -91,6 +102,7 @@ class Leg:
     rows: Rows
     arc: Arc
     ends: Matrix
+    elapsed: Vector
     halted: NDArray[np.bool_]
     flipped: Matrix
     atol: Vector
@@ -103,6 +115,7 @@ class WatchedMode:
         self._dynamics, self._watched, self._rtol = _Staggered(problem, mode), watched, rtol
         self._n, self._clock = len(problem.states), problem.start_set.dim
         self._span = problem.horizon - problem.start_time
+        self._first_step = 1e-4 * self._span
 
     def legs(self, points: Matrix, deadlines: Vector, signs: Matrix, leeway: Matrix) -> Iterator[Leg]:
         """Follow each point while sign·formula + leeway >= 0. One that is lost never halts."""
@@ -110,6 +123,8 @@ class WatchedMode:
         staggered = np.column_stack([points, points[:, clock]])
         staggered[:, clock] = 0
         bundle = _SteadyBundle(staggered, self._n, clock, self._span, self._rtol)
+        bundle.begin_with(self._first_step)
+        longest = 0.0
         until = float((deadlines - points[:, clock]).max()) + 1e-9 * self._span
         while len(bundle.rows) and bundle.time < until:
             before = bundle.time
@@ -117,10 +132,12 @@ class WatchedMode:
                 rows = step.rows
                 leg = self._leg(step, before, latest[rows], deadlines[rows], signs[rows], leeway[rows])
                 yield leg
+                longest = max(longest, step.time - before)
                 before, latest[rows, : self._n] = step.time, step.points[:, : self._n]
                 latest[:, clock] = points[:, clock] + before
                 if leg.halted.any():
-                    bundle.rows = rows[~leg.halted]
+                    bundle.rows, stay = rows[~leg.halted], float(leg.elapsed.max())
+                    self._first_step = max(min(_ROOM * stay, 2 * longest), 1e-7 * self._span)
                     break
 
     def _leg(
@@ -137,18 +154,14 @@ class WatchedMode:
         due = deadlines <= starts[:, clock] + length
         reach = np.where(due, (deadlines - starts[:, clock]) / length, 1.0)
         coarse = margins(everyone, reach[:, None] * _NODES)
-        rows = np.flatnonzero(~(coarse.min(axis=1) >= 0.1 * np.ptp(coarse, axis=1)).all(axis=1))
-        lo, hi, flipped = np.zeros(len(rows)), reach[rows], np.zeros(signs.shape, bool)
-        for count in _GRIDS:
-            if not len(rows):
-                break
-            grid = np.linspace(lo, hi, count + 1, axis=1)
-            crossed = margins(rows, grid[:, 1:]) < 0
-            found = np.flatnonzero(crossed.any(axis=(1, 2)))
-            first, rows = crossed[found].any(axis=2).argmax(axis=1), rows[found]
-            lo, hi = grid[found, first], grid[found, first + 1]
-            reach[rows], flipped[rows] = hi, crossed[found, first]
-        ends = arc.at(everyone, reach[:, None])[:, 0]
-        due &= ~flipped.any(axis=1) | (deadlines - ends[:, clock] < 1e-13 * self._span)
+        least, flipped = coarse.min(axis=1), np.zeros(signs.shape, bool)
+        rows = np.flatnonzero(~(least >= 0.1 * (coarse.max(axis=1) - least)).all(axis=1))
+        if len(rows):
+            rows, fractions, crossed = first_crossings(margins, rows, reach[rows])
+            reach[rows], flipped[rows] = fractions, crossed
+        ends, has_flipped = arc.at(everyone, reach[:, None])[:, 0], flipped.any(axis=1)
+        due &= ~has_flipped | (deadlines - ends[:, clock] < 1e-13 * self._span)
         ends[due, clock] = deadlines[due]
-        return Leg(step.rows, arc, ends, due | flipped.any(axis=1), -signs * flipped, step.atol())
+        return Leg(
+            step.rows, arc, ends, before + length * reach, due | has_flipped, -signs * flipped, step.atol()
+        )

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+import bisect
 import math
 
 import numpy as np
 
-from reachlib.arrays import Vector
+from reachlib.arrays import Matrix, Vector
 from reachlib.errors import InputError
 from reachlib.model import Problem
 from reachlib.simulation.sampled.events import Leg, Rows, WatchedMode
 from reachlib.simulation.sampled.scenarios import Scenarios
-from reachlib.simulation.sampled.switching import Rules, Traveller
+from reachlib.simulation.sampled.switching import Reading, Rules, Traveller
 
-MAX_JUMPS = 100
-_MAX_HALTS = 20_000  # of one trajectory: it may chatter along a surface without ever jumping
+MAX_JUMPS = 100_000
+_BURST = 100  # jumps, over which their pace is judged
+_MAX_HALTS = 20_000  # between two jumps: a trajectory may chatter along a surface without ever jumping
 
 
 def has_events(problem: Problem) -> bool:
@@ -48,6 +50,9 @@ class Executions:
         self._n, self._clock = n, problem.start_set.dim
         self.states, self.modes = np.full((k, len(times), n), np.nan), np.full((k, len(times)), -1)
         self.atol = np.zeros((len(times), n))
+        self._columns: dict[float, list[int]] = {}
+        for column, time in enumerate(times.tolist()):
+            self._columns.setdefault(time, []).append(column)
         seeds = range(k) if scenarios.choices is None else scenarios.choices.tolist()
         leaves_by = problem.start_time + self._stay
         self.travellers = [Traveller(np.random.default_rng(seed), leaves_by=leaves_by) for seed in seeds]
@@ -58,56 +63,87 @@ class Executions:
         starts = problem.start_set.center + scenarios.factors @ problem.start_set.generators.T
         self._points = np.column_stack([starts, np.full(k, problem.start_time), scenarios.inputs[0]])
         self._mode = np.full(k, self._names.index(problem.initial_mode))
-        self._waiting: dict[int, tuple[float, Vector, Vector]] = {}  # deadline, signs and leeway, by row
+        self._lag = np.zeros(k)  # what rounding has left off each clock; thousands of jumps would add it up
+        self._halts = [0] * k  # since the last jump
+        self._waiting: dict[int, tuple[float, list[float], list[float]]] = {}  # deadline, signs and leeway
 
     def run(self) -> None:
         """All that wait in a mode go on together, each from its own time."""
-        for row in range(len(self._points)):
-            self._decide(row, None)
-        for _ in range(_MAX_HALTS):
-            if not self._waiting:
-                break
+        self._decide(int(self._mode[0]), list(range(len(self._points))), None)
+        while self._waiting:
             mode = int(self._mode[next(iter(self._waiting))])
             rows = np.array([row for row in self._waiting if self._mode[row] == mode])
-            orders = (np.array(column) for column in zip(*map(self._waiting.pop, rows.tolist()), strict=True))
-            for leg in self._flows[mode].legs(self._points[rows], *orders):
+            deadlines, signs, leeway = map(np.array, zip(*map(self._waiting.pop, rows.tolist()), strict=True))
+            flipped, halted = np.zeros(signs.shape), np.zeros(len(rows), bool)
+            for leg in self._flows[mode].legs(self._points[rows], deadlines, signs, leeway):
                 self._sample(rows[leg.rows], mode, leg)
-                for place in np.flatnonzero(leg.halted):
-                    row = int(rows[leg.rows[place]])
-                    self._points[row], self.travellers[row].landed = leg.ends[place], False
-                    self._decide(row, leg.flipped[place])
+                if leg.halted.any():
+                    places = leg.rows[leg.halted]
+                    flipped[places], halted[places] = leg.flipped[leg.halted], True
+                    self._halt(rows[places], leg, deadlines[places])
+            self._decide(mode, rows[halted].tolist(), flipped[halted])
 
-    def _decide(self, row: int, flipped: Vector | None) -> None:
-        """Take the jumps that are due at a halt. Then the trajectory waits to go on, or has ended."""
-        point, traveller, switches = self._points[row], self.travellers[row], self._scenarios.switches
-        now = float(point[self._clock])
-        period = int(switches.searchsorted(now, "right"))
-        point[self._clock + 1 :] = self._scenarios.inputs[period, row]
-        here = slice(self._times.searchsorted(now), self._times.searchsorted(now, "right"))
-        self.states[row, here], self.modes[row, here] = np.nan, -1
-        while True:
-            rules = self._rules[self._mode[row]]
-            reading = rules.read(point, flipped)
-            if not (np.isfinite(point).all() and rules.admits(reading)):
-                return
-            if (index := rules.choose(traveller, now, reading)) is None:
-                break
-            if len(traveller.jumps) == self._max_jumps:
-                return
-            rules.reset(index, point)
-            self._mode[row] = self._names.index(self._problem.transitions[index].target)
-            traveller.jumps.append((now, index))
-            traveller.plans, traveller.landed, flipped = {}, True, None
-            traveller.leaves_by = now + self._stay
-        self.states[row, here], self.modes[row, here] = point[: self._n], self._mode[row]
+    def _halt(self, rows: Rows, leg: Leg, deadlines: Vector) -> None:
+        ends, began = leg.ends[leg.halted], self._points[rows, self._clock]
+        elapsed = leg.elapsed[leg.halted] + self._lag[rows]
+        is_due = (ends[:, self._clock] == deadlines) | (began + elapsed >= deadlines)
+        ends[:, self._clock] = np.where(is_due, deadlines, np.maximum(began + elapsed, began))
+        self._points[rows], self._lag[rows] = ends, ~is_due * (began - ends[:, self._clock] + elapsed)
+        for row in rows.tolist():
+            self.travellers[row].landed, self._halts[row] = False, self._halts[row] + 1
+
+    def _decide(self, mode: int, rows: list[int], flipped: Matrix | None) -> None:
+        """Take the jumps that are due at a halt. Then each trajectory waits to go on, or has ended."""
+        periods = self._scenarios.switches.searchsorted(self._points[rows, self._clock], "right")
+        self._points[rows, self._clock + 1 :] = self._scenarios.inputs[periods, rows]
+        arrivals = [(mode, rows, flipped)] if rows else []
+        while arrivals:
+            mode, rows, flipped = arrivals.pop()
+            rules, points, jumping = self._rules[mode], self._points[rows], dict[int, list[int]]()
+            readings = rules.read(points, np.zeros(1) if flipped is None else flipped)
+            times, known = points[:, self._clock].tolist(), np.isfinite(points).all(axis=1).tolist()
+            for row, reading, now, is_known in zip(rows, readings, times, known, strict=True):
+                traveller = self.travellers[row]
+                if not (is_known and rules.admits(reading)) or self._halts[row] > _MAX_HALTS:
+                    self._record(row, now, -1)
+                elif (index := rules.choose(traveller, now, reading)) is None:
+                    self._record(row, now, mode)
+                    self._wait(row, now, rules, reading)
+                elif self._has_jumped_enough(traveller, now):
+                    self._record(row, now, -1)
+                else:
+                    jumping.setdefault(index, []).append(row)
+                    traveller.jumps.append((now, index))
+                    traveller.plans, traveller.landed, traveller.leaves_by = {}, True, now + self._stay
+                    self._halts[row] = 0
+            for index, movers in jumping.items():
+                rules.reset(index, self._points, movers)
+                self._mode[movers] = target = self._names.index(self._problem.transitions[index].target)
+                arrivals.append((target, movers, None))
+
+    def _has_jumped_enough(self, traveller: Traveller, now: float) -> bool:
+        """Also where jumps pile up: at the pace of the last ones, the run would take more than MAX_JUMPS."""
+        jumps, span = traveller.jumps, self._problem.horizon - self._problem.start_time
+        piles_up = len(jumps) >= _BURST and now - jumps[-_BURST][0] <= span * _BURST / MAX_JUMPS
+        return piles_up or len(jumps) == self._max_jumps
+
+    def _record(self, row: int, now: float, mode: int) -> None:
+        """The samples at the very time of a halt. The mode is -1 if the trajectory ends there."""
+        if here := self._columns.get(now):
+            self.states[row, here] = self._points[row, : self._n] if mode >= 0 else np.nan
+            self.modes[row, here] = mode
+
+    def _wait(self, row: int, now: float, rules: Rules, reading: Reading) -> None:
+        traveller, switches = self.travellers[row], self._scenarios.switches
         if now < min(self._times[-1], traveller.leaves_by) and not rules.must_leave(reading):
+            period = bisect.bisect(switches, now)
             deadline = min(rules.deadline(traveller, now), self._times[-1], *switches[period : period + 1])
             self._waiting[row] = deadline, reading.signs, reading.leeway
 
     def _sample(self, rows: Rows, mode: int, leg: Leg) -> None:
         begun = leg.arc.starts[:, self._clock]
         # A little past the end, so that rounding leaves no gap before the next step.
-        ended = leg.ends[:, self._clock] + ~leg.halted * 4 * np.spacing(np.abs(begun) + leg.arc.length)
+        ended = leg.ends[:, self._clock] + 4 * np.spacing(np.abs(begun) + leg.arc.length)
         first, last = self._times.searchsorted(begun), self._times.searchsorted(ended, "right")
         if not (last > first).any():
             return
