@@ -45,7 +45,7 @@ def shifted(
     for i in range(n):
         whole = 0.0
         for c in range(size):
-            power, target = np.int64(monomials.exponents[factor, c]), c
+            power, target = int(monomials.exponents[factor, c]), c
             whole += abs(polynomial[i, c]) * sums[power]
             for dropped in range(power + 1):
                 result[i, target] += weights[power, dropped] * polynomial[i, c]

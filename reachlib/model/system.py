@@ -19,7 +19,7 @@ from reachlib.model.problem import Problem
 from reachlib.model.start import Start
 from reachlib.sets import PolyZonotope
 
-PACE = "(pace)"  # no model can use this name
+PACE, RATE = "(pace)", "(rate)"  # no model can use these names
 
 
 class System:
@@ -29,6 +29,7 @@ class System:
     With `paced_by`, x has one more constant coordinate, and f is scaled so that this formula changes at
     that rate: the trajectories are the same curves, run at another speed. If `slowing`, f is instead
     multiplied by that coordinate and by the formula, so the flow comes to rest where the formula is 0.
+    `with_rate` adds a last coordinate, for the formula's own rate: on a box, its range is then not overestimated.
 
     Attributes:
         size: The length of x.
@@ -38,7 +39,13 @@ class System:
     """
 
     def __init__(
-        self, problem: Problem, mode: str, paced_by: Expression | None = None, *, slowing: bool = False
+        self,
+        problem: Problem,
+        mode: str,
+        paced_by: Expression | None = None,
+        *,
+        slowing: bool = False,
+        with_rate: bool = False,
     ) -> None:
         self.problem, self.mode, self.paced = problem, mode, paced_by is not None
         formulas = [e for m in problem.modes.values() for e in (*m.dynamics, *m.equations)]
@@ -48,7 +55,13 @@ class System:
         self.input_radius = np.array(problem.input_box.radius)
         equations = problem.modes[mode]
         self.guess = np.array(equations.guess, dtype=float)
-        coordinates = (*problem.states, *problem.uncertain, *["t"] * self.clock, *[PACE] * self.paced)
+        coordinates = (
+            *problem.states,
+            *problem.uncertain,
+            *["t"] * self.clock,
+            *[PACE] * self.paced,
+            *[RATE] * with_rate,
+        )
         self.size, self.variables = len(coordinates), (*coordinates, *problem.inputs, *equations.algebraic)
         self._scope = scope = problem.scope(self.variables)
         graph = scope.graph
@@ -62,12 +75,19 @@ class System:
             rates += [graph.zero] * len(problem.uncertain) + [graph.one] * self.clock
             rates = [graph.neg(rate) for rate in rates] if problem.direction < 0 else rates
         if paced_by is not None:
-            pace, level = scope.nodes[PACE], scope.insert(paced_by)
-            speed = graph.mul(pace, level) if slowing else graph.div(pace, self.rate_of(level))
-            rates = [*(graph.mul(speed, rate) for rate in rates), graph.zero]
+            rates = self._paced_rates(scope.insert(paced_by), slowing, with_rate)
         self.function = Function(
             graph, rates + [scope.insert(e) for e in equations.equations], self.variables
         )
+
+    def _paced_rates(self, level: int, slowing: bool, with_rate: bool) -> list[int]:
+        graph, pace, own = self._scope.graph, self._scope.nodes[PACE], self.rate_of(level)
+        if slowing:
+            return [*(graph.mul(graph.mul(pace, level), rate) for rate in self._rates), graph.zero]
+        speed = graph.div(pace, self._scope.nodes[RATE] if with_rate else own)
+        exact = {own: pace, graph.neg(own): graph.neg(pace)}  # intervals cannot cancel
+        rates = [exact.get(rate, graph.mul(speed, rate)) for rate in self._rates]
+        return [*rates, graph.zero, *([self.rate_of(own, rates)] if with_rate else [])]
 
     def start_of(self, start: Start, rigorous: bool = False) -> PolyZonotope:
         """A start over this system's coordinates; if `rigorous`, with generators for its rounding."""
@@ -85,13 +105,11 @@ class System:
         """A formula, in the graph of `function`."""
         return self._scope.insert(expression)
 
-    def rate_of(self, node: int) -> int:
-        """A node's rate of change along the flow. It must read no input."""
-        graph = self._scope.graph
+    def rate_of(self, node: int, rates: Sequence[int] = ()) -> int:
+        """A node's rate of change along the flow, or at other rates. It must read no input."""
+        graph, rates = self._scope.graph, rates or self._rates
         (node,) = stable_forms(graph, [node])  # a derivative no longer shows the pattern
-        return graph.total(
-            [graph.mul(partial, self._rates[j]) for j, partial in graph.gradient(node).items()]
-        )
+        return graph.total([graph.mul(partial, rates[j]) for j, partial in graph.gradient(node).items()])
 
     def compile(self, expressions: Sequence[Expression]) -> Function:
         """Formulas as a function of this system's variables."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from typing import TYPE_CHECKING, NamedTuple
 
 from reachlib.core.budget import Stop
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
 IDLE = 1e-7  # of the run: stays this short would be far more than the limit on steps allows
 MOST_IDLE = 100  # jumps in a row; a model may well pass through some modes in no time
 REMEMBERED = 12  # stays, so that each half has whole cycles of one, two or three modes
-SHRINKING = 0.9  # the later half of them, against the earlier one, where jumps pile up
+SHRINKING = 0.9  # each in the later half of them, against its like in the earlier one, where jumps pile up
 
 
 class History(NamedTuple):
@@ -39,11 +40,13 @@ class History(NamedTuple):
     @property
     def is_shrinking(self) -> bool:
         half = len(self.stays) // 2
-        return half > 1 and sum(self.stays[-half:]) < SHRINKING * sum(self.stays[-2 * half : -half])
+        return half > 1 and all(
+            map(operator.lt, self.stays[-half:], (SHRINKING * s for s in self.stays[-2 * half :]))
+        )
 
     @property
     def is_stuck(self) -> bool:
-        return self.idle > MOST_IDLE
+        return self.idle > (REMEMBERED if self.is_shrinking else MOST_IDLE)
 
 
 def too_many_jumps(piece: Piece, fact: str) -> Stop:

@@ -9,6 +9,7 @@ import numpy as np
 from reachlib.arrays import IntMatrix, IntVector, Matrix, Vector
 from reachlib.kernels.constraints import places_of, shifted
 from reachlib.kernels.dense_polynomials import basis, polynomial_box
+from reachlib.kernels.monomials import evaluate_monomials
 from reachlib.kernels.rounding import EPS, SLACK, UNDERFLOW
 from reachlib.methods.flowmap.plan import highest_degree
 from reachlib.methods.flowmap.taylor_model import TaylorModel, constant_frame, degree_for
@@ -140,10 +141,7 @@ def from_set(shape: PolyZonotope) -> TaylorModel:
 
 def values_at(model: TaylorModel, points: Matrix) -> Matrix:
     """The polynomials, rounded to nearest, with a row for each row of `points`."""
-    exponents, values = model.monomials.exponents, np.ones((len(points), model.polynomial.shape[1]))
-    for factor, powers in enumerate(exponents):
-        values *= (points[:, factor, None] ** np.arange(model.degree + 1))[:, powers]
-    return values @ model.polynomial.T
+    return (model.polynomial @ evaluate_monomials(model.monomials.exponents, points.T.copy())).T
 
 
 @functools.cache

@@ -9,15 +9,25 @@ from dataclasses import dataclass, field
 
 from reachlib.core.method import Step
 from reachlib.driver.pieces import Piece
-from reachlib.methods.flowmap.hybrid.algebra import rows, stacked
+from reachlib.methods.flowmap.hybrid.algebra import restricted, rows, stacked
 from reachlib.methods.flowmap.hybrid.arrival import Arrival
 from reachlib.methods.flowmap.hybrid.formulas import box_of
-from reachlib.methods.flowmap.hybrid.limits import as_limits
+from reachlib.methods.flowmap.hybrid.limits import as_limits, contracted, with_error_factors, worthwhile_box
 from reachlib.methods.flowmap.hybrid.surfaces import Exit, Exits, Surface
 from reachlib.methods.flowmap.hybrid.sweep import Sweep
 from reachlib.methods.flowmap.taylor_model import TaylorModel
 from reachlib.sets import Set
 from reachlib.sets.deferred import DeferredSet
+
+
+@dataclass(slots=True)
+class Gathering:
+    """The steps of a contact so far, from the branch as it was before them up to the time `until`."""
+
+    before: Branch
+    until: float
+    sweeps: list[Sweep] = field(default_factory=list)
+    lengths: list[float] = field(default_factory=list)
 
 
 @dataclass(slots=True, kw_only=True)
@@ -35,6 +45,8 @@ class Branch(Piece):
         clear: For some exits, a value of `now` before which they are not met.
         pause: The value of `now` just before the next contact, where that is known.
         refused: The exits to which time could not be scaled in this contact.
+        gathered: What has met an exit, and has not yet been followed through it.
+        hurried: Whether that was tried before any contact.
         length: Of the step to try next.
         patience: How long it waits for others to be merged with, before it enters its mode.
     """
@@ -50,12 +62,20 @@ class Branch(Piece):
     clear: Mapping[Exit, float] = field(default_factory=dict)
     pause: float = math.inf
     refused: frozenset[Exit] = frozenset()
+    gathered: Mapping[Exit, Gathering] = field(default_factory=dict)
+    hurried: bool = False
     length: float = math.inf
     patience: float = 0.0
 
     @property
     def turn(self) -> float:
         return self.now + self.patience
+
+    @property
+    def whole_until(self) -> float:
+        return math.nextafter(
+            min([self.now, *(found.before.now for found in self.gathered.values())]), -math.inf
+        )
 
     @property
     def region(self) -> TaylorModel:
@@ -92,11 +112,32 @@ class Branch(Piece):
 
     def confined(self, region: TaylorModel, but: Exit | None = None) -> TaylorModel:
         """With the limits that no wall has been passed."""
-        box = box_of(self.system, region)
-        for wall in self.walls:
-            if wall is not but and wall.may_exceed(box):
-                region = wall.appended(region)
-        return region
+        return _within([wall for wall in self.walls if wall is not but], region)
+
+    def cut_off(self, region: TaylorModel, but: Exit | None = None) -> TaylorModel | None:
+        """The region, confined and contracted; None if nothing is left.
+
+        The horizon leaves no limit, since the clock can always give that again.
+        """
+        size, walls = self.system.size, [wall for wall in self.walls if wall is not but]
+        horizon = self.system.problem.horizon
+        timed = _within([wall for wall in walls if wall.time == horizon], region)
+        if timed is not region:
+            if (box := worthwhile_box(as_limits(timed, size))) is None:
+                return None
+            region = restricted(region, *box)
+        region = _within([wall for wall in walls if wall.time != horizon], region)
+        return contracted(
+            with_error_factors(region, size) if self.system.input_radius.any() else region, size
+        )
+
+
+def _within(walls: list[Surface], region: TaylorModel) -> TaylorModel:
+    box = box_of(walls[0].system, region) if walls else None
+    for wall in walls:
+        if box and wall.may_exceed(box):
+            region = wall.appended(region)
+    return region
 
 
 def as_set(model: TaylorModel) -> Set:

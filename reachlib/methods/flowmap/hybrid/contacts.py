@@ -36,7 +36,7 @@ class Contact(NamedTuple):
 def contact_with(branch: Branch, exit: Exit, sweep: Sweep) -> Contact | None:
     """None if the exit is proved not to be taken."""
     contact = _narrowed(branch, Contact(exit, 0.0, 1.0), sweep)
-    if not (contact and branch.arrival and isinstance(exit, Surface)):
+    if not (contact and contact.low == 0 and branch.arrival and isinstance(exit, Surface)):
         return contact
     recedes, is_spared = branch.arrival.recedes(exit), exit in branch.spared
     lands = branch.arrival.lands(exit)

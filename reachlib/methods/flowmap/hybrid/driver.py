@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from typing import cast
 
 import numpy as np
 
@@ -18,15 +19,16 @@ from reachlib.methods.flowmap.hybrid.algebra import (
     rows,
     stacked,
     top_degree,
-    trimmed,
 )
-from reachlib.methods.flowmap.hybrid.branch import Branch, as_set
+from reachlib.methods.flowmap.hybrid.branch import Branch, Gathering, as_set
 from reachlib.methods.flowmap.hybrid.contacts import Contact, contact_with, landings
 from reachlib.methods.flowmap.hybrid.formulas import Box, box_of, with_inputs
+from reachlib.methods.flowmap.hybrid.joining import joined
 from reachlib.methods.flowmap.hybrid.jumps import Jumps
-from reachlib.methods.flowmap.hybrid.limits import as_limits, contracted, feasible
+from reachlib.methods.flowmap.hybrid.limits import as_limits, feasible, latest_limits
 from reachlib.methods.flowmap.hybrid.passage import Passage, Passages, forecast
 from reachlib.methods.flowmap.hybrid.paving import paved
+from reachlib.methods.flowmap.hybrid.simplifying import simplified
 from reachlib.methods.flowmap.hybrid.steppers import Steppers, model_of, next_length
 from reachlib.methods.flowmap.hybrid.surfaces import Exit, Move, Surface
 from reachlib.methods.flowmap.hybrid.sweep import Sweep
@@ -36,9 +38,11 @@ from reachlib.model import DomainError, Start, System
 from reachlib.sets import Set
 from reachlib.sets.operations import as_polynomial
 
-MOST_FACTORS = 32
+FREE_FACTORS = 4  # from choices: with more, their number limits the degree, and no later attempt gains
+MOST_GATHERED = 1000  # steps of one contact, which bounds the memory
 EARLY = 0.25  # of a contact's length: one that begins no later in its step is taken as it is
-SHORTEST = 1e-6  # of the run: a step this short is not cut further
+SHORTEST = 1e-9  # of the run: a step this short is not cut further
+BRIEFEST = 1e-4  # of the run, as which a passage counts: its steps get their share of the errors by that
 SOONEST = 1.5  # times as long as the nearest wall takes, that a passage to another may take
 
 
@@ -59,7 +63,7 @@ class HybridDriver(Driver):
         self.tolerance = min(plan.tolerance / 4, 2 * plan.accuracy)  # of a width, for one crossing
         self.steppers, self.arrived = Steppers(plan, make_stepper), list[Branch]()
         self.passages = Passages(self.steppers, budget)
-        self._system = system
+        self._system, self._boxed = system, cast(tuple[Step, Box] | None, None)
 
     def follow(self) -> tuple[Stop | None, Piece, float]:
         first = self.waiting[0][2]
@@ -83,14 +87,11 @@ class HybridDriver(Driver):
 
     def admit(self, branch: Branch) -> list[Branch]:
         """Every branch that has just jumped passes here, before it enters its mode."""
-        region, stay = branch.region, branch.history.stays[-1:] if not branch.history.idle else ()
-        region = trimmed(region, self.plan.accuracy * sum(stay) / self.duration / 4)
-        weights = np.abs(region.polynomial[:, 1:])
-        shares = weights / (weights.sum(axis=1) + region.error_radius + 1e-300)[:, None]
-        influence = (region.monomials.exponents[:, 1:] > 0) @ shares.sum(axis=0)
-        kept = np.sort(np.argsort(-influence, kind="stable")[: min((influence > 1e-6).sum(), MOST_FACTORS)])
-        region = embedded(region, region.ids[kept], min(region.degree, top_degree(len(kept))))
-        return [branch.hold(region)]
+        stay = 0.0 if branch.history.idle else sum(branch.history.stays[-1:])
+        share = self.plan.accuracy * stay / self.duration / 4
+        branch.hold(simplified(branch.region, branch.system.size, share))
+        self.plan.exhausted |= len(branch.model.ids) > len(self.start.shape.ids) + FREE_FACTORS
+        return [branch]
 
     def entered(self, piece: Piece) -> list[Piece]:
         assert isinstance(piece, Branch)
@@ -101,7 +102,7 @@ class HybridDriver(Driver):
                 still = Step(branch.now, branch.current, branch.current)
                 sweep = branch.sweep(still)
                 self._record(branch, still, sweep if branch.limits else None)
-                contacts = self._contacts(branch, self._near(branch, branch.watched, still), sweep)
+                contacts = self._contacts(branch, self._near(branch, branch.watched, still), still, sweep)
                 going += self._landed(branch, contacts, sweep)
         return [*going]
 
@@ -110,15 +111,53 @@ class HybridDriver(Driver):
         if piece.sides is None:
             self.check_jumps(piece)
             return self.enter(piece)
-        if (instant := piece.instant) and instant.time == piece.now:
-            return [*self._at_instant(piece, instant)]
-        if piece.now >= piece.deadline:
-            return []
-        self.check_pace(piece)
         try:
-            return [*self._flow(piece)]
+            going = self._onward(piece)
         except Split as split:
-            return [*self._divided(piece, split)]
+            return [*self._released(piece, True), *self._divided(piece, split)]
+        return [*self._released(piece, not any(branch is piece for branch in going)), *going]
+
+    def _onward(self, branch: Branch) -> list[Branch]:
+        if (instant := branch.instant) and instant.time == branch.now:
+            return self._at_instant(branch, instant)
+        if branch.now >= branch.deadline:
+            return []
+        self.check_pace(branch)
+        return self._flow(branch)
+
+    def _released(self, branch: Branch, everything: bool) -> list[Branch]:
+        """Take through each exit what has gathered there, if that contact is over or has been long."""
+        going, size, kept = [], branch.system.size, {}
+        for exit, found in branch.gathered.items():
+            is_over = found.until != branch.now or not np.array_equal(
+                found.before.model.ids, branch.model.ids
+            )
+            if not (everything or is_over or len(found.sweeps) >= MOST_GATHERED):
+                kept[exit] = found
+                continue
+            for sweep in joined(found.sweeps, found.lengths, size, self.tolerance):
+                going += self._landed(found.before, [Contact(exit, 0.0, 1.0)], sweep)
+        branch.gathered = kept
+        return going
+
+    def _gather(self, branch: Branch, step: Step, sweep: Sweep, contacts: list[Contact]) -> list[Branch]:
+        """Returns what goes through at once: at the horizon, more pieces cost nothing."""
+        at_once = []
+        for contact in contacts:
+            exit = contact.exit
+            if isinstance(exit, Surface) and (
+                contact.returning or exit.time == self.problem.horizon or not exit.leads_on
+            ):
+                at_once.append(contact)
+                continue
+            if exit not in branch.gathered:
+                before = dataclasses.replace(branch, gathered={}, arrival=None)
+                branch.gathered = {**branch.gathered, exit: Gathering(before, branch.now)}
+            found = branch.gathered[exit]
+            found.until = step.t_end
+            found.sweeps.append(sweep.part(contact.low, contact.high))
+            found.lengths.append((step.t_end - branch.now) * max(contact.high - contact.low, 1e-9))
+        return self._landed(branch, at_once, sweep)
 
     def _at_instant(self, branch: Branch, instant: Surface) -> list[Branch]:
         """Of the timed transitions that are due together, a trajectory takes at most one."""
@@ -152,10 +191,14 @@ class HybridDriver(Driver):
 
     def _flow(self, branch: Branch) -> list[Branch]:
         if branch.now >= branch.pause:
-            expected = [exit for exit, time in branch.clear.items() if time <= branch.now]
+            expected = [exit for exit in branch.watched if branch.clear.get(exit, math.inf) <= branch.now]
+            branch.pause, branch.clear = math.inf, {}
             if (going := self._scale_time(branch, expected)) is not None:
                 return going
-            branch.pause, branch.clear = math.inf, {}
+        elif self._is_drawn_out(branch):
+            branch.hurried = True
+            if (going := self._scale_time(branch, branch.walls)) is not None:
+                return going
         try:
             step = self._step(branch)
         except (Stop, DomainError):  # the trouble may lie beyond a wall
@@ -168,7 +211,7 @@ class HybridDriver(Driver):
         ]
         near = self._near(branch, unknown, step)
         sweep = branch.sweep(step) if near or branch.limits else None
-        contacts = self._contacts(branch, near, sweep) if sweep else []
+        contacts = self._contacts(branch, near, step, sweep) if sweep else []
         if contacts and self._is_too_long(branch, step, near, contacts):
             branch.stepper = None
             return [branch]
@@ -181,6 +224,17 @@ class HybridDriver(Driver):
             return going
         return self._accept(branch, step, sweep, contacts)
 
+    @staticmethod
+    def _is_drawn_out(branch: Branch) -> bool:
+        """Whether a set that speeds up toward a wall needs the highest degree. Scaled time may need less."""
+        if (
+            branch.hurried
+            or branch.arrival
+            or branch.model.degree < max(top_degree(len(branch.model.ids)), 5)
+        ):
+            return False
+        return any(forecast(wall, branch.model).is_near for wall in branch.walls if not wall.steady_rate)
+
     def _step(self, branch: Branch) -> Step:
         ends = [branch.pause, branch.deadline, *(late for _, late in branch.ticks.values())]
         instant = branch.instant
@@ -189,18 +243,24 @@ class HybridDriver(Driver):
         branch.stepper, until = stepper, next_time(branch.now, min(ends), branch.longest)
         return stepper.advance(branch.now, until)
 
-    @staticmethod
-    def _box(branch: Branch, step: Step) -> Box:
-        box = step.enclosure.bounding_box(bounds="interval")
-        return with_inputs(branch.system, box.lo, box.hi)
+    def _box(self, branch: Branch, step: Step) -> Box:
+        if self._boxed is None or self._boxed[0] is not step:
+            box = step.enclosure.bounding_box(bounds="interval")
+            self._boxed = step, with_inputs(branch.system, box.lo, box.hi)
+        return self._boxed[1]
 
     def _near(self, branch: Branch, exits: Sequence[Exit], step: Step) -> list[Exit]:
         box = self._box(branch, step) if exits else None
         return [exit for exit in exits if box and exit.may_meet(box)]
 
-    @staticmethod
-    def _contacts(branch: Branch, exits: Sequence[Exit], sweep: Sweep) -> list[Contact]:
-        return [contact for exit in exits if (contact := contact_with(branch, exit, sweep))]
+    def _contacts(self, branch: Branch, exits: Sequence[Exit], step: Step, sweep: Sweep) -> list[Contact]:
+        found = (
+            Contact(exit, 0.0, 1.0)
+            if isinstance(exit, Move) and exit.must_meet(self._box(branch, step))
+            else contact_with(branch, exit, sweep)
+            for exit in exits
+        )
+        return [contact for contact in found if contact]
 
     def _is_too_long(self, branch: Branch, step: Step, near: list[Exit], contacts: list[Contact]) -> bool:
         """Whether to take a shorter step instead: up to where a contact begins, or to remove a doubt."""
@@ -214,12 +274,10 @@ class HybridDriver(Driver):
             contact.exit: branch.now
             + length * (contact.low - (contact.high - contact.low) / 100) * (1 - 1e-9)
             for contact in contacts
-            if contact.low > EARLY * (contact.high - contact.low) and not contact.returning
+            if contact.low > EARLY * (contact.high - contact.low)
         }
         late = {exit: time - 4 * math.ulp(time) for exit, time in late.items()}
-        late = {
-            exit: time for exit, time in late.items() if time > branch.now + 1e-3 * SHORTEST * self.duration
-        }
+        late = {exit: time for exit, time in late.items() if time > branch.now + SHORTEST * self.duration}
         if late:
             missed = set(near) - {contact.exit for contact in contacts}
             branch.clear = {**branch.clear, **dict.fromkeys(missed, step.t_end), **late}
@@ -232,7 +290,7 @@ class HybridDriver(Driver):
         """Take the step as it is. What meets an exit in it goes through, and the rest goes on."""
         assert branch.stepper
         walls = [c for c in contacts if isinstance(c.exit, Surface) and c.exit in branch.walls]
-        going = self._landed(branch, contacts, sweep) if sweep else []
+        going = self._gather(branch, step, sweep, contacts) if sweep else []
         if sweep and walls:
             self._record(branch, step, self._within_walls(branch, sweep))
         else:
@@ -252,7 +310,7 @@ class HybridDriver(Driver):
         return [
             new
             for contact in contacts
-            if not (isinstance(wall := contact.exit, Surface) and wall.time is None and not wall.moves)
+            if isinstance(contact.exit, Move) or contact.exit.leads_on
             for region in landings(branch, contact, sweep, self.tolerance)
             for new in self.jumps.through(branch, contact.exit, region, False)
         ]
@@ -274,11 +332,15 @@ class HybridDriver(Driver):
         size, region = branch.system.size, branch.region
         for contact in walls:
             assert isinstance(contact.exit, Surface)
-            if contact.high < 1:
+            if contact.high < 1 and contact.exit.time is None:
                 region = stacked(region, rows(contact.exit.appended(sweep.at(contact.high)), [-1]))
-        if not (inside := contracted(branch.confined(region), size)):
+        if not (inside := branch.cut_off(region)):
             return False
-        if np.array_equal(inside.ids, branch.model.ids):
+        is_same = np.array_equal(inside.ids, branch.model.ids)
+        is_lasting = any(contact.high == 1 and contact.exit in branch.gathered for contact in walls)
+        if is_lasting and not is_same:  # new factors would end the contact
+            inside, is_same = latest_limits(branch.confined(region), size), True
+        if is_same:
             branch.limits = as_limits(inside, size) if len(inside.polynomial) > size else None
         else:
             branch.hold(inside)
@@ -329,7 +391,7 @@ class HybridDriver(Driver):
             return None, 0.0
         wall, since = min(regular, key=lambda wall: forecasts[wall].duration), branch.history.last
         stay = branch.now - (self.problem.start_time if since is None else since)
-        return wall, max(forecasts[wall].duration, stay / 4, SHORTEST * self.duration)
+        return wall, max(forecasts[wall].duration, stay / 4, BRIEFEST * self.duration)
 
     def _split_before(self, branch: Branch, factor: int | None) -> Split:
         """The branch itself is halved where its passage needs that."""
@@ -342,12 +404,12 @@ class HybridDriver(Driver):
     def _passed(self, branch: Branch, wall: Surface, passage: Passage) -> list[Branch] | None:
         """The passage holds the rest of the branch's life, so its steps show all else that it may meet."""
         size, arrived = branch.system.size, branch.arrival is not None
-        passing = dataclasses.replace(branch, in_step=False, arrival=None)
+        passing = dataclasses.replace(branch, now=0.0, in_step=False, arrival=None, gathered={})
         others, seen = [exit for exit in passing.watched if exit is not wall], []
         for step in passage.steps:
             near = self._near(passing, others, step)
             sweep = passing.sweep(step) if near or branch.limits else None
-            seen.append((step, sweep, self._contacts(passing, near, sweep) if sweep else []))
+            seen.append((step, sweep, self._contacts(passing, near, step, sweep) if sweep else []))
         if arrived and any(
             isinstance(c.exit, Surface) and c.exit.time is None and c.low == 0 for c in seen[0][2]
         ):
@@ -358,10 +420,18 @@ class HybridDriver(Driver):
                 going += self._any_time(branch, move) or []
         for step, sweep, contacts in seen:
             left = [c for c in contacts if isinstance(c.exit, Surface) or c.exit in branch.optional]
-            going += self._landed(passing, left, sweep) if sweep else []
+            going += self._gather(passing, step, sweep, left) if sweep else []
             plain = dataclasses.replace(step, enclosure=first_coordinates(size, step.enclosure))
             self._record(passing, plain, sweep if branch.limits else None)
-        return going + self.jumps.through(passing, wall, stacked(passage.end, branch.limits), True)
+            passing.now = step.t_end
+            going += self._released(passing, step is passage.steps[-1])
+        return going + self.jumps.through(passing, wall, stacked(passage.end, self._limits(branch)), True)
+
+    @staticmethod
+    def _limits(branch: Branch) -> TaylorModel | None:
+        """With those of the walls in time: a passage would take what is beyond one backward."""
+        region, size = branch.confined(branch.region), branch.system.size
+        return as_limits(region, size) if len(region.polynomial) > size else None
 
     def _any_time(self, branch: Branch, move: Move) -> list[Branch] | None:
         """One branch for all times at which a move may be taken before a wall. None if that is not possible."""
@@ -371,7 +441,7 @@ class HybridDriver(Driver):
             closed = [opening for opening in move.openings if opening.level.bounds(box)[0][0] < 0]
             if len(closed) == 1 and ranges(closed[0].appended(start))[1][-1] <= 0:
                 ahead = forecast(closed[0], start)
-                duration = max(ahead.duration, SHORTEST * self.duration)
+                duration = max(ahead.duration, BRIEFEST * self.duration)
                 if ahead.is_regular and (opened := self.passages.onto(closed[0], start, duration)):
                     start = opened.end
             wall, duration = self._nearest_wall(branch, start, branch.walls)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from reachlib.arrays import Vector
+from reachlib.arrays import Matrix, Vector
 from reachlib.kernels.constraints import composed
 from reachlib.kernels.dense_polynomials import Basis, basis
-from reachlib.kernels.rounding import EPS, SLACK
+from reachlib.kernels.rounding import EPS, NOTHING, SLACK
 from reachlib.methods.flowmap.hybrid.algebra import (
     assembled,
     boxed,
@@ -25,7 +25,9 @@ from reachlib.model.formulas.effort import checkpoint
 MOST_HALVINGS = 3  # in a row; each part is followed on its own from then on
 MOST_HALVED_FACTORS = 6  # beyond, so few halvings make no difference
 FURTHEST_ROOT = 3.0  # times a factor's range; further out, the polynomials say nothing of the set
+MOST_TRIES = 2  # factors
 NEWTON_STEPS = 7  # each doubles the degree to which the root is right, once its constant term is
+REWEIGHTINGS = 6  # of least squares, toward least absolute sums
 WORTH_CUTTING = 0.9  # of a row's width; a cut that leaves more only mixes the equation's errors in
 
 
@@ -36,9 +38,11 @@ def on_surface(
     checkpoint()
     if not (near := contracted(region, size, 1)):
         return []
-    solved, added = _solved(near) or (None, np.inf)
+    solved, added = _solved(near, size) or (None, np.full(len(near.polynomial), np.inf))
     allowed = tolerance * near.size_from(1) + near.error_radius / 2 + 100 * EPS * magnitude(near)
-    is_accurate = solved is not None and (added <= allowed[:-1])[:size].all()
+    if solved:  # the equation's own errors have moved into the other rows
+        allowed[:size] += (solved.error_radius[:size] - added[:size]) / 2
+    is_accurate = (added[:size] <= allowed[:size]).all()
     bending = (
         np.abs(near.polynomial[-1, 1 + len(near.ids) :]) @ near.monomials.exponents[:, 1 + len(near.ids) :].T
     )
@@ -50,20 +54,25 @@ def on_surface(
     ):
         parts = halves(near, int(bending.argmax()))
         return [found for part in parts for found in on_surface(part, size, tolerance, halvings - 1)]
-    if solved is None or (added > near.size_from(1)[:-1] / 4 + allowed[:-1])[:size].any():
+    if solved is None or (added[:size] > (near.size_from(1) / 4 + allowed)[:size]).any():
         solved = stacked(cut(near), as_limits(near, len(near.polynomial) - 1, 1))
     return [found] if (found := contracted(solved, size)) else []
 
 
-def _solved(region: TaylorModel) -> tuple[TaylorModel, Vector] | None:
-    """Without the factor in which the equation is steepest, if it is monotone in that; and the new errors."""
-    if not len(region.ids):
-        return None
-    weights = np.abs(region.polynomial[-1]) * region.monomials.exponents
-    steepness = 2 * np.abs(region.polynomial[-1, 1 : 1 + len(region.ids)]) - weights.sum(axis=1)
-    factor = int(steepness.argmax())
-    if not steepness[factor] > 0:
-        return None
+def _solved(region: TaylorModel, size: int) -> tuple[TaylorModel, Vector] | None:
+    """Without a factor in which the equation is monotone; and the new errors.
+
+    The equation's errors move the set along that factor, so the one that moves it least comes first.
+    """
+    slopes = np.abs(region.polynomial[:, 1 : 1 + len(region.ids)])
+    is_monotone = 2 * slopes[-1] > region.monomials.exponents @ np.abs(region.polynomial[-1])
+    is_steep = FURTHEST_ROOT * slopes[-1] > slopes[-1].sum() - slopes[-1]
+    moves = (slopes[:size] / (slopes[:size].sum(axis=1, keepdims=True) + NOTHING)).sum(axis=0) / slopes[-1]
+    ranked = [factor for factor in np.argsort(moves).tolist() if is_monotone[factor] and is_steep[factor]]
+    return next(filter(None, (_without(region, factor) for factor in ranked[:MOST_TRIES])), None)
+
+
+def _without(region: TaylorModel, factor: int) -> tuple[TaylorModel, Vector] | None:
     slopes = region.polynomial[:, 1 + factor]
     level = projected_with_equation(region, slopes[:-1] / slopes[-1])  # now no row is steep in that factor
 
@@ -77,17 +86,24 @@ def _solved(region: TaylorModel) -> tuple[TaylorModel, Vector] | None:
 
     root = _root(terms[:, -1], derived[:, -1], monomials)
     reach = max(np.abs(root).sum() * SLACK, 1.0)  # the factor's true value and the root are both within this
-    steepest = reach ** np.arange(len(derived)) @ np.abs(derived).sum(axis=2) * SLACK
-    least = 2 * abs(slopes[-1]) - steepest[-1] * SLACK
+    steepest = reach ** np.arange(len(derived)) @ np.abs(derived[:, -1]).sum(axis=1)
+    least = 2 * abs(slopes[-1]) - steepest * SLACK
     if not (reach <= FURTHEST_ROOT and least > 0):
         return None
     values, lost = composed(terms, root, monomials)
     miss = (np.abs(values[-1]).sum() + lost[-1] + level.error_radius[-1]) / least  # of the root
-    added = lost[:-1] + steepest[:-1] * miss
+    # Each term of the slope moves all rows at once. The largest keep that direction.
+    moves = np.hstack(list(derived[:, :-1] * (reach ** np.arange(len(derived)) * miss)[:, None, None]))
+    sizes = np.abs(moves).sum(axis=1)
+    order = np.argsort(-(np.abs(moves) / (sizes[:, None] + NOTHING)).sum(axis=0))
+    kept, rest = moves[:, order[: len(sizes)]], np.abs(moves[:, order[len(sizes) :]]).sum(axis=1)
+    box = lost[:-1] + rest + (len(derived) + 4) * EPS * sizes
     ends = np.array([root, -root])
     ends[:, 0] -= 1
     within = boxed(ends, np.full(2, miss + 4 * EPS * reach), ids)
-    return stacked(assembled(values[:-1], level.errors[:-1], added, ids), within), added
+    return stacked(assembled(values[:-1], np.hstack([level.errors[:-1], kept]), box, ids), within), lost[
+        :-1
+    ] + sizes
 
 
 def projected_with_equation(region: TaylorModel, gains: Vector) -> TaylorModel:
@@ -99,7 +115,7 @@ def _root(terms: np.ndarray, derived: np.ndarray, monomials: Basis) -> Vector:
     """A polynomial near the root of Σ terms[k]·z^k, by Newton's method. Nothing rests on its accuracy."""
 
     def times(first: Vector, second: Vector) -> Vector:
-        return composed(np.array([[0 * first], [first]]), second, monomials)[0][0]
+        return composed(np.array([[0 * first], [first]]), second, monomials)[0].ravel()
 
     both = np.zeros((len(terms), 2, terms.shape[1]))
     both[:, 0], both[:-1, 1] = terms, derived
@@ -134,11 +150,26 @@ def cut(region: TaylorModel) -> TaylorModel:
     overflow = (np.abs(polynomial[-1, low:]).sum() + region.error_radius[-1]) * SLACK
     multiples[1:, size + shared :] = overflow * np.eye(factors)
     before = np.hstack([polynomial[:-1], errors[:-1], np.zeros((len(errors) - 1, factors))])
-    unit = np.abs(multiples[0]).sum() or 1.0
-    gains = np.linalg.lstsq(multiples[:, 1:].T / unit, before[:, 1:].T, rcond=None)[0].T / unit
+    gains = _least_sums(multiples[:, 1:], before[:, 1:])
     widths = [np.abs(rest[:, 1:]).sum(axis=1) for rest in (before, before - gains @ multiples)]
     gains[~(widths[1] < WORTH_CUTTING * widths[0])] = 0.0
     after = before - gains @ multiples
     rounding = (factors + 3) * EPS * (np.abs(gains) @ np.abs(multiples) + np.abs(before)).sum(axis=1)
     box = np.abs(after[:, size + shared :]).sum(axis=1) + rounding * gains.any(axis=1)
     return assembled(after[:, :size], after[:, size : size + shared], box, region.ids)
+
+
+def _least_sums(multiples: Matrix, targets: Matrix) -> Matrix:
+    """For each target, gains for which the absolute sum of target - gains·multiples is small."""
+    unit, gains = np.abs(multiples).max(initial=0.0) + NOTHING, np.zeros((len(targets), len(multiples)))
+    used = multiples.any(axis=0)
+    multiples = multiples[:, used] / unit
+    for row, target in enumerate(targets[:, used]):
+        weights = np.ones(len(target))
+        for _ in range(REWEIGHTINGS if target.any() else 0):
+            normal = (multiples * weights) @ multiples.T
+            normal += 1e-12 * np.trace(normal) * np.eye(len(normal))
+            gains[row] = np.linalg.solve(normal, multiples @ (weights * target))
+            rests = np.abs(target - gains[row] @ multiples) / np.abs(target).max()
+            weights = 1 / np.maximum(rests, 1e-3 * rests.mean() + EPS)
+    return gains / unit

@@ -17,12 +17,15 @@ from reachlib.methods.flowmap.hybrid.surfaces import Exit, Exits, Move, Surface
 from reachlib.methods.flowmap.taylor_model import TaylorModel
 from reachlib.model import System
 
+LONGEST_FIRST = 4  # times the last stay: a longer first step might pass over several contacts
+SHORTEST_FIRST = 1e-8  # of the run
 SIMULTANEOUS = 1e-7  # of the run: a wall that all reach within this is a clock's tick
 
 
 class Jumps:
     def __init__(self, system: System, tolerance: float) -> None:
         self.problem, self.tolerance = system.problem, tolerance
+        self._run = self.problem.horizon - self.problem.start_time
         self._exits = {system.mode: Exits(system)}
         self._jumps_on_entry = any(move.on_entry for move in self.problem.transitions)
 
@@ -33,7 +36,7 @@ class Jumps:
 
     def through(self, branch: Branch, exit: Exit, region: TaylorModel, is_transversal: bool) -> list[Branch]:
         """What becomes of the states that take an exit while they flow. A wall in time puts them in step."""
-        if not (inside := contracted(branch.confined(region, exit), branch.system.size)):
+        if not (inside := branch.cut_off(region, exit)):
             return []
         if isinstance(exit, Move):
             return self.taking(branch, exit, None, inside)
@@ -66,7 +69,8 @@ class Jumps:
         if move.reset:
             taken = rows(move.reset.appended(taken, 12), [*range(count, count + size), *range(size, count)])
         in_step = branch.in_step and (at_once or problem.horizon == problem.start_time)
-        now = branch.now if in_step else max(float(arrival.box[0][size - 1]), problem.start_time)
+        earliest = problem.start_time if branch.history.last is None else branch.history.last
+        now = branch.now if in_step else max(float(arrival.box[0][size - 1]), earliest)
         exits = self.exits(move.transition.target)
         new = Branch(
             system=exits.system,
@@ -83,7 +87,7 @@ class Jumps:
             entered_by=move.gate,
             arrival=arrival,
             visited=frozenset([system.mode] * self._need_not_return(branch, move, is_transversal)),
-            length=branch.length,
+            length=min(branch.length, LONGEST_FIRST * max(now - earliest, SHORTEST_FIRST * self._run)),
         )
         return [new.hold(taken)]
 
@@ -112,6 +116,7 @@ class Jumps:
             arrival=None,
             spared=frozenset(),
             clear={},
+            gathered={},
             pause=math.inf,
             refused=frozenset(),
             deadline=self._deadline(instant.time),
@@ -135,12 +140,12 @@ class Jumps:
 
     def enter(self, branch: Branch) -> list[Branch]:
         """A branch's parts on either side of what it may straddle, and those that jump on at once."""
-        exits, size, horizon = branch.exits, branch.system.size, self.problem.horizon
+        exits, horizon = branch.exits, self.problem.horizon
         bounds = [wall for wall in exits.instants if wall.is_invariant or wall.time == horizon]
         branch.walls, branch.optional = (*exits.walls, *bounds), tuple(exits.optional)
         branch.sides, branch.deadline, branch.patience = {}, self._deadline(branch.now), 0.0
         whole = branch.region
-        if not (region := contracted(branch.confined(whole), size)):
+        if not (region := branch.cut_off(whole)):
             return []
         if region is not whole:
             branch.hold(region)
@@ -241,7 +246,7 @@ class Jumps:
         return going
 
     def _with_ticks(self, branch: Branch, box: Box) -> Branch:
-        ticks, now, run = {}, branch.now, self.problem.horizon - self.problem.start_time
+        ticks, now, run = {}, branch.now, self._run
         for wall in branch.watched:
             if isinstance(wall, Surface) and wall in branch.walls and wall.steady_rate:
                 (lo,), (hi,) = wall.level.bounds(box)

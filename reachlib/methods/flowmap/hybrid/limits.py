@@ -5,15 +5,27 @@ import numpy as np
 from reachlib.arrays import Matrix
 from reachlib.kernels.constraints import feasible_box
 from reachlib.kernels.dense_polynomials import polynomial_box
-from reachlib.methods.flowmap.hybrid.algebra import boxed, restricted, rows, trimmed
+from reachlib.methods.flowmap.hybrid.algebra import (
+    boxed,
+    embedded,
+    projected,
+    restricted,
+    rows,
+    top_degree,
+    trimmed,
+)
 from reachlib.methods.flowmap.hybrid.formulas import Formulas, box_of
 from reachlib.methods.flowmap.taylor_model import TaylorModel
+from reachlib.sets.factors import fresh_ids
 
 SEARCH_WORK = 10_000  # coefficients in all boxes of one search: about a millisecond
 FEWEST_HALVINGS, MOST_HALVINGS = 6, 48
 SEARCH_ACCURACY = 1e-5  # of a limit's range: smaller terms count as errors, which saves most of them
 WORTH_NARROWING = 1e-3  # of a factor's range; for less it keeps its identifier
 NEGLIGIBLE = 2e-3  # of its range: a limit that is exceeded by no more rules out next to nothing
+ERRORS_MATTER = 0.2  # of a width
+MOST_GROWTH = 1.05  # of a row's errors, as they are split into a factor and a rest
+MOST_ERROR_FACTORS = 8  # in all; among more, a limit cuts next to nothing off any one
 MOST_LIMITS = 8  # the oldest go first
 
 
@@ -25,6 +37,13 @@ def feasible(limits: TaylorModel) -> Matrix | None:
     halvings = min(max(SEARCH_WORK // limits.polynomial.shape[1], FEWEST_HALVINGS), MOST_HALVINGS)
     found, box = feasible_box(limits.polynomial, limits.error_radius, limits.monomials, halvings)
     return box if found else None
+
+
+def worthwhile_box(limits: TaylorModel) -> Matrix | None:
+    """Like `feasible`, but with the whole of each side that would hardly shrink."""
+    if (box := feasible(limits)) is not None:
+        box[:, box[1] - box[0] > 2 * (1 - WORTH_NARROWING)] = [[-1.0], [1.0]]
+    return box
 
 
 def as_limits(region: TaylorModel, size: int, equations: int = 0) -> TaylorModel:
@@ -42,16 +61,43 @@ def contracted(region: TaylorModel, size: int, equations: int = 0) -> TaylorMode
     count = len(region.polynomial)
     if count == size:
         return region
-    if (box := feasible(as_limits(region, size, equations))) is None:
+    if (box := worthwhile_box(as_limits(region, size, equations))) is None:
         return None
-    box[:, box[1] - box[0] > 2 * (1 - WORTH_NARROWING)] = [[-1.0], [1.0]]
-    region = restricted(region, *box)
-    lo, hi = polynomial_box(region.polynomial, region.monomials.even, np.zeros(count), box[0, :0])
+    return latest_limits(restricted(region, *box), size, equations)
+
+
+def latest_limits(region: TaylorModel, size: int, equations: int = 0) -> TaylorModel:
+    """Without idle limits, and without the oldest of many."""
+    count = len(region.polynomial)
+    lo, hi = polynomial_box(region.polynomial, region.monomials.even, np.zeros(count), np.zeros(0))
     useful = hi - 2 * region.error_radius > NEGLIGIBLE * (hi - lo)
     kept = [row for row in range(size, count - equations) if useful[row]][-MOST_LIMITS:]
     if len(kept) + size + equations == count:
         return region
     return rows(region, [*range(size), *kept, *range(count - equations, count)])
+
+
+def with_error_factors(region: TaylorModel, size: int) -> TaylorModel:
+    """A limit cannot cut errors, such as the inputs' effect. Where they fill one, a new factor stands for them.
+
+    That factor λ is defined by the equation λ·Σ|e| = e·β, any multiple of which may be added to a row.
+    """
+    for row in range(size, len(region.polynomial)):
+        errors, radii = region.errors, region.error_radius
+        if not radii[row] > ERRORS_MATTER * region.size_from(1)[row] or len(region.ids) >= MOST_ERROR_FACTORS:
+            continue
+        gains = errors @ (errors[row] / radii[row]) / (errors[row] @ (errors[row] / radii[row]))
+        rest = np.abs(errors - np.outer(gains, errors[row])).sum(axis=1)
+        gains[~(rest + np.abs(gains) * radii[row] <= MOST_GROWTH * radii)] = 0.0
+        if not (np.abs(gains) * radii[row] > ERRORS_MATTER * (region.size_from(1) + radii))[:size].any():
+            continue
+        ids, count = np.append(region.ids, fresh_ids(1)), len(errors)
+        region = embedded(region, ids, min(region.degree, top_degree(len(ids))))
+        definition = rows(region, [*range(count), row])
+        definition.polynomial[-1] = 0.0
+        definition.polynomial[-1, len(ids)] = -definition.error_radius[-1]
+        region = projected(definition, gains)
+    return region
 
 
 def limited(region: TaylorModel, conditions: Formulas) -> TaylorModel:

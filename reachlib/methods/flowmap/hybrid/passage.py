@@ -19,6 +19,7 @@ from reachlib.methods.flowmap.hybrid.algebra import (
     top_degree,
     values_at,
 )
+from reachlib.methods.flowmap.hybrid.formulas import box_of
 from reachlib.methods.flowmap.hybrid.steppers import Steppers, model_of
 from reachlib.methods.flowmap.hybrid.surfaces import Surface
 from reachlib.methods.flowmap.taylor_model import TaylorModel
@@ -27,8 +28,10 @@ from reachlib.sets.factors import fresh_ids
 
 LEAST_RATE = 0.1  # of the greatest: the speeds are the rates' reciprocals, which a polynomial must follow
 MOST_OVERSHOOT = 0.2  # of the greatest distance, that a part of the set may lie beyond the surface already
-MOST_STEPS = 200
-SHORTEST_STEP = 1e-3  # of a passage: at that pace it is nearing a tangency
+MOST_STIFFNESS = 20.0  # fastest time scales in a passage: beyond, the unequal speeds force tiny steps
+NEAR = 0.7  # of the longest duration, and of the greatest rate
+MOST_STEPS = 300
+SHORTEST_STEP = 0.01  # of the longest so far: at that pace it is nearing a tangency
 
 
 class Passage(NamedTuple):
@@ -39,10 +42,17 @@ class Passage(NamedTuple):
 
 
 class Forecast(NamedTuple):
-    """From g, g' and g'' at some points: how long the slowest takes, and whether time can be scaled."""
+    """From g, g' and g'' at some points.
+
+    Attributes:
+        duration: How long the slowest takes.
+        is_regular: Whether time can be scaled.
+        is_near: Whether it can, and the quickest is well ahead of the slowest.
+    """
 
     duration: float
-    is_regular: bool
+    is_regular: bool = False
+    is_near: bool = False
 
 
 def forecast(surface: Surface, model: TaylorModel) -> Forecast:
@@ -53,12 +63,14 @@ def forecast(surface: Surface, model: TaylorModel) -> Forecast:
     bend = surface.bend.function.values(points)[:, 0] if surface.is_smooth else 0.0
     last_rate = np.sqrt(rate**2 - 2 * level * bend)
     if not ((rate > 0) & (last_rate > 0)).all():
-        return Forecast(math.inf, False)
+        return Forecast(math.inf)
     is_even = all(rates.min() > LEAST_RATE * rates.max() for rates in (rate, last_rate))
     is_direct = (last_rate > LEAST_RATE * rate).all()
     is_before = level.max() <= MOST_OVERSHOOT * -level.min() + 1e-9 * np.abs(rate * states[:, -1]).max()
-    duration = max(float((-2 * level / (rate + last_rate)).max()), 0.0)
-    return Forecast(duration, bool(is_even and is_direct and is_before))
+    durations, is_regular = -2 * level / (rate + last_rate), bool(is_even and is_direct and is_before)
+    is_regular &= durations.max() * surface.system.fastest_rate(states[0]) <= MOST_STIFFNESS
+    is_near = is_regular and durations.min() < NEAR * durations.max() and rate.min() < NEAR * rate.max()
+    return Forecast(max(float(durations.max()), 0.0), is_regular, is_near)
 
 
 class Passages:
@@ -83,18 +95,29 @@ class Passages:
         return self._follow(surface, model, duration, partly=True)
 
     def _follow(self, surface: Surface, model: TaylorModel, duration: float, partly: bool) -> Passage | None:
-        size, duration = surface.system.size, 2.0 ** math.ceil(math.log2(duration))  # exact as a divisor
-        steps, now = list[Step](), 0.0
+        system, size, duration = (
+            surface.system,
+            surface.system.size,
+            2.0 ** math.ceil(math.log2(duration)),
+        )  # exact as a divisor
+        steps, now, longest = list[Step](), 0.0, 0.0
         try:
             moving = surface.appended(model, with_rate=True)
-            if not ranges(moving)[0][-1] > 0:  # the steps prove that g' is not 0, and this its sign
+            least = ranges(moving)[0][-1]  # the steps prove that g' is not 0, and this its sign
+            if not least > 0:
                 return None
-            start = mapped(moving, np.diag([1.0] * size + [-surface.sign / duration, 0.0])[:-1])
-            stepper = self.steppers.starting(surface.paced, _with_share(start) if partly else start, math.inf)
+            is_coarse = surface.is_smooth and surface.motion.bounds(box_of(system, model))[0][1] < least / 2
+            scales = np.diag([1.0] * size + [-surface.sign / duration, surface.sign])
+            start = mapped(moving, scales[: size + 1 + is_coarse])
+            start = _with_share(start, size) if partly else start
+            stepper = self.steppers.starting(
+                surface.paced_with_rate if is_coarse else surface.paced, start, math.inf
+            )
             while now < duration:
                 self.budget.tick()
                 steps.append(stepper.advance(now, duration))
-                is_short = steps[-1].t_end < min(now + SHORTEST_STEP * duration, duration)
+                longest = max(longest, steps[-1].t_end - now)
+                is_short = steps[-1].t_end < min(now + SHORTEST_STEP * longest, duration)
                 if is_short or len(steps) > MOST_STEPS:
                     return None
                 now = steps[-1].t_end
@@ -104,14 +127,12 @@ class Passages:
         return Passage(steps, rows(model_of(stepper, steps[-1].end), slice(size)))
 
 
-def _with_share(model: TaylorModel) -> TaylorModel:
-    """With the last row times (1 + λ)/2, for a new factor λ."""
+def _with_share(model: TaylorModel, row: int) -> TaylorModel:
+    """With a row times (1 + λ)/2, for a new factor λ."""
     ids = np.append(model.ids, fresh_ids(1))
     model = embedded(model, ids, min(model.degree + 1, top_degree(len(ids))))
-    polynomial, errors, factor = model.polynomial.copy(), model.errors, np.zeros(model.polynomial.shape[1])
-    factor[len(ids)] = 1.0
-    polynomial[-1:], lost = composed(np.array([polynomial[-1:] / 2] * 2), factor, model.monomials)
-    errors[-1] /= 2
-    return assembled(
-        polynomial, errors, np.append(np.zeros(len(errors) - 1), lost + model.error_radius[-1] / 2), ids
-    )
+    polynomial, errors, box = model.polynomial.copy(), model.errors, np.zeros(len(model.polynomial))
+    factor = 1.0 * (np.arange(polynomial.shape[1]) == len(ids))
+    (polynomial[row],), (lost,) = composed(np.array([[polynomial[row] / 2]] * 2), factor, model.monomials)
+    errors[row], box[row] = errors[row] / 2, lost + model.error_radius[row] / 2
+    return assembled(polynomial, errors, box, ids)

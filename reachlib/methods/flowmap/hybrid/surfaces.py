@@ -51,6 +51,9 @@ class Move:
         """For each condition, where it begins to hold."""
         return [Surface(self.system, limit.expression, -1) for limit in self.transition.conditions]
 
+    def must_meet(self, box: Box) -> bool:
+        return not self.conditions.function.outputs or bool((self.conditions.bounds(box)[1] <= 0).all())
+
     def may_meet(self, box: Box) -> bool:
         return not (self.conditions.function.outputs and (self.conditions.bounds(box)[0] > 0).any())
 
@@ -121,9 +124,19 @@ class Surface:
         return System(self.system.problem, self.system.mode, self.expression if self.time is None else TIME)
 
     @functools.cached_property
+    def paced_with_rate(self) -> System:
+        """The like, with the rate of `expression` as a last coordinate. The surface must be smooth."""
+        return System(self.system.problem, self.system.mode, self.expression, with_rate=True)
+
+    @functools.cached_property
     def past(self) -> Surface:
         """The same surface from the other side, with nothing to take there."""
         return Surface(self.system, self.expression, -self.sign, time=self.time)
+
+    @property
+    def leads_on(self) -> bool:
+        """Whether anything becomes of the states that reach it."""
+        return bool(self.moves) or self.time == self.system.problem.horizon
 
     @property
     def blur(self) -> float:

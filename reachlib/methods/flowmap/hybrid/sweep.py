@@ -46,8 +46,10 @@ class Sweep:
         kept, columns = where >= 0, tube.dependent[:size]
         terms = np.zeros((size, basis(len(ids), degree).starts[-1], int(powers.max(initial=0)) + 1))
         terms[:, 0, 0] = tube.center[:size]
-        np.add.at(terms, (np.arange(size)[:, None], where[kept], powers[kept]), columns[:, kept])
-        repeats = np.bincount(np.append(where[kept] * terms.shape[2] + powers[kept], 0)).max() - 1
+        slots = where[kept] * terms.shape[2] + powers[kept]
+        for row, values in zip(terms.reshape(size, -1), columns[:, kept], strict=True):
+            row += np.bincount(slots, values, len(row))
+        repeats = np.bincount(np.append(slots, 0)).max() - 1
         box = np.abs(columns[:, ~kept]).sum(axis=1)
         box += repeats * EPS * (np.abs(tube.center[:size]) + np.abs(columns).sum(axis=1))
         errors = np.hstack([tube.independent[:size], np.diag(box * SLACK)])
@@ -63,8 +65,10 @@ class Sweep:
         """From one share to another."""
         if (low, high) == (0, 1):
             return self
-        rounding = (2 * self.terms.shape[2] + 2) * EPS * np.abs(self.terms).sum(axis=(1, 2)) * SLACK
-        terms = restricted(self.terms, low + high - 1, high - low + 4 * EPS)
+        count = self.terms.shape[2]
+        rounding = (3 * count + 4) * EPS * np.abs(self.terms).sum(axis=(1, 2)) * SLACK
+        powers = restricted(np.eye(count), low + high - 1, high - low + 4 * EPS)
+        terms = (self.terms.reshape(-1, count) @ powers).reshape(self.terms.shape)
         return Sweep(terms, np.hstack([self.errors, np.diag(rounding)]), self.ids, self.degree)
 
     def region(self) -> tuple[TaylorModel, Vector]:
