@@ -26,6 +26,8 @@ def simulated_box(problem: Problem, count: int = 1000) -> Interval:
     With inputs, also of the extremal trajectories that drive each state highest and lowest.
     For a large or stiff linear model, that box comes in closed form.
     """
+    if problem.horizon == np.inf:
+        raise InputError("no trajectory can be simulated up to an infinite horizon")
     with np.errstate(all="ignore"), suppress(InputError):  # it has overflowed, which the simulations report
         if (responses := Responses.of(problem)) and np.isfinite((box := responses.final_box()).width).all():
             return box

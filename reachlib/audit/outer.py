@@ -13,6 +13,7 @@ from reachlib.audit.inner import InnerAuditor
 from reachlib.audit.membership import Separation, separate
 from reachlib.audit.samples import TOLERANCE_FACTOR, Samples, Values
 from reachlib.core.run import Run, Segment, held_at
+from reachlib.core.unbounded import cut_off
 from reachlib.errors import InputError
 from reachlib.simulation.sampled.trajectories import RTOL
 
@@ -61,7 +62,7 @@ def audit(run: Run, count: int | None = None, seed: int = 0) -> Audit:
         inner = InnerAuditor(run, count, seed)
         fault = inner.fault()
         return Audit(fault is None, inner.checked, fault or inner.summary(), inner.checked)
-    auditor = _Auditor(run, count, seed)
+    auditor = _Auditor(cut_off(run), count, seed)
     fault = auditor.escape() or auditor.slab_fault() or auditor.simulation_fault()
     return Audit(fault is None, auditor.checked, fault or auditor.summary(), len(auditor.samples.factors))
 

@@ -33,7 +33,7 @@ def _model_arguments(parser: argparse.ArgumentParser, name: str) -> None:
         "the model", "RANGE is a number or [LOWER,UPPER]. These replace what the file says."
     )
     group.add_argument("--config", metavar="FILE.cfg", help="SpaceEx's cfg, if it is not beside the model")
-    group.add_argument("--horizon", metavar="T", help="the last instant")
+    group.add_argument("--horizon", metavar="T", help="the last instant, or inf for all time")
     group.add_argument("--start-time", metavar="T", help="the first instant")
     group.add_argument("--initial-mode", metavar="NAME", help="the first mode")
     for flag, what in (

@@ -1,6 +1,7 @@
 """Several runs as one: side by side, and read at any time."""
 
 import dataclasses
+import math
 from collections.abc import Sequence
 
 from reachlib.core.run import Run, Segment, held_at
@@ -36,6 +37,8 @@ def set_at(run: Run, time: float) -> Set:
     if time == run.reached_time:  # the final set is from after any jump at that instant
         jumps = run.problem.is_hybrid and any(move.time == time for move in run.problem.transitions)
         return union_of([run.final, *(sets_at(covering, time) if jumps else ())])
+    if any(segment.t_end == math.inf and segment.t_start < time for segment in covering):
+        return run.final
     if run.problem.sample_time:  # the last sample's
         last = max((s.t_end for s in run.segments if s.t_end <= time), default=None)
         return union_of([s.end for s in run.segments if s.t_end == last] or [s.enclosure for s in covering])

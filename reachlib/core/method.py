@@ -13,6 +13,8 @@ from reachlib.core.run import Guarantee, Rounding, Run
 from reachlib.core.slabs import Slabs
 from reachlib.errors import InputError
 from reachlib.model import Problem, Start
+from reachlib.model.exits import TIME
+from reachlib.model.formulas.expressions import Expression
 from reachlib.sets import Set
 
 KINDS = {
@@ -22,6 +24,7 @@ KINDS = {
     "parameters": "uncertain parameters",
     "timed": "changes of mode at fixed times",
     "hybrid": "transitions that depend on the state or reset it",
+    "unbounded": "an infinite horizon",
 }
 
 
@@ -35,6 +38,7 @@ def kinds_of(problem: Problem) -> set[str]:
         "parameters": bool(problem.uncertain),
         "timed": any(transition.time is not None for transition in problem.transitions),
         "hybrid": problem.is_hybrid,
+        "unbounded": problem.horizon == math.inf,
     }
     return {kind for kind, found in present.items() if found}
 
@@ -83,6 +87,8 @@ class Method(ABC):
                 f"the method '{self.name}' cannot take a model with {' or '.join(missing)}. "
                 "`reachlib list` shows what each method takes."
             )
+        if "unbounded" in kinds_of(problem):
+            _check_time_invariant(problem)
 
     @abstractmethod
     def run(self, problem: Problem, start: Start, budget: Budget) -> Run:
@@ -125,6 +131,27 @@ class InnerMethod(Method):
     @abstractmethod
     def prove(self, problem: Problem, budget: Budget) -> Run:
         """The inner sets from the problem's initial set."""
+
+
+def _check_time_invariant(problem: Problem) -> None:
+    """A set that returns repeats its future only if nothing depends on the time."""
+    if "algebraic" in kinds_of(problem):
+        raise InputError("horizon: an infinite one cannot be combined with algebraic equations.")
+    places: dict[str, list[Expression]] = {}
+    for name, mode in problem.modes.items():
+        place = f"mode '{name}'" if len(problem.modes) > 1 or mode.invariant else "the right-hand side"
+        places[place] = [*mode.dynamics, *(limit.expression for limit in mode.invariant)]
+    for number, move in enumerate(problem.transitions, 1):
+        guards = [*filter(None, [move.guard]), *(condition.expression for condition in move.conditions)]
+        places[f"transition {number}"] = [*guards, *move.reset.values(), *[TIME] * (move.time is not None)]
+    for spec in problem.specs:
+        places[f"spec '{spec.name}'"] = [constraint.expression for constraint in spec.safe or spec.unsafe]
+    for place, formulas in places.items():
+        if any("t" in formula.names for formula in formulas):
+            raise InputError(
+                f"horizon: an infinite one needs a time-invariant model, but {place} reads t. Give a finite "
+                "horizon; or write what varies as an input, a state that is reset, or a window with `during`."
+            )
 
 
 def furthest(best: Run | None, latest: Run, budget: Budget) -> Run:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
@@ -138,7 +139,7 @@ class Run:
         reached_time: The tube is whole up to here. In a complete run that is the horizon, unless every
             trajectory has ended before it.
         seconds: CPU time, without imports and the compilation of kernels.
-        final: The set at `reached_time`.
+        final: The set at `reached_time`. If that is infinite, it holds all states after `settled_time`.
         specs: "verified", "violated" or "unknown", by the specification's name.
         margins: For a specification whose proof failed, when and by how much.
         witnesses: For each violated specification, the trajectory that shows it.
@@ -164,3 +165,8 @@ class Run:
     def ended(self) -> bool:
         """Whether every trajectory has ended by `reached_time`, so that no state exists at the horizon."""
         return self.status == "complete" and self.reached_time != self.problem.horizon
+
+    @property
+    def settled_time(self) -> float | None:
+        """In a run for all time, the end of the transient. The segments that start then never end."""
+        return next((s.t_start for s in reversed(self.segments) if s.t_end == math.inf), None)

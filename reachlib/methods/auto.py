@@ -46,7 +46,7 @@ class Auto(Method):
     """
 
     name: ClassVar[str] = "auto"
-    takes: ClassVar[frozenset[str]] = Linearization.takes
+    takes: ClassVar[frozenset[str]] = Linearization.takes | {"unbounded"}
 
     max_splits: int = option(4, least=0, most=100_000)
     goal: Goal = "tight"

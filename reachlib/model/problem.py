@@ -170,7 +170,8 @@ class Problem(Contents):
         def count(time: float, side: int) -> Fraction:
             return (Fraction(time) + side * Fraction(_SAME_INSTANT * math.ulp(time)) - start) / period
 
-        return self._sample(math.ceil(count(early, -1))), self._sample(math.floor(count(late, 1)))
+        last = late if late == math.inf else self._sample(math.floor(count(late, 1)))
+        return self._sample(math.ceil(count(early, -1))), last
 
     def window(self, spec: Spec) -> tuple[float, float]:
         """The earliest and the latest instant at which a specification applies; reversed if there is none."""

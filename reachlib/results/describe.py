@@ -38,13 +38,16 @@ def describe(run: Run, box: Interval, outputs: Mapping[str, tuple[float, float]]
     """The method, the outcome, the final box and the verdicts."""
     problem = run.problem
     rounding = "rounding enclosed" if run.rounding == "rigorous" else "rounding errors not enclosed"
+    settled = run.settled_time
+    when = f"at t = {run.reached_time:.6g}" if settled is None else "for all time"
     lines = [
         printable(problem.name or "model"),
         f"{printable(run.method)}: {run.guarantee} set, {rounding}",
-        f"{run.status} at t = {run.reached_time:.6g}: {len(run.segments)} steps in {run.seconds:.3g} s",
+        f"{run.status} {when}: {len(run.segments)} steps in {run.seconds:.3g} s",
         *(["The sets are an outside tool's claim, and the verdicts rest on them."] * _is_outside(run)),
         *([printable(run.reason)] if run.reason else []),
         *(["Every trajectory has ended by then. The box is that of the last step."] * run.ended),
+        *([] if settled is None else [f"The box holds all states from t = {settled:.6g} on."]),
         "",
     ]
     rows = [*zip(problem.states, box.lo, box.hi, strict=True)]
@@ -65,7 +68,8 @@ def describe(run: Run, box: Interval, outputs: Mapping[str, tuple[float, float]]
 
 def _coverage(problem: Problem) -> str:
     """Which trajectories the verdicts speak of."""
-    parts = [f"from t = {problem.start_time:g} to {problem.horizon:g}"]
+    end = f"to {problem.horizon:g}" if problem.horizon < math.inf else "on, for all time"
+    parts = [f"from t = {problem.start_time:g} {end}"]
     if problem.jump_limit is not None:
         parts.append(f"with at most {problem.jump_limit} jump{'s' * (problem.jump_limit != 1)}")
     if problem.stay_limit is not None:

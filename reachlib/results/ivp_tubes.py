@@ -17,7 +17,7 @@ from reachlib.methods.flowmap import FlowMap
 from reachlib.model import Function, Problem
 from reachlib.model.formulas.recurrences import Lowered
 from reachlib.model.tracing.trace import Trace
-from reachlib.results.reach import solve
+from reachlib.results.solving import solve
 from reachlib.sets import Interval
 from reachlib.simulation.validated.series import shares
 from reachlib.simulation.validated.trajectory import Outgrown, Unproved, ValidatedTrajectory

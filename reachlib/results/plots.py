@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 
 from reachlib.core.clock import within_limits
 from reachlib.core.run import Run, Segment, step_part
+from reachlib.core.unbounded import cut_off
 from reachlib.errors import InputError, suggestion
 from reachlib.model import Problem
 from reachlib.results.describe import printable
@@ -49,7 +50,12 @@ def plot_run(
     simulations: int,
     unsafe: bool,
 ) -> Axes:
-    states = run.problem.states
+    when = (
+        f"at t = {run.reached_time:.4g}"
+        if run.settled_time is None
+        else f"from t = {run.settled_time:.4g} on"
+    )
+    run, states = cut_off(run), run.problem.states
     x, y = axes_of(states, x, y, run.problem.outputs)
     if ax is None:
         import matplotlib.pyplot as plt
@@ -72,7 +78,7 @@ def plot_run(
             edgecolor="black",
             label="initial",
         )
-        draw([run.final.project(plane)], ax, color=FINAL, label=f"at t = {run.reached_time:.4g}")
+        draw([run.final.project(plane)], ax, color=FINAL, label=when)
     if simulations:
         paths = simulate(run.problem, np.linspace(run.problem.start_time, run.reached_time, 600), simulations)
         xs, ys = (paths.times if name == "t" else paths.states[:, :, states.index(name)].T for name in (x, y))

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-SUMMARY_FORMAT = 1
+SUMMARY_FORMAT, UNBOUNDED_SUMMARY_FORMAT = 1, 2  # in the second, null stands for an infinite time
 _COVERAGE = ("start_time", "horizon", "jump_limit", "stay_limit")
 
 
@@ -96,7 +96,7 @@ class Result(Run):
         """The set at any time of the run; an inner one only at the instants where it was proved.
 
         With the flow map it is that instant's, and otherwise that of the step around it. In discrete time it
-        is the last sample's.
+        is the last sample's. After `settled_time` it is `final`.
         """
         early, late = sorted((self.problem.start_time, self.reached_time))
         if not early <= time <= late:
@@ -114,7 +114,8 @@ class Result(Run):
     ) -> Result:
         """Go on to a later horizon from the final set, by default with the same method.
 
-        The result covers the whole time. Inner and hybrid runs cannot go on.
+        The result covers the whole time. Inner and hybrid runs cannot go on. A run to an infinite horizon
+        begins anew.
         """
         if not (method or self.made_by or self.method in METHODS):  # a saved file never names code
             raise InputError(f"this result was made by '{self.method}'. Pass the method to go on with.")
@@ -144,14 +145,15 @@ class Result(Run):
         """What `reachlib run --json` prints."""
         box = self.final_box
         return {
-            "format": SUMMARY_FORMAT,
+            "format": SUMMARY_FORMAT if self.problem.horizon < np.inf else UNBOUNDED_SUMMARY_FORMAT,
             "method": self.method,
             "options": dict(self.options),
             "guarantee": self.guarantee,
             "rounding": self.rounding,
             "status": self.status,
             "reason": self.reason,
-            "reached_time": self.reached_time,
+            "reached_time": _finite(self.reached_time),
+            "settled_time": self.settled_time,
             "ended": self.ended,
             "seconds": self.seconds,
             "steps": len(self.segments),
@@ -162,7 +164,7 @@ class Result(Run):
                 for name, bounds in self._shown_outputs.items()
             },
             "specs": dict(self.specs),
-            "covers": {key: getattr(self.problem, key) for key in _COVERAGE},
+            "covers": {key: _finite(getattr(self.problem, key)) for key in _COVERAGE},
             "witnesses": {
                 name: {key: value for key, value in dataclasses.asdict(witness).items() if key != "path"}
                 for name, witness in self.witnesses.items()
@@ -196,3 +198,8 @@ class Result(Run):
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>"
+
+
+def _finite(value: float | None) -> float | None:
+    """JSON has no infinity."""
+    return None if value == np.inf else value

@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import math
 from collections import defaultdict
 
 from reachlib.core.budget import Budget
@@ -14,6 +15,7 @@ from reachlib.errors import InputError
 from reachlib.methods.auto import Auto
 from reachlib.methods.flowmap import FlowMap
 from reachlib.model import Problem, Start
+from reachlib.results.solving import solve
 from reachlib.sets import PolyZonotope, SetUnion
 from reachlib.specs.decide import decide, search_share
 from reachlib.specs.stored import checked_anew
@@ -22,7 +24,12 @@ from reachlib.specs.stored import checked_anew
 def resume(run: Run, horizon: float | str, method: Method, *, time_limit: float | None = None) -> Run:
     """Only the time after the run's end is computed. The result and its `seconds` cover both parts."""
     problem = run.problem.replace(horizon=horizon)
+    if run.reached_time == math.inf:
+        raise InputError("this run covers all time, so there is nothing to go on to.")
     _check(run, problem)
+    if problem.horizon == math.inf:  # the proof chooses its own transient
+        anew = solve(problem, method, time_limit=time_limit)
+        return dataclasses.replace(anew, seconds=run.seconds + anew.seconds)
     if "algebraic" in kinds_of(problem) and not isinstance(method, Auto | FlowMap):
         raise InputError(
             "only 'auto' and 'flowmap' can go on with algebraic equations. Use one, or run it anew."

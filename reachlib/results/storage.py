@@ -24,6 +24,7 @@ FORMAT = 5
 _NEAR = 1e-6  # of the run: a first step that begins later is not the first, but the only one that was saved
 _COMPRESSED_BYTES = 10_000_000  # more is mostly dense floats, which take seconds to shrink by a sixth
 _NUMBER = (int, float)
+_TIME = (int, float, type(None))
 _PLAIN: dict[str, Any] = {  # each field's type, or a set of its possible values
     "method": str,
     "options": dict,
@@ -31,13 +32,13 @@ _PLAIN: dict[str, Any] = {  # each field's type, or a set of its possible values
     "rounding": {"nearest", "rigorous"},
     "status": {"complete", "stopped"},
     "reason": (str, type(None)),
-    "reached_time": _NUMBER,
+    "reached_time": _TIME,
     "seconds": _NUMBER,
     "specs": dict,
 }
 _ROW: dict[str, Any] = {
     "t_start": _NUMBER,
-    "t_end": _NUMBER,
+    "t_end": _TIME,
     "mode": str,
     "piece": int,
     "time_factor": (int, type(None)),
@@ -50,7 +51,7 @@ def write_run(run: Run, path: str | os.PathLike[str]) -> None:
     sets, rows = [run.final], []
     normals: dict[bytes, int] = {}  # the steps share them; they are stored as the generators of a zonotope
     for segment in run.segments:
-        row = {key: getattr(segment, key) for key in _ROW}
+        row = {key: _written(getattr(segment, key)) for key in _ROW}
         for key in _SETS:
             if getattr(segment, key) is not None:
                 row[key] = len(sets)
@@ -69,12 +70,17 @@ def write_run(run: Run, path: str | os.PathLike[str]) -> None:
             row["steering"] = {key: array.tolist() for key, array in asdict(segment.steering).items()}
         rows.append({**row, "stats": {key: float(value) for key, value in segment.stats.items()}})
     header = {"format": FORMAT, "problem": run.problem.document(), "segments": rows}
-    header |= {key: getattr(run, key) for key in _PLAIN}
+    header |= {key: _written(getattr(run, key)) for key in _PLAIN}
     header |= {key: {name: asdict(item) for name, item in getattr(run, key).items()} for key in _EVIDENCE}
     arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8), **pack(sets)}
     is_small = sum(array.nbytes for array in arrays.values()) < _COMPRESSED_BYTES
     with atomic_write(path) as scratch, scratch.open("wb") as file:
         (np.savez_compressed if is_small else np.savez)(file, **arrays)
+
+
+def _written(value: Any) -> Any:
+    """JSON has no infinity, so an infinite time is null."""
+    return None if value == math.inf else value
 
 
 def read_run(path: str | os.PathLike[str]) -> Run:
@@ -105,7 +111,10 @@ def _check(entries: Mapping[str, Any], kinds: Mapping[str, Any]) -> None:
     for key, kind in kinds.items():
         value = entries[key]
         fits = value in kind if isinstance(kind, set) else isinstance(value, kind)
-        _require(fits and (kind is not _NUMBER or math.isfinite(value)), f"'{key}' is {str(value)[:40]!r}")
+        _require(
+            fits and (kind not in (_NUMBER, _TIME) or value is None or math.isfinite(value)),
+            f"'{key}' is {str(value)[:40]!r}",
+        )
 
 
 def _rebuild(header: Mapping[str, Any], arrays: dict[str, np.ndarray]) -> Run:
@@ -115,13 +124,20 @@ def _rebuild(header: Mapping[str, Any], arrays: dict[str, np.ndarray]) -> Run:
     header = _from_format_1(header, sets, problem) if header["format"] == 1 else header
     segments = tuple(_segment(row, sets, problem) for row in header["segments"])
     plain = {key: header[key] for key in _PLAIN}
+    plain["reached_time"] = _time(header["reached_time"], problem)
     for key, kind in _EVIDENCE.items():
         plain[key] = {name: kind(**item) for name, item in header.get(key, {}).items()}
     run = Run(problem=problem, segments=segments, final=sets[0], **plain)
     early, late = sorted((problem.start_time, problem.horizon))
     _require(early <= run.reached_time <= late, "'reached_time' is outside the model's time")
+    _require((run.settled_time is None) == (run.reached_time < math.inf), "the steps do not fit its time")
     _check_verdicts(run)
     return run
+
+
+def _time(value: float | None, problem: Problem) -> float:
+    _require(value is not None or problem.horizon == math.inf, "a time is missing")
+    return math.inf if value is None else value
 
 
 def _from_format_1(header: Mapping[str, Any], sets: Mapping[int, Set], problem: Problem) -> dict[str, Any]:
@@ -159,6 +175,7 @@ def _segment(row: Mapping[str, Any], sets: Mapping[int, Set], problem: Problem) 
         "steering": steering,
         "slabs": _slabs(row["slabs"], sets, problem) if "slabs" in row else None,
     }
+    parts["t_end"] = _time(row["t_end"], problem)
     if "clock" in row:
         parts["clock"] = _clock(*row["clock"], sets=sets, enclosure=sets[row["enclosure"]])
     segment = Segment(**{**row, **{key: sets[row[key]] for key in _SETS if key in row}, **parts})

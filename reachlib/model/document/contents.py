@@ -1,13 +1,23 @@
 """A model's document, checked and read into its parts."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from reachlib.errors import InputError
 from reachlib.model.document import sections
-from reachlib.model.document.fields import Scope, at, is_list, plain, sequence, table, text
+from reachlib.model.document.fields import (
+    Scope,
+    at,
+    infinity,
+    is_infinite,
+    is_list,
+    plain,
+    sequence,
+    table,
+    text,
+)
 from reachlib.model.formulas.expressions import Expression
 from reachlib.model.numbers import Number, Range
 from reachlib.model.parts import ExactZonotope, Mode, Spec, Transition
@@ -20,7 +30,7 @@ KEYS = (
     *("format", "horizon", "start_time", "sample_time", "jump_limit", "stay_limit", "initial_mode"),
     *("parameters", "inputs", "dynamics", "algebraic", "modes", "transitions", "initial", "outputs", "specs"),
 )
-FORMAT = 3  # 2 added jump_limit, stay_limit and a transition's on_entry; 3 added outputs
+FORMAT = 4  # 2 added jump_limit, stay_limit and a transition's on_entry; 3 outputs; 4 infinite times
 MAX_VARIABLES = 2000  # states, uncertain parameters and inputs together
 
 
@@ -37,6 +47,7 @@ class Contents:
         outputs: Named formulas. Wherever another formula names one, it has been written out.
         start_time: The first instant.
         horizon: The last instant. If it is before the first, time runs backward, and `direction` is -1.
+            It may be infinite, and is then not among the `exact_times`.
         sample_time: The period of a discrete-time system; else None.
         exact_times: Those three as they were written; the floats are the nearest to them.
         jump_limit: Only trajectories with at most this many jumps count.
@@ -80,6 +91,7 @@ def read_contents(given: Mapping[str, Any]) -> Contents:
     mode_sections = _mode_sections(document)
     names = _Names(_states(document, mode_sections), document)
     constants = Scope(names.constants)
+    _spell_infinite_times(document, names.constants)
     times = _times(document, constants)
     modes = _modes(document, mode_sections, names)
     initial_mode = _initial_mode(document, modes)
@@ -171,16 +183,32 @@ def _declare(names: Sequence[str], role: str, roles: dict[str, str]) -> None:
         roles[name] = role
 
 
+def _spell_infinite_times(document: dict[str, Any], constants: Collection[str]) -> None:
+    """As text, like all numbers that are kept. The horizon and the end of a window may be infinite."""
+    if is_infinite(document.get("horizon"), constants):
+        document["horizon"] = infinity(constants)
+    if isinstance(specs := document.get("specs"), list | tuple):
+        document["specs"] = specs = sequence(specs)
+        for position, spec in enumerate(specs):
+            window = spec.get("during") if isinstance(spec, Mapping) else None
+            if is_list(window) and getattr(window, "ndim", None) != 0:
+                ends = [
+                    infinity(constants) if is_infinite(end, constants) else end for end in sequence(window)
+                ]
+                specs[position] = {**spec, "during": ends}
+
+
 def _times(document: Mapping[str, Any], constants: Scope) -> dict[str, Any]:
     if "horizon" not in document:
         raise InputError(
             "the key 'horizon' is missing. Put a line like 'horizon = 10' above the first table."
         )
-    exact = {}
-    for key in ("start_time", "horizon", "sample_time"):
-        with at(key):
-            exact[key] = constants.time(document.get(key, 0))
-    start, horizon, period = map(float, exact.values())
+    exact, keys = {}, ("start_time", "horizon", "sample_time")
+    for key in keys:
+        if key != "horizon" or not is_infinite(document[key], constants.nodes):
+            with at(key):
+                exact[key] = constants.time(document.get(key, 0))
+    start, horizon, period = (float(exact.get(key, math.inf)) for key in keys)
     if "sample_time" in document and not (period > 0 and horizon >= start):
         raise InputError("sample_time: it must be positive, and the horizon must not be before the start.")
     return {
@@ -210,7 +238,7 @@ def _limits(document: Mapping[str, Any], constants: Scope) -> dict[str, Any]:
 
 def _check_instants(times: Mapping[str, Any], transitions: Sequence[Transition]) -> None:
     """Times are floats inside, so different instants must be different floats."""
-    ends = [times["exact_times"][key] for key in ("start_time", "horizon")]
+    ends = [time for key, time in times["exact_times"].items() if key != "sample_time"]
     seen: dict[float, Number] = {}
     for instant in ends + [move.instant for move in transitions if move.instant]:
         if seen.setdefault(float(instant), instant) != instant:

@@ -1,8 +1,10 @@
 """Checked access to the values of a model document. Every error names the key that it is about."""
 
+import math
 from collections import ChainMap
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
@@ -168,6 +170,24 @@ class Scope:
         if lo.lo > hi.hi:
             raise InputError(f"the bounds are reversed. Write [{as_text(ends[1])}, {as_text(ends[0])}].")
         return Range(lo, hi)
+
+
+def is_infinite(value: object, names: Collection[str]) -> bool:
+    """Whether a time is +∞: as a number, or as the text `inf` where no parameter has that name."""
+    if isinstance(value, str):
+        word = value.strip().removeprefix("+")
+        return word.lower() in ("inf", "infinity") and word not in names
+    if isinstance(value, Decimal):
+        return value.is_infinite() and not value.is_signed()
+    return isinstance(value, float | np.floating) and value == math.inf
+
+
+def infinity(names: Collection[str]) -> str:
+    """The text for +∞."""
+    spelling = next((word for word in ("inf", "infinity", "Inf", "INF") if word not in names), None)
+    if spelling is None:
+        raise InputError("rename the parameter 'inf', to write an infinite time.")
+    return spelling
 
 
 def is_list(value: object) -> bool:

@@ -1,10 +1,11 @@
 """Readers for the sections of a model document: initial set, modes, transitions and specifications."""
 
+import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 from reachlib.errors import InputError, suggestion
-from reachlib.model.document.fields import Scope, at, sequence, table, text
+from reachlib.model.document.fields import Scope, at, is_infinite, is_list, sequence, table, text
 from reachlib.model.formulas.expressions import Constraint, Expression
 from reachlib.model.numbers import Number, Range
 from reachlib.model.parts import ExactZonotope, Mode, Spec, Transition
@@ -153,7 +154,14 @@ def read_spec(
     if bool(safe) == bool(unsafe):
         raise InputError("give either 'safe' or 'unsafe', as a list of inequalities.")
     with at("during"):
-        window = constants.range(section["during"], of_times=True) if "during" in section else None
+        window = _window(section["during"], constants) if "during" in section else None
     with at("name"):
         name = text(section.get("name", f"spec {position}"))
-    return Spec(name, safe, unsafe, mode, (float(window.lo), float(window.hi)) if window else None)
+    return Spec(name, safe, unsafe, mode, window)
+
+
+def _window(value: Any, constants: Scope) -> tuple[float, float]:
+    if is_list(value) and len(ends := sequence(value)) == 2 and is_infinite(ends[1], constants.nodes):
+        return float(constants.time(ends[0])), math.inf
+    window = constants.range(value, of_times=True)
+    return float(window.lo), float(window.hi)

@@ -161,7 +161,7 @@ def traced_problem(
         else (float(constants.number(name)), 0.0)
         for name in named
     ]
-    half = (frame.horizon - frame.start_time) / 2
+    half = (frame.horizon - frame.start_time) / 2 if frame.horizon < np.inf else 1.0
     center, reach = np.array([(frame.start_time + half, half), *ranges]).T
     trace.check(probes(box, center, reach))
     return frame.replace(dynamics=trace.dynamics())

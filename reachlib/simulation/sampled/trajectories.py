@@ -94,6 +94,8 @@ def simulate(problem: Problem, times: ArrayLike, count: int = 100, seed: int = 0
     """Follow the center, corners and random points of the start set, under various inputs."""
     if count < 1:
         raise InputError(f"count must be at least 1, got {count}")
+    if problem.horizon == np.inf and np.isfinite(last := np.max(times, initial=problem.start_time)):
+        problem = problem.replace(horizon=last)
     return follow(problem, draw_scenarios(problem, count, seed), times)
 
 

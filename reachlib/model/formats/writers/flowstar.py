@@ -74,6 +74,8 @@ def flowstar_text(problem: Problem, **settings: Any) -> str:
             raise InputError("it has no discrete time.")
         if any(mode.algebraic for mode in problem.modes.values()):
             raise InputError("it has no algebraic equations.")
+        if problem.horizon == math.inf:
+            raise InputError("it needs a finite horizon. Give one with --horizon.")
         if problem.horizon <= problem.start_time:
             raise InputError("it only runs forward, so the horizon must be after the start.")
         return "\n".join(_Writer(problem, chosen).lines()) + "\n"
@@ -234,7 +236,9 @@ class _Writer:
                 region = [f"{self._polynomial(c.expression)} >= 0" for c in spec.safe]
                 region += [f"{self._polynomial(c.expression)} <= 0" for c in spec.unsafe]
                 if spec.during is not None:
-                    region.append(f"{self._clock()} in [{', '.join(map(_number, sorted(spec.during)))}]")
+                    early, late = sorted(spec.during)
+                    late = late if late < math.inf else max(early, self.problem.horizon)
+                    region.append(f"{self._clock()} in [{_number(early)}, {_number(late)}]")
                 regions |= dict.fromkeys(modes, region)
         if self.hybrid:
             body = [line for mode, region in regions.items() for line in _block(self.modes[mode], region)]

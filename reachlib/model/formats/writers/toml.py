@@ -1,5 +1,6 @@
 """Our own model format."""
 
+import math
 import re
 from decimal import Decimal
 from typing import Any
@@ -26,5 +27,10 @@ def toml_text(problem: Problem) -> str:
     numbers |= {} if problem.jump_limit is None else {"jump_limit": problem.jump_limit}
     limited = problem.jump_limit is not None or problem.stay_limit is not None
     newer = limited or any("on_entry" in move for move in document.get("transitions", ()))
-    version = 3 if problem.outputs else 2 if newer else 1
+    endless = [math.inf in (spec.during or ()) for spec in problem.specs]
+    if problem.horizon == math.inf:
+        numbers["horizon"] = math.inf
+    version = (
+        4 if problem.horizon == math.inf or any(endless) else 3 if problem.outputs else 2 if newer else 1
+    )
     return tomli_w.dumps({**document, **numbers, "format": version}, multiline_strings=True)

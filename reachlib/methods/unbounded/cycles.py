@@ -1,0 +1,154 @@
+"""Sets that keep moving: traps just after a jump, into which all that leaves them jumps again."""
+
+import dataclasses
+import functools
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from reachlib.arrays import Matrix
+from reachlib.core.budget import Budget, Stop
+from reachlib.core.method import Method
+from reachlib.core.run import Run
+from reachlib.methods.flowmap import FlowMap
+from reachlib.methods.flowmap.hybrid.algebra import assembled, ranges, rows
+from reachlib.methods.flowmap.hybrid.branch import Branch
+from reachlib.methods.flowmap.hybrid.driver import HybridDriver
+from reachlib.methods.flowmap.hybrid.formulas import Box
+from reachlib.methods.flowmap.outer import SPLITTING_WORK, start_stepper
+from reachlib.methods.flowmap.plan import Plan
+from reachlib.methods.flowmap.taylor_model import TaylorModel
+from reachlib.methods.unbounded.lasting import Lasting, lasting_segments
+from reachlib.methods.unbounded.stretches import TICKS, Stretch
+from reachlib.methods.unbounded.survey import Survey
+from reachlib.methods.unbounded.traps import FLAT, MARGIN, Frame, Trap
+from reachlib.model import Problem, Start, System
+from reachlib.sets import Set
+from reachlib.sets.factors import fresh_ids
+
+# In ticks: from when arrivals shape the traps, when the first is set, how long each gets, and the end.
+WATCHED, TRAPPED, PATIENCE = TICKS // 2, 3 * TICKS // 4, TICKS // 2
+LAST = TRAPPED + 3 * PATIENCE + 1
+LEVELS = (0.5, 0.35, 0.65, 0.2, 0.8)  # of a state's swing, at which a section may lie
+LIVELY = 0.1  # of the widest swing: a state with less is no candidate for the section
+ROOM_BEFORE = 1e-2  # of a coordinate's travel, around the states before a jump
+
+
+def on_cycle(
+    transient: Run, stretch: Stretch, survey: Survey, method: Method, budget: Budget
+) -> Lasting | None:
+    """Follow the start again, until every branch has been dropped into a trap."""
+    frame, document = Frame(transient), stretch.lasting(TRAPPED - 1, LAST)
+    if survey.fate == "turns":
+        guard = _section(stretch.problem, survey.late, frame)
+        crossings = [{"from": mode, "to": mode, "guard": guard} for mode in document["modes"]]
+        document["transitions"] = [*document.get("transitions", ()), *crossings]
+    problem, flowmap = Problem(**document), method if isinstance(method, FlowMap) else FlowMap()
+    driver = _TrappingDriver(problem, flowmap, budget, stretch, frame)
+    run = driver.run()
+    if run.reason or driver.arrived or not driver.traps:
+        return None
+    steps = [step for step in run.segments if step.t_end >= stretch.time(TRAPPED)]
+    return Lasting(lasting_segments(steps, transient), [run])
+
+
+def _section(problem: Problem, path: Matrix, frame: Frame) -> str:
+    """The level of a state that a simulated path crosses, as far as possible from where that state turns."""
+    swings, best = np.ptp(path, axis=0), (-np.inf, "")
+    shares = swings / frame.scale[: len(swings)]
+    for index in np.flatnonzero(shares >= LIVELY * shares.max()):
+        values = (path[:, index] - path[:, index].min()) / swings[index]
+        turns = np.append(values[1:-1][np.diff(values[:-1]) * np.diff(values[1:]) < 0], [0, 1])
+        for share in LEVELS:
+            if (clearance := np.abs(turns - share).min()) > best[0]:
+                level = float(path[:, index].min() + share * swings[index])
+                best = clearance, f"{problem.states[index]} == {level!r}"
+    return best[1]
+
+
+class _Arrived(NamedTuple):
+    """The states and parameters after a jump, and a box around them before it."""
+
+    after: Set
+    before: Box
+
+
+class _Station(NamedTuple):
+    """A trap for the branches that have come one way. What is proved of its arrival rests on `before`."""
+
+    trap: Trap
+    before: Box
+
+    def holds(self, arrived: _Arrived) -> bool:
+        (lo, hi), (least, most) = self.before, arrived.before
+        return bool((lo <= least).all() and (most <= hi).all()) and self.trap.reach(arrived.after) <= 1
+
+
+class _TrappingDriver(HybridDriver):
+    """Nothing reads the time, so a branch's clock is only kept from falling behind that of its states."""
+
+    def __init__(self, problem: Problem, method: FlowMap, budget: Budget, stretch: Stretch, frame: Frame) -> None:
+        plan = Plan(
+            accuracy=method.tolerance / 10,
+            tolerance=method.tolerance,
+            splits=method.max_pieces - 1,
+            most_work=SPLITTING_WORK * method.max_pieces,
+        )
+        system, steppers = System(problem, problem.initial_mode), functools.partial(start_stepper, plan)
+        super().__init__(system, Start.of(problem), method, steppers, budget, plan)
+        self.traps = defaultdict[Any, list[_Station]](list)
+        self._seen = defaultdict[Any, list[_Arrived]](list)
+        self._stretch, self._frame, self._next_trap = stretch, frame, stretch.time(TRAPPED)
+
+    def arrivals(self) -> list[Set]:
+        return [branch.current for branch in self.arrived]
+
+    def admit(self, branch: Branch) -> list[Branch]:
+        size, time = branch.system.size - 1, self._stretch.time
+        latest = float(ranges(branch.model)[1][size])
+        if not latest < time(LAST - 1):
+            raise Stop("no trap holds the set", "")
+        if branch.arrival and latest >= time(WATCHED):
+            way = branch.arrival.move, branch.arrival.surface, branch.arrival.by_flow
+            lo, hi = branch.arrival.box
+            arrived = _Arrived(rows(branch.model, slice(size)).as_set(), (lo[:size], hi[:size]))
+            if any(station.holds(arrived) for station in self.traps.get(way, ())):
+                return []
+            self._seen[way].append(arrived)
+            if latest >= self._next_trap and (station := self._station(self._seen[way])).holds(arrived):
+                self.traps[way].append(station)
+                self._next_trap = latest + time(PATIENCE) - time(0)
+                return [_widened(branch, station, self._frame, latest)]
+        return super().admit(_set_to(branch, branch.region, latest))
+
+    def _station(self, seen: list[_Arrived]) -> _Station:
+        margin = MARGIN * 2 ** sum(map(len, self.traps.values()))
+        boxes = np.array([arrived.before for arrived in seen])
+        lo, hi = boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)
+        room = margin * (hi - lo) + ROOM_BEFORE * self._frame.scale
+        trap = Trap(self._frame, [arrived.after for arrived in seen], turned=True, margin=margin)
+        return _Station(trap, (lo - room, hi + room))
+
+
+def _widened(branch: Branch, station: _Station, frame: Frame, time: float) -> Branch:
+    """The branch, as all of a trap. Its flat sides are errors."""
+    assert branch.arrival
+    shape = station.trap.shape
+    lengths = np.abs(shape.generators / frame.scale[:, None]).max(axis=0)
+    is_wide = lengths > FLAT * lengths.max()
+    polynomial = np.pad(np.column_stack([shape.center, shape.generators[:, is_wide]]), ((0, 1), (0, 0)))
+    errors = np.pad(shape.generators[:, ~is_wide], ((0, 1), (0, 0)))
+    region = assembled(polynomial, errors, np.zeros(shape.dim + 1), fresh_ids(int(is_wide.sum())))
+    lo, hi = (np.append(own, rest[shape.dim :]) for own, rest in zip(station.before, branch.arrival.box, strict=True))
+    branch.arrival = dataclasses.replace(branch.arrival, box=(lo, hi))
+    branch.domain, branch.visited = None, frozenset()
+    return _set_to(branch, region, time)
+
+
+def _set_to(branch: Branch, region: TaylorModel, time: float) -> Branch:
+    """The branch, holding a region whose clock is set to one time."""
+    clock, polynomial, errors = branch.system.size - 1, region.polynomial.copy(), region.frame.copy()
+    polynomial[clock], errors[clock] = 0.0, 0.0
+    polynomial[clock, 0], branch.now, branch.in_step = time, time, False
+    return branch.hold(dataclasses.replace(region, polynomial=polynomial, frame=errors))
