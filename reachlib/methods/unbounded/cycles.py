@@ -88,7 +88,9 @@ class _Station(NamedTuple):
 class _TrappingDriver(HybridDriver):
     """Nothing reads the time, so a branch's clock is only kept from falling behind that of its states."""
 
-    def __init__(self, problem: Problem, method: FlowMap, budget: Budget, stretch: Stretch, frame: Frame) -> None:
+    def __init__(
+        self, problem: Problem, method: FlowMap, budget: Budget, stretch: Stretch, frame: Frame
+    ) -> None:
         plan = Plan(
             accuracy=method.tolerance / 10,
             tolerance=method.tolerance,
@@ -140,7 +142,10 @@ def _widened(branch: Branch, station: _Station, frame: Frame, time: float) -> Br
     polynomial = np.pad(np.column_stack([shape.center, shape.generators[:, is_wide]]), ((0, 1), (0, 0)))
     errors = np.pad(shape.generators[:, ~is_wide], ((0, 1), (0, 0)))
     region = assembled(polynomial, errors, np.zeros(shape.dim + 1), fresh_ids(int(is_wide.sum())))
-    lo, hi = (np.append(own, rest[shape.dim :]) for own, rest in zip(station.before, branch.arrival.box, strict=True))
+    lo, hi = (
+        np.append(own, rest[shape.dim :])
+        for own, rest in zip(station.before, branch.arrival.box, strict=True)
+    )
     branch.arrival = dataclasses.replace(branch.arrival, box=(lo, hi))
     branch.domain, branch.visited = None, frozenset()
     return _set_to(branch, region, time)
