@@ -44,7 +44,7 @@ def test_bundled_models_load_and_survive_json(name):
         ({"Horizon": 2}, "unknown key 'Horizon'. Did you mean 'horizon'"),
         ({"horizon": None}, "'horizon' is missing"),
         ({"horizon": True}, "horizon: expected a number"),
-        ({"format": 4}, "Upgrade reachlib"),
+        ({"format": 5}, "Upgrade reachlib"),
         ({"specs": [{"safe": ["x"]}]}, "spec 1: safe: item 1: at character 2: a comparison is missing"),
         ({"specs": [{"safe": ["x < 1"], "unsafe": ["x > 2"]}]}, "either 'safe' or 'unsafe'"),
         ({"specs": [{"safe": ["x < 1"], "mode": "off"}]}, "there is no mode 'off'"),

@@ -36,23 +36,27 @@ def for_all_time(problem: Problem, method: Method, budget: Budget) -> Run:
     with budget.keeping(share):
         stretch, survey = first_stretch(problem, budget)
     stretch = _into_windows(stretch)
-    for _ in range(ROUNDS):
+    for attempt in range(ROUNDS):
         finite = stretch.transient()
         with budget.keeping(share):
             transient = method.run(finite, Start.of(finite), budget)
         transient = decide(explained(transient, budget), budget, getattr(method, "max_splits", 0))
         witnesses |= transient.witnesses
-        stretch = dataclasses.replace(stretch, names=set(stretch.names) - witnesses.keys())
         with budget.keeping(share):
             lasting = _lasting(transient, stretch, survey, method, budget)
             latest = with_witnesses(_joined(transient, lasting, stretch, survey, budget), witnesses)
             is_over = budget.over or transient.reason is not None or transient.ended
+        if attempt == 0:  # a violated specification needs no longer transient
+            latest = _with_late_witnesses(latest, budget)
+            witnesses |= latest.witnesses
         best = max([latest, with_witnesses(best or latest, witnesses)], key=_merit)
         if is_over or survey.fate == "unsettled" or (lasting and not _may_gain(best, transient)):
             break
-        stretch = dataclasses.replace(stretch, tick=2 * stretch.tick)
+        stretch = dataclasses.replace(
+            stretch, tick=2 * stretch.tick, names=set(stretch.names) - witnesses.keys()
+        )
     assert best is not None
-    return _with_late_witnesses(best, budget)
+    return best
 
 
 def _into_windows(stretch: Stretch) -> Stretch:

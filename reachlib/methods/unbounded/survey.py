@@ -14,7 +14,7 @@ from reachlib.methods.unbounded.stretches import Stretch
 from reachlib.model import Problem, System
 from reachlib.model.formulas.effort import checked_by
 
-TRAJECTORIES = 6
+TRAJECTORIES = 4
 INSTANTS = 200  # in each quarter of a stretch, at random so that they keep time with no cycle
 RTOL = 1e-6
 MOST_STEPS = 20_000  # of all simulations for one choice: a few seconds
@@ -23,6 +23,8 @@ MOST_DOUBLINGS = 30
 SETTLED = 0.02  # of a state's travel: the change of its range from one quarter to the next
 SLOWING = 0.3  # of the change before that; a slow drift changes by as much in each quarter
 STILL = 2e-3  # a change that counts as none
+RUNNER_UP = 6  # how far the extreme instant is ahead of this one shows what the instants miss
+TIME_SHARE = 0.25  # of a time limit
 ESCAPED = 1e12  # times the start's size
 UNDAMPED = 0.9  # of a swing, over half of the stretch
 
@@ -48,7 +50,7 @@ def first_stretch(problem: Problem, budget: Budget) -> tuple[Stretch, Survey]:
 
     def check() -> None:
         budget.tick()
-        if next(steps) > MOST_STEPS:
+        if next(steps) > MOST_STEPS or budget.seconds > TIME_SHARE * (budget.time_limit or np.inf):
             raise Stop("the simulations take too many steps", "")
 
     with suppress(Stop), budget.watching(), checked_by(check):
@@ -85,6 +87,7 @@ def _surveyed(stretch: Stretch) -> tuple[Survey, bool]:
     problem = stretch.transient()
     start, length = problem.start_time, problem.horizon - problem.start_time
     shares = (np.arange(4 * INSTANTS) + np.random.default_rng(0).random(4 * INSTANTS)) / (4 * INSTANTS)
+    shares[0] = 0.0
     drawn = draw_scenarios(problem, TRAJECTORIES, 0)
     steady = np.broadcast_to(problem.input_box.center, drawn.inputs[:1].shape).copy()
     scenarios = dataclasses.replace(drawn, switches=np.zeros(0), inputs=steady)
@@ -99,8 +102,7 @@ def _surveyed(stretch: Stretch) -> tuple[Survey, bool]:
 
     travel = np.ptp(states, axis=1).max(axis=0) + 1e-9 * np.abs(states).max(axis=(0, 1)) + 1e-300
     quarters = (states / travel).reshape(len(states), 4, INSTANTS, -1)
-    ranges = np.stack([quarters.min(axis=(0, 2)), quarters.max(axis=(0, 2))], axis=2)
-    _, earlier, later = np.abs(np.diff(ranges, axis=0)).max(axis=(1, 2))
+    earlier, later = _changes(quarters)
     swings = np.ptp(quarters, axis=2).max(axis=2)
     liveliest = int(swings[:, 3].argmax())
     is_turning = swings[liveliest, 3] > max(UNDAMPED * swings[liveliest, 1], STILL)
@@ -109,3 +111,11 @@ def _surveyed(stretch: Stretch) -> tuple[Survey, bool]:
         fate = "jumps"
     has_settled = later <= STILL or later <= min(SETTLED, SLOWING * earlier)
     return Survey(fate if has_settled else "unsettled", states[liveliest, 2 * INSTANTS :]), False
+
+
+def _changes(quarters: np.ndarray) -> tuple[float, float]:
+    """How far the ends of the states' ranges move into the third quarter, and into the fourth."""
+    sides = np.sort(np.concatenate([quarters, -quarters], axis=3).max(axis=0), axis=1)
+    ends, missed = sides[1:, -1], (sides[1:, -1] - sides[1:, -RUNNER_UP]).max(axis=0)
+    earlier, later = (np.abs(np.diff(ends, axis=0)) - missed).max(axis=1)
+    return earlier, later
