@@ -23,6 +23,7 @@ settings.load_profile("quick")
 # `make test` must end within ten minutes on two slow cores, so these are left to `make long`.
 # Each takes about 2 s or more.
 LONG = (
+    "test_ordinary_models_for_all_time",
     "test_a_model_on_which_lsoda_stays_explicit",
     "test_a_blow_up_keeps_the_last_proved_set",
     "test_a_dae_and_its_algebraic_sets[1e-10]",
@@ -116,5 +117,5 @@ LONG = (
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if item.name in LONG:
+        if item.name in LONG or item.name.partition("[")[0] in LONG:
             item.add_marker("long")

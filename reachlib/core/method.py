@@ -146,6 +146,7 @@ def _check_time_invariant(problem: Problem) -> None:
         places[f"transition {number}"] = [*guards, *move.reset.values(), *[TIME] * (move.time is not None)]
     for spec in problem.specs:
         places[f"spec '{spec.name}'"] = [constraint.expression for constraint in spec.safe or spec.unsafe]
+    places |= {f"the output '{name}'": [formula] for name, formula in problem.outputs.items()}
     for place, formulas in places.items():
         if any("t" in formula.names for formula in formulas):
             raise InputError(

@@ -28,12 +28,13 @@ class Outputs:
         ]
 
     def during(self, step: Segment) -> Interval:
-        return self._on(step.enclosure, (step.t_start, step.t_end), step.slabs, at_end=False)
+        end = step.t_end if step.t_end < np.inf else step.t_start  # no output reads the time then
+        return self._on(step.enclosure, (step.t_start, end), step.slabs, at_end=False)
 
     def final(self) -> Interval:
         time = self._run.reached_time
         if (settled := self._run.settled_time) is not None:
-            return self._on(self._run.final, (settled, time), None, at_end=True)
+            return self._on(self._run.final, (settled, settled), None, at_end=True)
         ending = [step for step in self._run.segments if step.covers(time)]
         is_whole = len(ending) == 1 and ending[0].t_end == time  # and so its slabs hold for all pieces
         return self._on(self._run.final, (time, time), ending[0].slabs if is_whole else None, at_end=True)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import itertools
 from collections import defaultdict
 from typing import Any, NamedTuple
 
@@ -27,9 +28,12 @@ from reachlib.model import Problem, Start, System
 from reachlib.sets import Set
 from reachlib.sets.factors import fresh_ids
 
-# In ticks: from when arrivals shape the traps, when the first is set, how long each gets, and the end.
-WATCHED, TRAPPED, PATIENCE = TICKS // 2, 3 * TICKS // 4, TICKS // 2
-LAST = TRAPPED + 3 * PATIENCE + 1
+# Ticks at which the first trap is set. Where inputs or free choices keep a set wide, waiting does not shrink
+# its trap, so that is set early and its corners get the time to fade.
+EARLY, LATE = TICKS // 2, 3 * TICKS // 4
+WATCHED = TICKS // 4  # for so long before, arrivals shape the trap
+PATIENCE = TICKS // 2  # after so long, a wider one is set
+LAST = LATE + 3 * PATIENCE + 1
 LEVELS = (0.5, 0.35, 0.65, 0.2, 0.8)  # of a state's swing, at which a section may lie
 LIVELY = 0.1  # of the widest swing: a state with less is no candidate for the section
 ROOM_BEFORE = 1e-2  # of a coordinate's travel, around the states before a jump
@@ -39,18 +43,36 @@ def on_cycle(
     transient: Run, stretch: Stretch, survey: Survey, method: Method, budget: Budget
 ) -> Lasting | None:
     """Follow the start again, until every branch has been dropped into a trap."""
-    frame, document = Frame(transient), stretch.lasting(TRAPPED - 1, LAST)
+    gates = [gate for mode in stretch.problem.modes for gate in System(transient.problem, mode).gates]
+    stays_wide = stretch.problem.input_box.width.any() or not all(g.surface or not g.transition for g in gates)
+    trapped, frame = EARLY if stays_wide else LATE, Frame(transient)
+    document = stretch.lasting(trapped - 1, LAST)
     if survey.fate == "turns":
         guard = _section(stretch.problem, survey.late, frame)
         crossings = [{"from": mode, "to": mode, "guard": guard} for mode in document["modes"]]
         document["transitions"] = [*document.get("transitions", ()), *crossings]
-    problem, flowmap = Problem(**document), method if isinstance(method, FlowMap) else FlowMap()
-    driver = _TrappingDriver(problem, flowmap, budget, stretch, frame)
-    run = driver.run()
-    if run.reason or driver.arrived or not driver.traps:
+    flowmap = method if isinstance(method, FlowMap) else FlowMap()
+    driver = _TrappingDriver(Problem(**document), flowmap, budget, stretch, frame, trapped)
+    rough = driver.run()
+    if rough.reason or driver.arrived or not driver.traps:
         return None
-    steps = [step for step in run.segments if step.t_end >= stretch.time(TRAPPED)]
-    return Lasting(lasting_segments(steps, transient), [run])
+
+    # All states are in a trap by the tick `over`, and again and again within a period. So the corners of the
+    # traps may fade for the rest of the stretch. But a start is not spared a forced gate, as a jump is.
+    latest, runs, since = max(step.t_end for step in rough.segments), [rough], trapped
+    over = next(ticks for ticks in itertools.count() if latest < stretch.time(ticks))
+    if stays_wide and over < TICKS and not any(gate.is_forced for gate in gates):
+        fading, period = TICKS - over, over - trapped + 1
+        problems = [
+            stretch.from_trap(move.transition.target, station.trap.shape, fading, fading + period)
+            for (move, _, _), stations in driver.traps.items()
+            for station in stations
+        ]
+        sharp = [flowmap.run(problem, Start.of(problem), budget) for problem in problems]
+        if not any(run.reason or run.ended or run.margins.keys() - rough.margins.keys() for run in sharp):
+            runs, since = sharp, fading
+    steps = [step for run in runs for step in run.segments if step.t_end >= stretch.time(since)]
+    return Lasting(lasting_segments(steps, transient), runs)
 
 
 def _section(problem: Problem, path: Matrix, frame: Frame) -> str:
@@ -89,7 +111,7 @@ class _TrappingDriver(HybridDriver):
     """Nothing reads the time, so a branch's clock is only kept from falling behind that of its states."""
 
     def __init__(
-        self, problem: Problem, method: FlowMap, budget: Budget, stretch: Stretch, frame: Frame
+        self, problem: Problem, method: FlowMap, budget: Budget, stretch: Stretch, frame: Frame, trapped: int
     ) -> None:
         plan = Plan(
             accuracy=method.tolerance / 10,
@@ -101,7 +123,8 @@ class _TrappingDriver(HybridDriver):
         super().__init__(system, Start.of(problem), method, steppers, budget, plan)
         self.traps = defaultdict[Any, list[_Station]](list)
         self._seen = defaultdict[Any, list[_Arrived]](list)
-        self._stretch, self._frame, self._next_trap = stretch, frame, stretch.time(TRAPPED)
+        self._stretch, self._frame = stretch, frame
+        self._watched_from, self._next_trap = stretch.time(trapped - WATCHED), stretch.time(trapped)
 
     def arrivals(self) -> list[Set]:
         return [branch.current for branch in self.arrived]
@@ -111,7 +134,7 @@ class _TrappingDriver(HybridDriver):
         latest = float(ranges(branch.model)[1][size])
         if not latest < time(LAST - 1):
             raise Stop("no trap holds the set", "")
-        if branch.arrival and latest >= time(WATCHED):
+        if branch.arrival and latest >= self._watched_from:
             way = branch.arrival.move, branch.arrival.surface, branch.arrival.by_flow
             lo, hi = branch.arrival.box
             arrived = _Arrived(rows(branch.model, slice(size)).as_set(), (lo[:size], hi[:size]))

@@ -1,7 +1,6 @@
 """Sets that come to rest: a trap that the flow takes into itself in a fixed time."""
 
 from collections import defaultdict
-from fractions import Fraction
 
 from reachlib.core.budget import Budget
 from reachlib.core.method import Method
@@ -37,7 +36,7 @@ def at_rest(transient: Run, stretch: Stretch, method: Method, budget: Budget) ->
         }
         if not all(traps[mode].reach(part) <= 1 for mode, part in entering):
             continue
-        problems = [_from_trap(stretch, mode, trap) for mode, trap in traps.items()]
+        problems = [stretch.from_trap(mode, trap.shape, HALF, TICKS + 1) for mode, trap in traps.items()]
         runs = [method.run(problem, Start.of(problem), budget) for problem in problems]
         if any(run.reached_time != run.problem.horizon or run.reason for run in runs):
             return None
@@ -69,17 +68,3 @@ def _with_parameters(problem: Problem, step: Segment, states: Set) -> list[Set]:
     if not problem.uncertain:
         return list(parts)
     return [Start.later(problem, step.t_end, step.mode, part, step.domain).enclosure for part in parts]
-
-
-def _from_trap(stretch: Stretch, mode: str, trap: Trap) -> Problem:
-    """The uncertain parameters are states here, so that the sets show them."""
-    document, uncertain = stretch.lasting(HALF, TICKS + 1), stretch.problem.uncertain
-    for name in uncertain:
-        del document["parameters"][name]
-        for section in document["modes"].values():
-            section["dynamics"][name] = name if stretch.problem.sample_time else "0"
-    center, *generators = (
-        [*map(Fraction, v.tolist())] for v in (trap.shape.center, *trap.shape.generators.T)
-    )
-    document["initial"], document["initial_mode"] = {"center": center, "generators": generators}, mode
-    return Problem(**document)

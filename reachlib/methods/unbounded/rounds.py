@@ -22,6 +22,7 @@ ROUNDS = 4  # each has twice the time of the one before
 LATEST_WINDOW = 4  # doublings that may be spent on waiting for a specification's window to open
 _ADVICE = {
     "unsettled": "Simulated trajectories do not settle either.",
+    "ends": "Simulated trajectories all end, but the set does not.",
     "rests": "Simulated trajectories come to rest, but perhaps not at one point that attracts.",
     "turns": "Simulated trajectories keep turning, but perhaps not on one cycle that attracts.",
     "jumps": "Simulated trajectories keep jumping, but perhaps not on one cycle that attracts.",
@@ -73,7 +74,7 @@ def _lasting(
     if transient.reason or transient.ended or survey.fate == "unsettled":
         return None
     with suppress(Stop), budget.watching():
-        if survey.fate == "rests":
+        if survey.fate in ("rests", "ends"):
             return at_rest(transient, stretch, method, budget)
         return on_cycle(transient, stretch, survey, method, budget)
     return None

@@ -9,6 +9,7 @@ from reachlib.model import Problem
 from reachlib.model.document.contents import MAIN
 from reachlib.model.document.fields import is_list
 from reachlib.model.numbers import nearest
+from reachlib.sets import Zonotope
 
 TICKS = 32  # in a stretch. Every time here is a whole number of them, and so in discrete time a sample
 
@@ -62,3 +63,14 @@ class Stretch:
             mode = {"dynamics": document.pop("dynamics")}
             document |= {"modes": {MAIN: mode}}
         return {key: value for key, value in document.items() if key not in ("jump_limit", "stay_limit")}
+
+    def from_trap(self, mode: str, trap: Zonotope, first: int, last: int) -> Problem:
+        """The `lasting` problem from another start. The uncertain parameters are states in it."""
+        document = self.lasting(first, last)
+        for name in self.problem.uncertain:
+            del document["parameters"][name]
+            for section in document["modes"].values():
+                section["dynamics"][name] = name if self.problem.sample_time else "0"
+        center, *generators = ([*map(Fraction, each.tolist())] for each in (trap.center, *trap.generators.T))
+        document["initial"], document["initial_mode"] = {"center": center, "generators": generators}, mode
+        return Problem(**document)

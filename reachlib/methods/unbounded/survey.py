@@ -28,14 +28,14 @@ TIME_SHARE = 0.25  # of a time limit
 ESCAPED = 1e12  # times the start's size
 UNDAMPED = 0.9  # of a swing, over half of the stretch
 
-Fate = Literal["rests", "jumps", "turns", "unsettled"]
+Fate = Literal["rests", "jumps", "turns", "ends", "unsettled"]
 
 
 class Survey(NamedTuple):
     """The trajectories of one stretch, under constant inputs.
 
     Attributes:
-        fate: They come to rest, keep jumping, keep turning without jumps, or show none of these.
+        fate: They come to rest, keep jumping, keep turning without jumps, all end, or show none of these.
         late: The states of one of them, in order of time, over the second half.
     """
 
@@ -94,10 +94,9 @@ def _surveyed(stretch: Stretch) -> tuple[Survey, bool]:
     paths = follow(problem, scenarios, start + length * shares, RTOL, MOST_JUMPS)
     is_alive = np.isfinite(paths.states).all(axis=(1, 2))
     states, size = paths.states[is_alive], np.abs(problem.start_set.bounding_box().hi).max() + 1
-    if (
-        not (is_alive.any() if has_events(problem) else is_alive.all())
-        or np.abs(states).max() > ESCAPED * size
-    ):
+    if has_events(problem) and not is_alive.any():
+        return Survey("ends", paths.states[0, :0]), True
+    if not (has_events(problem) or is_alive.all()) or np.abs(states).max() > ESCAPED * size:
         return Survey("unsettled", np.zeros((0, len(problem.states)))), True
 
     travel = np.ptp(states, axis=1).max(axis=0) + 1e-9 * np.abs(states).max(axis=(0, 1)) + 1e-300
