@@ -44,7 +44,9 @@ def on_cycle(
 ) -> Lasting | None:
     """Follow the start again, until every branch has been dropped into a trap."""
     gates = [gate for mode in stretch.problem.modes for gate in System(transient.problem, mode).gates]
-    stays_wide = stretch.problem.input_box.width.any() or not all(g.surface or not g.transition for g in gates)
+    stays_wide = stretch.problem.input_box.width.any() or not all(
+        g.surface or not g.transition for g in gates
+    )
     trapped, frame = EARLY if stays_wide else LATE, Frame(transient)
     document = stretch.lasting(trapped - 1, LAST)
     if survey.fate == "turns":
