@@ -16,6 +16,7 @@ from reachlib.simulation.sampled.switching import Reading, Rules, Traveller
 
 MAX_JUMPS = 100_000
 _BURST = 100  # jumps, over which their pace is judged
+_RESIDUE = 1e-17  # the audit allows a thousand tolerances, so about fifty units of rounding
 _MAX_HALTS = 20_000  # between two jumps: a trajectory may chatter along a surface without ever jumping
 
 
@@ -64,6 +65,7 @@ class Executions:
         self._points = np.column_stack([starts, np.full(k, problem.start_time), scenarios.inputs[0]])
         self._mode = np.full(k, self._names.index(problem.initial_mode))
         self._lag = np.zeros(k)  # what rounding has left off each clock; thousands of jumps would add it up
+        self._residue = np.zeros(n)  # a state that an event leaves at 0 keeps the rounding of its earlier size
         self._halts = [0] * k  # since the last jump
         self._waiting: dict[int, tuple[float, list[float], list[float]]] = {}  # deadline, signs and leeway
 
@@ -85,6 +87,8 @@ class Executions:
 
     def _halt(self, rows: Rows, leg: Leg, deadlines: Vector) -> None:
         ends, began = leg.ends[leg.halted], self._points[rows, self._clock]
+        sizes = np.abs(ends[:, : self._n]) + np.abs(leg.arc.coefficients[leg.halted]).sum(axis=1)
+        self._residue = np.fmax(self._residue, _RESIDUE * sizes.max(axis=0))
         elapsed = leg.elapsed[leg.halted] + self._lag[rows]
         is_due = (ends[:, self._clock] == deadlines) | (began + elapsed >= deadlines)
         ends[:, self._clock] = np.where(is_due, deadlines, np.maximum(began + elapsed, began))
@@ -153,4 +157,4 @@ class Executions:
         place = np.broadcast_to(rows[:, None], wanted.shape)[wanted], columns[wanted]
         self.states[place] = leg.arc.at(np.arange(len(rows)), fractions)[wanted][:, : self._n]
         self.modes[place] = mode
-        self.atol[place[1]] = np.maximum(self.atol[place[1]], leg.atol)
+        self.atol[place[1]] = np.maximum(self.atol[place[1]], leg.atol + self._residue)
