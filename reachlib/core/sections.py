@@ -14,11 +14,11 @@ from reachlib.sets.factors import change_variable, fresh_ids
 
 WORTH_NARROWING = 0.9  # a factor that keeps more of its range is left as it is
 MOST_NARROWINGS = 8  # rounds. They converge like Newton's method, unless other factors stop them
-NEGLIGIBLE = 1e-10  # of a coordinate's spread: smaller terms become errors
+NEGLIGIBLE = 1e-9  # of a coordinate's spread: smaller terms become errors
 MOST_TERMS = 2000
 MOST_DIVISIONS = 20  # each lowers the pivot's degree by one, and a step's time has at most about this degree
 MOST_PRODUCTS = 40_000  # in one of them
-SETTLED = 1e-6  # of a coordinate's spread: with less left in the pivot, it counts as eliminated
+SETTLED = 1e-5  # of a coordinate's spread: with less left in the pivot, it counts as eliminated
 DIVERGED = 1e3  # times that spread: the pivot's series is used beyond its reach
 
 
@@ -166,14 +166,16 @@ def _eliminated(shape: PolyZonotope, row: int, lo: float, hi: float, pivot: int)
         chosen = _largest(weights / NEGLIGIBLE, MOST_PRODUCTS // len(divisor))
         multiplier, lowered = rest.dependent[:, chosen] / slope, exponents[:, chosen]
         lowered[pivot] -= 1
-        products = (multiplier[:, :, None] * divisor).reshape(rest.dim, -1)
-        raised = (lowered[:, :, None] + powers[:, None, :]).reshape(len(ids), -1)
+        is_notable = np.outer(weights[chosen], np.abs(divisor / slope)) > NEGLIGIBLE
+        left, right = np.nonzero(is_notable)
+        products = multiplier.take(left, axis=1) * divisor[right]
+        raised = lowered.take(left, axis=1) + powers.take(right, axis=1)
 
         # Under a constant multiplier, the set's own errors keep their correlation.
         is_constant = ~lowered.any(axis=0)
         shifts = np.outer(multiplier @ is_constant, zero_errors)
         independent = independent - shifts
-        errors = np.abs(multiplier) @ (doubt + ~is_constant * np.abs(zero_errors).sum())
+        errors = np.abs(multiplier) @ (doubt + ~is_notable @ np.abs(divisor) + ~is_constant * np.abs(zero_errors).sum())
         mass = np.abs(np.column_stack([rest.center, rest.dependent, products, independent, shifts])).sum(
             axis=1
         )

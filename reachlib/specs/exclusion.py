@@ -18,11 +18,14 @@ from numpy.typing import NDArray
 
 from reachlib.arrays import IntMatrix, Matrix, Vector
 from reachlib.model import DomainError, Function
-from reachlib.sets import Interval, Polytope, PolyZonotope, Set
+from reachlib.model.formulas.effort import checkpoint
+from reachlib.sets import Interval, Polytope, PolyZonotope, Set, Zonotope
 
 _EPS = float(np.finfo(float).eps)
 _TINY = float(np.finfo(float).tiny)
 _MAX_SPLITS = 100
+_TRIALS = 128  # points, one of which may show that the set does meet the region
+_MOST_COLUMNS = 300  # of a linear program; smaller generators are boxed
 # These two decide only when to give up.
 _NEARLY = 0.99  # a box that leaves this share of a set's width cuts nothing worth a linear program
 _NOISE = 1e-12  # of a coordinate's size
@@ -120,6 +123,7 @@ def intrusion(piece: Piece, lo: Vector, hi: Vector, region: Sequence[Inequality]
     cells = [_Cell(-math.inf, piece, lo, hi)]
     with np.errstate(all="ignore"):
         for _ in range(2 * _MAX_SPLITS + 1):
+            checkpoint()
             cell = heapq.heappop(cells)
             halves = _examine(cell, region, lo, hi)
             if halves is None:
@@ -179,7 +183,8 @@ def _examine(
         bends = np.where(hi > lo, 1 / np.maximum(hi - lo, _TINY), 0) @ np.abs(cell.piece.dependent[:, curved])
     witnesses = point[None]
     if bends.sum() >= 1e-6:
-        points, noise = cell.piece.sample(64, 0), _NOISE * np.abs(hi)
+        assert isinstance(cell.piece, PolyZonotope)
+        points, noise = _trial_points(cell.piece, slopes[: len(relaxed)]), _NOISE * np.abs(hi)
         witnesses = points[((least_of - noise <= points) & (points <= most_of + noise)).all(axis=1)]
     if np.all([inequality.may_hold(witnesses) for inequality in region], axis=0).any():
         return None
@@ -196,6 +201,17 @@ def _examine(
         _Cell(cell.bound, cell.piece, lo, np.where(axis, middle, hi)),
         _Cell(cell.bound, cell.piece, np.where(axis, middle, lo), hi),
     ]
+
+
+def _trial_points(piece: PolyZonotope, slopes: Matrix) -> Matrix:
+    """Points of the set: inside, on its faces, and toward where its linear part is least along each slope."""
+    rng, count = np.random.default_rng(0), len(piece.ids)
+    linear = np.hstack([piece.dependent @ (piece.exponents * (piece.exponents.sum(axis=0) == 1)).T, piece.independent])
+    factors = rng.uniform(-1, 1, (_TRIALS, linear.shape[1]))
+    if len(slopes):
+        corners = -np.sign(slopes @ linear)[np.arange(_TRIALS) % len(slopes)]
+        factors = (factors + np.linspace(0, 2, _TRIALS)[:, None] ** 2 * corners).clip(-1, 1)
+    return piece._points(factors[:, :count], factors[:, count:])
 
 
 def _least(piece: Piece, slopes: Matrix, offsets: Vector, weights: Vector) -> float:
@@ -223,6 +239,11 @@ def _multipliers(piece: Piece, slopes: Matrix, offsets: Vector, widths: Vector) 
         center, generators, edges = piece.points[0], piece.generators, (piece.points[1:] - piece.points[0]).T
     else:
         zonotope = piece.enclosing_zonotope()
+        if zonotope.generators.shape[1] > _MOST_COLUMNS > 10 * piece.dim:
+            scale = np.abs(zonotope.generators).sum(axis=1, keepdims=True) + _TINY
+            order = np.argsort(-np.abs(zonotope.generators / scale).sum(axis=0))
+            large, small = np.split(zonotope.generators[:, order], [_MOST_COLUMNS], axis=1)
+            zonotope = Zonotope(zonotope.center, np.hstack([large, np.diag(np.abs(small).sum(axis=1))]))
         center, generators, edges = zonotope.center, zonotope.generators, np.zeros((piece.dim, 0))
     columns, values = np.hstack([generators, edges]), slopes @ center + offsets
     rows, count = slopes @ columns, columns.shape[1]

@@ -18,6 +18,8 @@ from reachlib.sets.operations import merge_ids
 from reachlib.simulation.validated.series import shares
 from reachlib.specs.exclusion import Inequality, intrusion, product
 
+BLUR = 1e-9  # of the time: more than the rounding in cutting a set at an instant
+
 
 class _Check:
     """One specification in one mode, as forbidden regions that are each a conjunction."""
@@ -186,6 +188,9 @@ def _margin_within_limits(
     limits = limits[box.hi[limits] > 0]
     columns = np.append(check.columns + (cut.dim - clock - 1) * (check.columns > clock), limits)
     least, most = np.append(lo[check.columns], box.lo[limits]), np.append(hi[check.columns], 0.0 * limits)
+    if box.width[clock] <= hi[clock] - lo[clock] + BLUR * abs(hi[clock]):  # the window has done its work
+        place = check.columns.searchsorted(clock)
+        least[place], most[place] = box.lo[clock], box.hi[clock]
     others: list[Set] = [inputs]
     around = cut, others, columns, least, most
     margins = [
