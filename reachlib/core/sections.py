@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reachlib.arrays import Matrix, Vector
+from reachlib.kernels.monomials import Exponents, evaluate_monomials
 from reachlib.kernels.rounding import EPS, SLACK, UNDERFLOW
 from reachlib.sets import PolyZonotope
 from reachlib.sets.factors import change_variable, fresh_ids
@@ -18,7 +19,10 @@ NEGLIGIBLE = 1e-9  # of a coordinate's spread: smaller terms become errors
 MOST_TERMS = 2000
 MOST_DIVISIONS = 20  # each lowers the pivot's degree by one, and a step's time has at most about this degree
 MOST_PRODUCTS = 40_000  # in one of them
+MOST_FITTED = 80  # leading terms, whose monomials a fitted multiplier has
 SETTLED = 1e-5  # of a coordinate's spread: with less left in the pivot, it counts as eliminated
+MOSTLY_GONE = 1e-2  # likewise: with less left, no other way is tried
+MOST_GROWTH = 2  # likewise: about what the pivot's own range allows
 DIVERGED = 1e3  # times that spread: the pivot's series is used beyond its reach
 
 
@@ -47,20 +51,27 @@ def narrowed_to(shape: PolyZonotope, lo: Vector, hi: Vector) -> PolyZonotope | N
 def section(shape: PolyZonotope, row: int, lo: float, hi: float, preferred: int | None) -> PolyZonotope:
     """Outer: the points whose coordinate `row` lies from `lo` to `hi`, with that as a factor of its own.
 
-    It takes the place of a pivot: the `preferred` factor, or else the one that moves the coordinate most. Two
-    more coordinates, at most 0 on the points that count, then keep the pivot within its range. If no pivot
-    helps, the set is returned as it is.
+    It takes the place of a pivot: the `preferred` factor, or else the one that moves the coordinate most. More
+    coordinates may follow, which are at most 0 on the points that count. If no pivot helps, the set is
+    returned as it is.
     """
-    slopes = np.abs(_linear_terms(shape)[row])
-    usable = np.flatnonzero(DIVERGED * slopes > _spread(shape)[row])
-    pivots = [*usable[shape.ids[usable] == preferred], *usable[slopes[usable] == slopes.max(initial=0)][:1]]
-    before = _spread(shape) + UNDERFLOW
+    slopes, before = np.abs(_linear_terms(shape)[row]), _spread(shape)
+    usable = np.flatnonzero(DIVERGED * slopes > before[row])
+    own, steepest = (
+        usable[shape.ids[usable] == preferred],
+        usable[slopes[usable] == slopes.max(initial=0)][:1],
+    )
+    ways = [(_divided, pivot) for pivot in own]
+    ways += [(_fitted, pivot) for pivot in np.flatnonzero(shape.ids == preferred)]
+    ways += [(_divided, pivot) for pivot in steepest if pivot not in own]
     best, least_growth = shape, 1.0
-    for pivot in dict.fromkeys(pivots):
-        if (cut := _eliminated(shape, row, lo, hi, int(pivot))) is None:
+    for way, pivot in ways:
+        if (cut := way(shape, row, lo, hi, int(pivot))) is None:
             continue
-        growth = _spread(cut)[: shape.dim] / (before + NEGLIGIBLE * np.abs(shape.center))
-        if growth.max() <= 2:  # about what the pivot's own range allows
+        scale = before + NEGLIGIBLE * np.abs(shape.center) + UNDERFLOW
+        growth = _spread(cut)[: shape.dim] / scale
+        left = np.abs(cut.dependent[: shape.dim]) @ cut.exponents[cut.ids == shape.ids[pivot]].any(axis=0)
+        if growth.max() <= MOST_GROWTH and (left <= MOSTLY_GONE * scale).all():
             return cut
         if growth.mean() < least_growth:
             best, least_growth = cut, float(growth.mean())
@@ -130,57 +141,121 @@ def _restricted(shape: PolyZonotope, factor: int, least: float, most: float) -> 
     )
 
 
-def _eliminated(shape: PolyZonotope, row: int, lo: float, hi: float, pivot: int) -> PolyZonotope | None:
-    """The `section`, by long division in the factor at the place `pivot`. None if that diverges."""
-    middle = lo / 2 + hi / 2
-    radius = max(hi - middle, middle - lo) * SLACK + UNDERFLOW
-    slope, ids = _linear_terms(shape)[row, pivot], np.append(shape.ids, fresh_ids(1))
+class _Remainder:
+    """A set, less multiples of the polynomial that is 0 where a coordinate equals a new factor from lo to hi.
 
-    # The last three monomials are the pivot, the new factor, and 1. The last two rows are the pivot's limits.
-    exponents = np.pad(shape.exponents, ((0, 1), (0, 3)))
-    exponents[pivot, -3] = exponents[-1, -2] = 1
-    terms, independent = (
-        np.pad(shape.dependent, ((0, 2), (0, 3))),
-        np.pad(shape.independent, ((0, 2), (0, 0))),
-    )
-    terms[:, -1], terms[-2:, -3] = [*shape.center, -1, -1], [1, -1]
-    zero, zero_errors = terms[row].copy(), independent[row].copy()  # their sum vanishes where points count
-    zero[-2:] = -radius, shape.center[row] - middle
-    terms[row], independent[row] = 0, 0
-    terms[row, -2:] = radius, middle
+    Attributes:
+        rest: The set, without its own errors, which keep their correlation apart from it.
+        zero: That polynomial's coefficients, for the monomials `powers`.
+    """
 
-    used = _largest(np.abs(zero / (NEGLIGIBLE * slope)), int(MOST_PRODUCTS**0.5))
-    doubt = np.abs(zero) @ ~used + EPS * abs(zero[-1])
-    divisor, powers = zero[used], exponents[:, used]
-    rounding = terms.shape[1] * EPS * np.abs(terms).sum(axis=1)
-    rest = pruned(PolyZonotope(np.zeros(len(terms)), terms, (), exponents, ids).compact(), rounding)
-    spread = _spread(rest) + np.abs(independent).sum(axis=1) + UNDERFLOW
+    def __init__(self, shape: PolyZonotope, row: int, lo: float, hi: float) -> None:
+        middle = lo / 2 + hi / 2
+        radius = max(hi - middle, middle - lo) * SLACK + UNDERFLOW
+        self.ids = np.append(shape.ids, fresh_ids(1))
+        exponents = np.pad(shape.exponents, ((0, 1), (0, 2)))  # the last monomials are the new factor, and 1
+        exponents[-1, -2] = 1
+        terms = np.column_stack([shape.dependent, np.zeros(shape.dim), shape.center])
+        zero = np.append(shape.dependent[row], [-radius, shape.center[row] - middle])
+        self._errors, self._zero_errors = shape.independent.copy(), shape.independent[row]
+        terms[row], self._errors[row] = 0, 0
+        terms[row, -2:] = radius, middle
+
+        used = _largest(np.abs(zero) / (NEGLIGIBLE * np.abs(zero).sum()), int(MOST_PRODUCTS**0.5))
+        self.zero, self.powers = zero[used], exponents[:, used]
+        self._doubt = np.abs(zero) @ ~used + EPS * abs(zero[-1])
+        rounding = terms.shape[1] * EPS * np.abs(terms).sum(axis=1)
+        self.rest = pruned(
+            PolyZonotope(np.zeros(shape.dim), terms, (), exponents, self.ids).compact(), rounding
+        )
+        self._spread = _spread(self.rest) + np.abs(self._errors).sum(axis=1) + UNDERFLOW
+
+    def exponents(self) -> Exponents:
+        """Those of `rest` in all factors. Merging its terms drops the factors that are not used."""
+        exponents = np.zeros((len(self.ids), self.rest.dependent.shape[1]), np.int16)
+        exponents[np.isin(self.ids, self.rest.ids)] = self.rest.exponents
+        return exponents
+
+    def weights(self, terms: Matrix) -> Vector:
+        """Each column's largest share of a coordinate's spread."""
+        shares: Vector = (np.abs(terms) / self._spread[:, None]).max(axis=0)
+        return shares
+
+    def subtract(self, multiplier: Matrix, exponents: Exponents) -> None:
+        rest, sizes = self.rest, np.abs(self.zero)
+        is_notable = np.outer(self.weights(multiplier), sizes) > NEGLIGIBLE
+        left, right = np.nonzero(is_notable)
+        products = multiplier.take(left, axis=1) * self.zero[right]
+        raised = exponents.take(left, axis=1) + self.powers.take(right, axis=1)
+
+        is_constant = ~exponents.any(axis=0)
+        shifts = np.outer(multiplier @ is_constant, self._zero_errors)
+        self._errors = self._errors - shifts
+        left_out = self._doubt + ~is_notable @ sizes + ~is_constant * np.abs(self._zero_errors).sum()
+        mass = np.abs(np.column_stack([rest.center, rest.dependent, products, self._errors, shifts])).sum(
+            axis=1
+        )
+        errors = np.abs(multiplier) @ left_out + (len(sizes) + 4) * EPS * mass + UNDERFLOW
+        terms, monomials = np.hstack([rest.dependent, -products]), np.hstack([self.exponents(), raised])
+        self.rest = pruned(
+            PolyZonotope(rest.center, terms, rest.independent, monomials, self.ids).compact(), errors
+        )
+
+    def shape(self) -> PolyZonotope:
+        rest, errors = self.rest, np.hstack([self._errors, self.rest.independent])
+        return pruned(PolyZonotope(rest.center, rest.dependent, errors, rest.exponents, rest.ids), 0.0)
+
+
+def _divided(shape: PolyZonotope, row: int, lo: float, hi: float, pivot: int) -> PolyZonotope | None:
+    """By long division in the factor at the place `pivot`. None if that diverges."""
+    remainder = _Remainder(_with_limits_of(shape, pivot), row, lo, hi)
+    slope = _linear_terms(shape)[row, pivot]
     for _ in range(MOST_DIVISIONS):
-        exponents = np.zeros((len(ids), rest.dependent.shape[1]), np.int16)
-        exponents[np.isin(ids, rest.ids)] = rest.exponents  # merging drops the factors that are not used
-        weights = (np.abs(rest.dependent) / spread[:, None]).max(axis=0) * (exponents[pivot] > 0)
+        exponents, terms = remainder.exponents(), remainder.rest.dependent
+        weights = remainder.weights(terms) * (exponents[pivot] > 0)
         if weights.sum() < SETTLED:
             break
         if weights.sum() > DIVERGED:
             return None
-        chosen = _largest(weights / NEGLIGIBLE, MOST_PRODUCTS // len(divisor))
-        multiplier, lowered = rest.dependent[:, chosen] / slope, exponents[:, chosen]
+        chosen = _largest(weights / NEGLIGIBLE, MOST_PRODUCTS // len(remainder.zero))
+        lowered = exponents[:, chosen]
         lowered[pivot] -= 1
-        is_notable = np.outer(weights[chosen], np.abs(divisor / slope)) > NEGLIGIBLE
-        left, right = np.nonzero(is_notable)
-        products = multiplier.take(left, axis=1) * divisor[right]
-        raised = lowered.take(left, axis=1) + powers.take(right, axis=1)
+        remainder.subtract(terms[:, chosen] / slope, lowered)
+    return remainder.shape()
 
-        # Under a constant multiplier, the set's own errors keep their correlation.
-        is_constant = ~lowered.any(axis=0)
-        shifts = np.outer(multiplier @ is_constant, zero_errors)
-        independent = independent - shifts
-        errors = np.abs(multiplier) @ (doubt + ~is_notable @ np.abs(divisor) + ~is_constant * np.abs(zero_errors).sum())
-        mass = np.abs(np.column_stack([rest.center, rest.dependent, products, independent, shifts])).sum(
-            axis=1
+
+def _with_limits_of(shape: PolyZonotope, pivot: int) -> PolyZonotope:
+    """Exact: with two more coordinates, a - 1 and -a - 1 for the factor a at the place `pivot`."""
+    dependent, independent = (
+        np.pad(shape.dependent, ((0, 2), (0, 1))),
+        np.pad(shape.independent, ((0, 2), (0, 0))),
+    )
+    dependent[-2:, -1] = 1, -1
+    exponents = np.column_stack([shape.exponents, np.arange(len(shape.ids)) == pivot])
+    return PolyZonotope([*shape.center, -1, -1], dependent, independent, exponents, shape.ids)
+
+
+def _fitted(shape: PolyZonotope, row: int, lo: float, hi: float, pivot: int) -> PolyZonotope:
+    """By the multiplier with which, at random points, the pivot matters least.
+
+    One exists even where the pivot's slope vanishes, as in a step that takes some states no time.
+    """
+    remainder = _Remainder(shape, row, lo, hi)
+    exponents, terms = remainder.exponents(), remainder.rest.dependent
+    leading = exponents[:, _largest(remainder.weights(terms) / NEGLIGIBLE, MOST_FITTED)]
+    lowered = leading - (leading > 0) * (np.arange(len(leading)) == pivot)[:, None]
+    basis = np.unique(np.hstack([np.zeros((len(leading), 1)), leading, lowered]).astype(np.int16), axis=1)
+
+    first = np.cos(np.random.default_rng(0).uniform(0, np.pi, (len(basis), 4 * basis.shape[1])))
+    second = first.copy()
+    second[pivot] = first[pivot, ::-1]
+
+    def at(points: Matrix) -> Matrix:
+        zero = remainder.zero @ evaluate_monomials(remainder.powers.copy(), points)
+        return np.vstack(
+            [terms @ evaluate_monomials(exponents, points), evaluate_monomials(basis.copy(), points) * zero]
         )
-        errors += (len(divisor) + 4) * EPS * mass + UNDERFLOW
-        terms, exponents = np.hstack([rest.dependent, -products]), np.hstack([exponents, raised])
-        rest = pruned(PolyZonotope(rest.center, terms, rest.independent, exponents, ids).compact(), errors)
-    independent = np.hstack([independent, rest.independent])
-    return pruned(PolyZonotope(rest.center, rest.dependent, independent, rest.exponents, rest.ids), 0.0)
+
+    changes, effects = np.split(at(first) - at(second), [shape.dim])
+    remainder.subtract(np.linalg.lstsq(effects.T, changes.T, rcond=SETTLED)[0].T, basis)
+    return remainder.shape()

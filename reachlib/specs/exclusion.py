@@ -184,7 +184,11 @@ def _examine(
     witnesses = point[None]
     if bends.sum() >= 1e-6:
         assert isinstance(cell.piece, PolyZonotope)
-        points, noise = _trial_points(cell.piece, slopes[: len(relaxed)]), _NOISE * np.abs(hi)
+        inward, priced = (
+            weights[rows] @ slopes[rows] for rows in (slice(len(relaxed), None), slice(len(relaxed)))
+        )
+        aims = np.vstack([slopes[: len(relaxed)], *(priced + more * inward for more in (1, 1.5, 4))])
+        points, noise = _trial_points(cell.piece, aims), _NOISE * np.abs(hi)
         witnesses = points[((least_of - noise <= points) & (points <= most_of + noise)).all(axis=1)]
     if np.all([inequality.may_hold(witnesses) for inequality in region], axis=0).any():
         return None
@@ -206,11 +210,12 @@ def _examine(
 def _trial_points(piece: PolyZonotope, slopes: Matrix) -> Matrix:
     """Points of the set: inside, on its faces, and toward where its linear part is least along each slope."""
     rng, count = np.random.default_rng(0), len(piece.ids)
-    linear = np.hstack([piece.dependent @ (piece.exponents * (piece.exponents.sum(axis=0) == 1)).T, piece.independent])
+    linear = np.hstack(
+        [piece.dependent @ (piece.exponents * (piece.exponents.sum(axis=0) == 1)).T, piece.independent]
+    )
     factors = rng.uniform(-1, 1, (_TRIALS, linear.shape[1]))
-    if len(slopes):
-        corners = -np.sign(slopes @ linear)[np.arange(_TRIALS) % len(slopes)]
-        factors = (factors + np.linspace(0, 2, _TRIALS)[:, None] ** 2 * corners).clip(-1, 1)
+    corners = -np.sign(slopes @ linear)[np.arange(_TRIALS) % len(slopes)]
+    factors = (factors + np.linspace(0, 2, _TRIALS)[:, None] ** 2 * corners).clip(-1, 1)
     return piece._points(factors[:, :count], factors[:, count:])
 
 

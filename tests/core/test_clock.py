@@ -70,6 +70,18 @@ def test_a_specification_is_proved_up_to_the_true_bound(during, limit, highest):
     assert set(_tube(_flight(0.1, limit), *specs).monitor.failures) == {"1"}
 
 
+def test_the_end_is_cut_out_of_a_step_that_takes_some_states_no_time():
+    """Up to t = 3, for (1 + a)/2, at the speed 2 + b/2; so the time is 3 - (1 + a)(1 - s)/4."""
+    monomials = [(1, 0, 0), (0, 0, 1), (1, 0, 1), (0, 1, 0), (1, 1, 0), (0, 1, 1), (1, 1, 1)]
+    lag = np.array([-1, 1, 1]) / 4
+    rows = [[*2 * lag, 0.01 - 1 / 8, *lag / 2], [0, 0, 0, 0.5, 0, 0, 0], [*lag, 0, 0, 0, 0]]
+    shape = PolyZonotope(
+        [4.5, 2, 2.75], rows, 1e-9 * np.eye(3), np.transpose(monomials), [START, OTHER, STEP]
+    )
+    box = _tube(shape).segments[0].at(3).bounding_box()
+    assert [box.lo[0], box.hi[0]] == pytest.approx([4.99, 5.01], abs=1e-4)
+
+
 @pytest.mark.parametrize("seed", range(30))
 def test_a_cut_holds_the_points_at_its_time(seed):
     """Random polynomials, in units from 1e-6 to 1e6, and their points in exact arithmetic."""
