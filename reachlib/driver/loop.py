@@ -12,6 +12,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from reachlib.core.budget import MAY_BLOW_UP, Budget, Oversized, Stop
+from reachlib.core.combining import sets_at
 from reachlib.core.method import Method, Split, Step, Stepper, next_time
 from reachlib.core.options import option
 from reachlib.core.run import Run
@@ -164,11 +165,9 @@ class Driver:
         """After a stop: sets that hold the states at a time up to which the tube is whole."""
         pieces = [piece for _, _, piece in self.waiting]
         there = [piece.current for piece in pieces if piece.now == time]
-        covering = [
-            segment.enclosure
-            for segment in self.tube.segments
-            if segment.covers(time) and (self.problem.is_hybrid or segment.t_end != time)
-        ]
+        steps = [segment for segment in self.tube.segments if segment.covers(time)]
+        covering = [step.enclosure for step in steps if step.t_end != time]
+        covering = sets_at(steps, time) if self.problem.is_hybrid else covering
         return there + covering or [pieces[0].current]
 
     def advance(self, piece: Piece) -> list[Piece]:

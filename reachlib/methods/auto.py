@@ -1,7 +1,7 @@
 """The default method: a choice among the others, from the model's structure. See docs/guide/choosing.md."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -11,6 +11,7 @@ from reachlib.core.growth import explained
 from reachlib.core.method import Method, furthest, kinds_of
 from reachlib.core.options import option
 from reachlib.core.run import Run
+from reachlib.driver.loop import HybridMethod
 from reachlib.methods.flowmap import FlowMap
 from reachlib.methods.flowmap.outer import Goal
 from reachlib.methods.flowmap.stiff.links import went_implicit
@@ -40,6 +41,7 @@ class Auto(Method):
     """Picks an outer method that suits the problem, falls back to another if it stops, and names it.
 
     Attributes:
+        max_jumps: The most transitions along one trajectory. With None, any number that time passes for.
         max_splits: How often the initial set may be halved to decide a specification.
         goal: "verdict" refines the sets only until the specifications are decided, if there are any.
         workers: How many cores carry the pieces of the flow map. The result is the same for any number.
@@ -51,6 +53,11 @@ class Auto(Method):
     max_splits: int = option(4, least=0, most=100_000)
     goal: Goal = "tight"
     workers: int = option(1, least=1, most=256)
+    max_jumps: int | None = option(None, least=0)
+
+    @property
+    def _flowmap(self) -> FlowMap:
+        return FlowMap(goal=self.goal, workers=self.workers, max_jumps=self.max_jumps)
 
     def candidates(self, problem: Problem, start: Start) -> list[Method]:
         """The methods to try, the most promising first."""
@@ -58,7 +65,7 @@ class Auto(Method):
         return [*[Linear()] * _suits_linear(system, start), *self._candidates(system, start)]
 
     def _candidates(self, system: System, start: Start) -> list[Method]:
-        problem, flowmap = system.problem, FlowMap(goal=self.goal, workers=self.workers)
+        problem, flowmap = system.problem, self._flowmap
         dense = system.function.coupling > DENSE * system.size
         if any(mode.algebraic for mode in problem.modes.values()):
             cheap: list[Method] = [Linearization(max_order=5, remainder_order=2)] if dense else []
@@ -111,7 +118,7 @@ class Auto(Method):
             best = self._under_inputs(candidates.pop(0), system, start, budget)
             if budget.over or budget.hopeless or best.status == "complete":
                 return best
-        for method in candidates:
+        for method in map(self._with_jumps, candidates):
             best = explained(furthest(best, method.run(problem, start, budget), budget), budget)
             if budget.over or budget.hopeless or best.status == "complete" or went_implicit(best):
                 break
@@ -123,12 +130,15 @@ class Auto(Method):
             # The flow map carries the inputs' effect only linearly, so zonotopes get a turn at a like cost.
             step = abs(problem.horizon - start.time) / len(best.segments)
             other = Linearization(step=step, max_order=max(5, min(20, 250 // len(problem.states))))
-            return _tighter(best, other.run(problem, start, budget))
+            return _tighter(best, self._with_jumps(other).run(problem, start, budget))
         return best
+
+    def _with_jumps(self, method: Method) -> Method:
+        return replace(method, max_jumps=self.max_jumps) if isinstance(method, HybridMethod) else method
 
     def _under_inputs(self, polytopes: Method, system: System, start: Start, budget: Budget) -> Run:
         """Small inputs need only the flow map, which is far quicker. Simulations tell whether they are."""
-        problem, flowmap = system.problem, FlowMap(goal=self.goal, workers=self.workers)
+        problem, flowmap = system.problem, self._flowmap
         best, lacked_pieces = flowmap._run_while_promising(system, start, budget)
         for method in [polytopes, flowmap][: 1 + lacked_pieces]:
             if budget.over or budget.hopeless or went_implicit(best) or self._is_tight(best, start, budget):

@@ -62,10 +62,10 @@ class EdgeStepper(Stepper):
     model: TaylorModel
     plan: Plan
     follow: Callable[[PolyZonotope], Stepper]
-    _follower: Stepper | None = None
+    follower: Stepper | None = None
 
     def advance(self, now: float, until: float) -> Step:
-        if self._follower is None:
+        if self.follower is None:
             checkpoint()
             model, accuracy = self.model, self.plan.accuracy
             box = model.box(np.zeros(0))
@@ -74,14 +74,14 @@ class EdgeStepper(Stepper):
                 # From a point, it cannot help to halve a coordinate that no root reads.
                 halved = self.system.roots.reads.any(axis=0) | (len(model.ids) > 0)
                 end = _moved(start, found.drift, np.where(halved, accuracy, np.inf))
-                self._follower = self.follow(end)
+                self.follower = self.follow(end)
                 return Step(found.t_end, _moved(start, found.sweep, math.inf), end)
             if found:
                 self._split(found.weights)
                 if found.error:
                     raise found.error
-            self._follower = self.follow(start)
-        return self._follower.advance(now, until)
+            self.follower = self.follow(start)
+        return self.follower.advance(now, until)
 
     def _split(self, weights: Vector) -> None:
         """Raise Split, if the budget allows and some factor still has a share of the blame."""

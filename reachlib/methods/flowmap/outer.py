@@ -38,7 +38,7 @@ from reachlib.specs.decide import decide, is_decided, with_witnesses
 Goal = Literal["tight", "verdict"]
 
 ATTEMPTS = 4
-HYBRID_ATTEMPTS = 2  # most of the error then comes from the guards, which no accuracy helps
+HYBRID_ATTEMPTS = 3  # some of the error then comes from the guards, which no accuracy helps
 GIVE_UP_ABOVE = 0.1  # of the width: errors this large feed on themselves
 LAST_GIVE_UP_ABOVE = 100.0  # a loose set is better than none
 SPLITTING_WORK = 0.008 * WORK_PER_SECOND  # for each piece that `max_pieces` allows
@@ -100,7 +100,6 @@ class FlowMap(HybridMethod):
     def _follow(self, system: System, start: Start, plan: Plan, budget: Budget) -> Run:
         """One attempt."""
         if system.problem.is_hybrid and self.crossing == "scaling":
-            plan.give_up_above = math.inf  # a set on a guard is flat, so errors are all of one of its widths
             return HybridDriver(system, start, self, _steppers(plan, start), budget, plan).run()
         return Driver(system, start, self, _steppers(plan, start), budget).run()
 
@@ -217,4 +216,5 @@ def _looseness(run: Run, plan: Plan) -> float:
     errors = np.max(
         [np.abs(part.independent).sum(axis=1) for part in parts if isinstance(part, PolyZonotope)], axis=0
     )
-    return float(((errors + plan.hidden) / (box.radius + 1e-9 * np.abs(box.center) + NOTHING)).max())
+    floor = 1e-9 * np.abs(box.center) + 1e-6 * np.resize(plan.sizes, box.dim) + NOTHING
+    return float(((errors + plan.hidden) / (box.radius + floor)).max())

@@ -169,7 +169,10 @@ def failure(carrier: Carrier, status: int) -> Exception:
         return too_short()
     if status == UNPROVED:
         return Stop("no step could be proved", TOO_STIFF)
-    cause = "the set grew without bound" if status == UNBOUNDED else "the errors outgrew the set"
+    return outgrown("the set grew without bound") if status == UNBOUNDED else outgrown()
+
+
+def outgrown(cause: str = "the errors outgrew the set") -> Stop:
     return Stop(cause, f"{MAY_BLOW_UP}try a smaller tolerance, initial set or horizon, or more pieces.")
 
 

@@ -22,7 +22,7 @@ from reachlib.methods.flowmap.hybrid.algebra import (
 )
 from reachlib.methods.flowmap.hybrid.branch import Branch, Gathering, as_set
 from reachlib.methods.flowmap.hybrid.contacts import Contact, contact_with, landings
-from reachlib.methods.flowmap.hybrid.formulas import Box, box_of, with_inputs
+from reachlib.methods.flowmap.hybrid.formulas import Box, box_around, box_of
 from reachlib.methods.flowmap.hybrid.joining import joined
 from reachlib.methods.flowmap.hybrid.jumps import Jumps
 from reachlib.methods.flowmap.hybrid.limits import as_limits, feasible, latest_limits
@@ -33,6 +33,7 @@ from reachlib.methods.flowmap.hybrid.steppers import Steppers, model_of, next_le
 from reachlib.methods.flowmap.hybrid.surfaces import Exit, Move, Surface
 from reachlib.methods.flowmap.hybrid.sweep import Sweep
 from reachlib.methods.flowmap.plan import Plan
+from reachlib.methods.flowmap.stepper import outgrown
 from reachlib.methods.flowmap.taylor_model import TaylorModel
 from reachlib.model import DomainError, Start, System
 from reachlib.sets import Set
@@ -40,6 +41,8 @@ from reachlib.sets.operations import as_polynomial
 
 FREE_FACTORS = 4  # from choices: with more, their number limits the degree, and no later attempt gains
 MOST_GATHERED = 1000  # steps of one contact, which bounds the memory
+MOST_ERRORS = 3.0  # times a state's greatest size: such a set would meet every guard at once
+DUST = 1e-9  # of the largest state: a smaller one may be nothing but error
 EARLY = 0.25  # of a contact's length: one that begins no later in its step is taken as it is
 SHORTEST = 1e-9  # of the run: a step this short is not cut further
 BRIEFEST = 1e-4  # of the run, as which a passage counts: its steps get their share of the errors by that
@@ -60,8 +63,9 @@ class HybridDriver(Driver):
     ) -> None:
         super().__init__(system, start, method, make_stepper, budget)
         self.plan, self.duration = plan, self.problem.horizon - self.problem.start_time
+        self._give_up_above, plan.give_up_above = min(plan.give_up_above, MOST_ERRORS), math.inf
         self.tolerance = min(plan.tolerance / 4, 2 * plan.accuracy)  # of a width, for one crossing
-        self.steppers, self.arrived = Steppers(plan, make_stepper), list[Branch]()
+        self.steppers, self.arrived = Steppers(plan), list[Branch]()
         self.passages = Passages(self.steppers, budget)
         self._system, self._boxed = system, cast(tuple[Step, Box] | None, None)
 
@@ -90,8 +94,19 @@ class HybridDriver(Driver):
         stay = 0.0 if branch.history.idle else sum(branch.history.stays[-1:])
         share = self.plan.accuracy * stay / self.duration / 4
         branch.hold(simplified(branch.region, branch.system.size, share))
+        self._check_errors(branch)
         self.plan.exhausted |= len(branch.model.ids) > len(self.start.shape.ids) + FREE_FACTORS
         return [branch]
+
+    def _check_errors(self, branch: Branch) -> None:
+        """A set on a guard is flat, so its errors are measured against the states' sizes so far."""
+        sizes = np.maximum(self.plan.sizes, branch.model.size_from(0))
+        is_refinable = len(self.start.shape.ids) > 0 and not branch.system.input_radius.any()
+        if (
+            is_refinable
+            and (branch.model.error_radius > self._give_up_above * sizes)[sizes > DUST * sizes.max()].any()
+        ):
+            raise outgrown()
 
     def entered(self, piece: Piece) -> list[Piece]:
         assert isinstance(piece, Branch)
@@ -245,8 +260,7 @@ class HybridDriver(Driver):
 
     def _box(self, branch: Branch, step: Step) -> Box:
         if self._boxed is None or self._boxed[0] is not step:
-            box = step.enclosure.bounding_box(bounds="interval")
-            self._boxed = step, with_inputs(branch.system, box.lo, box.hi)
+            self._boxed = step, box_around(branch.system, step.enclosure)
         return self._boxed[1]
 
     def _near(self, branch: Branch, exits: Sequence[Exit], step: Step) -> list[Exit]:
@@ -297,6 +311,7 @@ class HybridDriver(Driver):
             self._record(branch, step, sweep if branch.limits else None)
         branch.length = next_length(branch.stepper, step, branch.now)
         branch.now, branch.current, branch.model = step.t_end, step.end, model_of(branch.stepper, step.end)
+        self.plan.sizes = np.maximum(self.plan.sizes, branch.model.size_from(0))
         branch.arrival, branch.spared, branch.longest = None, frozenset(), math.inf
         ticks = {wall: late for wall, (early, late) in branch.ticks.items() if early <= branch.now}
         for wall in ticks:
@@ -337,7 +352,7 @@ class HybridDriver(Driver):
         if not (inside := branch.cut_off(region)):
             return False
         is_same = np.array_equal(inside.ids, branch.model.ids)
-        is_lasting = any(contact.high == 1 and contact.exit in branch.gathered for contact in walls)
+        is_lasting = bool(branch.gathered) and any(contact.high == 1 for contact in walls)
         if is_lasting and not is_same:  # new factors would end the contact
             inside, is_same = latest_limits(branch.confined(region), size), True
         if is_same:

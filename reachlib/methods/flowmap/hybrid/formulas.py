@@ -6,12 +6,15 @@ import numpy as np
 
 from reachlib.arrays import Vector
 from reachlib.kernels.generators import radius
-from reachlib.kernels.rounding import EPS
+from reachlib.kernels.rounding import EPS, SLACK, UNDERFLOW
 from reachlib.kernels.taylor_models import model_series
 from reachlib.methods.flowmap.hybrid.algebra import assembled, boxed, embedded, ranges, stacked, top_degree
 from reachlib.methods.flowmap.taylor_model import TaylorModel
 from reachlib.model import DomainError, Function, System
 from reachlib.model.formulas.recurrences import Lowered
+from reachlib.sets import Set
+from reachlib.sets.factors import all_even
+from reachlib.sets.operations import as_polynomial
 
 Box = tuple[Vector, Vector]  # lower and upper ends, over a system's coordinates and inputs
 
@@ -24,6 +27,15 @@ def with_inputs(system: System, lo: Vector, hi: Vector) -> Box:
 
 def box_of(system: System, region: TaylorModel) -> Box:
     return with_inputs(system, *ranges(region))
+
+
+def box_around(system: System, shape: Set) -> Box:
+    """Term by term, like a set's own interval bounds, but several times as quick."""
+    tube = as_polynomial(shape)
+    terms, even = tube.dependent, all_even(tube.exponents)
+    both = np.abs(terms) @ ~even + np.abs(tube.independent).sum(axis=1) + 2 * EPS * np.abs(tube.center)
+    below, above = ((both + np.maximum(sign * terms, 0.0) @ even) * SLACK + UNDERFLOW for sign in (-1, 1))
+    return with_inputs(system, tube.center - below, tube.center + above)
 
 
 class Formulas:

@@ -1,12 +1,12 @@
 """The steppers of one attempt. A run may need thousands, so what they have in common is made once."""
 
 import dataclasses
-from collections.abc import Callable
 
 import numpy as np
 
 from reachlib.core.method import Step, Stepper
 from reachlib.methods.flowmap.carrier import Carrier, Course
+from reachlib.methods.flowmap.edge import EdgeStepper
 from reachlib.methods.flowmap.hybrid.algebra import embedded, from_set
 from reachlib.methods.flowmap.plan import Plan
 from reachlib.methods.flowmap.stepper import FlowStepper
@@ -17,14 +17,19 @@ from reachlib.sets.operations import as_polynomial
 
 
 class Steppers:
-    def __init__(self, plan: Plan, general: Callable[[System, Set], Stepper]) -> None:
-        self.plan, self._general = plan, general
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
         self._carriers: dict[tuple[System, int], Carrier] = {}
 
     def starting(self, system: System, model: TaylorModel, length: float) -> Stepper:
         """One that first tries a step of this length."""
-        if system.roots.radicands:  # it may have to step off an edge
-            return self._general(system, model.as_set())
+        if not system.roots.radicands:
+            return self._ordinary(system, model, length)
+        return EdgeStepper(
+            system, model, self.plan, lambda start: self._ordinary(system, from_set(start), length)
+        )
+
+    def _ordinary(self, system: System, model: TaylorModel, length: float) -> Stepper:
         key = system, len(model.ids)
         if key not in self._carriers:
             self._carriers[key] = Carrier(system, model, self.plan)
@@ -38,8 +43,14 @@ class Steppers:
 
 def model_of(stepper: Stepper | None, shape: Set) -> TaylorModel:
     """The set that a stepper has just given, as it carries that, if it does."""
-    return (stepper.model if isinstance(stepper, FlowStepper) else None) or from_set(as_polynomial(shape))
+    flow = _flow_of(stepper)
+    return (flow and flow.model) or from_set(as_polynomial(shape))
 
 
 def next_length(stepper: Stepper, step: Step, now: float) -> float:
-    return stepper.course.pace[0] if isinstance(stepper, FlowStepper) else step.t_end - now
+    return flow.course.pace[0] if (flow := _flow_of(stepper)) else step.t_end - now
+
+
+def _flow_of(stepper: Stepper | None) -> FlowStepper | None:
+    stepper = stepper.follower if isinstance(stepper, EdgeStepper) else stepper
+    return stepper if isinstance(stepper, FlowStepper) else None
