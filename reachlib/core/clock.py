@@ -5,9 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reachlib.core.sections import narrowed_to, section
+from reachlib.arrays import Vector
+from reachlib.core.sections import halves, narrowed_to, section
+from reachlib.kernels.rounding import UNDERFLOW
 from reachlib.sets import PolyZonotope, Set
 from reachlib.sets.bounds import GAP, linear_range
+from reachlib.sets.union import union_of
+
+MOST_HALVINGS = 7  # of the set at one instant
+NOTABLE_EXCESS = 0.1  # of a limit's range: a part that breaks it by less is not halved
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -63,6 +69,26 @@ class Clock:
             return shape
         cut = section(shape, states.dim, max(early, first), min(late, last), self.factor)
         return within_limits(cut, states.dim, early, late)
+
+    def at(self, states: Set, time: float) -> Set | None:
+        """Outer: the states at an instant, or None. Where a limit cuts through them, they come in parts."""
+        if (whole := self.during(states, time, time)) is None:
+            return None
+        widths = whole.bounding_box(bounds="interval").width[states.dim + 1 :] + UNDERFLOW
+
+        def excesses(part: PolyZonotope) -> Vector:
+            return np.append(part.bounding_box(bounds="interval").hi[states.dim + 1 :] / widths, 0.0)
+
+        parts = [(excesses(whole), whole)]
+        for _ in range(MOST_HALVINGS):
+            parts.sort(key=lambda entry: entry[0].max())
+            if not parts or parts[-1][0].max() < NOTABLE_EXCESS:
+                break
+            excess, worst = parts.pop()
+            cuts = halves(worst, states.dim + 1 + int(excess.argmax()))
+            kept = (within_limits(cut, states.dim, -math.inf, math.inf) for cut in cuts)
+            parts += [(excesses(part), part) for part in kept if part]
+        return union_of([part.project(range(states.dim)) for _, part in parts]) if parts else None
 
 
 def _range(shape: PolyZonotope, row: int) -> tuple[float, float]:

@@ -74,8 +74,7 @@ class Segment:
 def held_at(step: Segment, time: float) -> Set | None:
     """Outer: the states at an instant that a step covers. None if its clock shows that it has none then."""
     if step.clock:
-        cut = step.clock.during(step.enclosure, time, time)
-        return cut and cut.project(range(step.enclosure.dim))
+        return step.clock.at(step.enclosure, time)
     if time == step.t_end:
         return step.end
     if step.time_factor is None or not isinstance(step.enclosure, PolyZonotope):

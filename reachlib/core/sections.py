@@ -48,11 +48,19 @@ def narrowed_to(shape: PolyZonotope, lo: Vector, hi: Vector) -> PolyZonotope | N
     return shape
 
 
+def halves(shape: PolyZonotope, row: int) -> list[PolyZonotope]:
+    """Outer: the set, halved in the factor that moves a coordinate most. Just the set, if none does."""
+    effects = (shape.exponents > 0) @ np.abs(shape.dependent[row])
+    if not effects.any():
+        return [shape]
+    return [_restricted(shape, shape.ids[effects.argmax()], least, least + 1) for least in (-1.0, 0.0)]
+
+
 def section(shape: PolyZonotope, row: int, lo: float, hi: float, preferred: int | None) -> PolyZonotope:
     """Outer: the points whose coordinate `row` lies from `lo` to `hi`, with that as a factor of its own.
 
-    It takes the place of a pivot: the `preferred` factor, or else the one that moves the coordinate most. More
-    coordinates may follow, which are at most 0 on the points that count. If no pivot helps, the set is
+    It takes the place of a pivot: the `preferred` factor, or else the one that moves the coordinate most.
+    More coordinates may follow, which are at most 0 on the points that count. If no pivot helps, the set is
     returned as it is.
     """
     slopes, before = np.abs(_linear_terms(shape)[row]), _spread(shape)
@@ -257,5 +265,5 @@ def _fitted(shape: PolyZonotope, row: int, lo: float, hi: float, pivot: int) -> 
         )
 
     changes, effects = np.split(at(first) - at(second), [shape.dim])
-    remainder.subtract(np.linalg.lstsq(effects.T, changes.T, rcond=SETTLED)[0].T, basis)
+    remainder.subtract(np.linalg.lstsq(effects.T, changes.T, rcond=SETTLED)[0].T.astype(float), basis)
     return remainder.shape()

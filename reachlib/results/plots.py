@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.patches import Rectangle
 
 from reachlib.core.clock import within_limits
 from reachlib.core.run import Run, Segment, step_part
@@ -67,7 +68,12 @@ def plot_run(
         return ax
     if x == "t":
         longest = abs(run.reached_time - run.problem.start_time) / COLUMNS
-        draw([box for s in run.segments for box in _over_time(s, states.index(y), longest)], ax, **style)
+        tube = draw(
+            [box for s in run.segments for box in _over_time(s, states.index(y), longest)], ax, **style
+        )
+        if any(segment.clock for segment in run.segments):  # such a step may run on beyond the horizon
+            first, last = run.problem.start_time, max(segment.t_end for segment in run.segments)
+            tube.set_clip_path(Rectangle((first, 0), last - first, 1, transform=ax.get_xaxis_transform()))
     else:
         plane = [states.index(x), states.index(y)]
         draw([part.project(plane) for segment in run.segments for part in _reached(segment)], ax, **style)
