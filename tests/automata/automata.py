@@ -7,6 +7,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 STATES = ("x", "y", "z")
+PLAIN_SEEDS = 256  # later ones combine more features, and more of their runs stop
 
 
 @dataclass
@@ -34,6 +35,7 @@ class Automaton:
     inputs: dict[str, tuple[float, float]] = field(default_factory=dict)
     parameters: dict[str, tuple[float, float]] = field(default_factory=dict)
     jump_limit: int | None = None
+    stay_limit: float | None = None
     features: list[str] = field(default_factory=list)
 
     def document(self, exponents):
@@ -71,7 +73,9 @@ class Automaton:
             "parameters": {name: list(ends) for name, ends in self.parameters.items()},
             "modes": modes,
             "transitions": [transition(move) for move in self.moves],
-        } | ({"jump_limit": self.jump_limit} if self.jump_limit else {})
+            "jump_limit": self.jump_limit,
+            "stay_limit": self.stay_limit and f"{self.stay_limit}e{powers['t']}",
+        }
 
 
 def compiled(formulas):
@@ -96,6 +100,10 @@ def random_automaton(seed):
     kind(model, rng)
     for extra in (timed, on_entry, driven, uncertain, limited):
         if rng.random() < 0.15:
+            extra(model, rng)
+            model.features.append(extra.__name__)
+    for extra in (wide, at_the_wall, second_wall, moving, deadline, noisy_reset, blocked, hurried):
+        if seed >= PLAIN_SEEDS and rng.random() < 0.2:
             extra(model, rng)
             model.features.append(extra.__name__)
     return model
@@ -225,6 +233,63 @@ def uncertain(model, rng):
 
 def limited(model, rng):
     model.jump_limit = int(rng.integers(1, 4))
+
+
+def wide(model, rng):
+    lo, hi = model.initial["y"]
+    model.initial["y"] = (round(lo - 0.15, 4), round(hi + 0.1, 4))
+
+
+def at_the_wall(model, rng):
+    """A start on a straight boundary, up to it, or on both sides of it; toward it, away, or both."""
+    for limit in model.invariants.get("a", []):
+        if match := re.fullmatch(r"x - ([\d.]+)", limit):
+            model.initial["x"] = tuple(float(match[1]) + rng.choice([0, 0.02]) * side for side in (-1, 1))
+            model.initial["y"] = [model.initial["y"], (-0.5, -0.45), (-0.05, 0.05)][rng.integers(3)]
+
+
+def second_wall(model, rng):
+    """In every mode."""
+    wall = str(rng.choice([f"-x - {_number(rng, 0.3, 0.9)}", f"-y - {_number(rng, 0.3, 0.9)}"]))
+    for mode in model.flows:
+        model.invariants[mode] = [*model.invariants.get(mode, []), wall]
+        model.moves.append(Move(mode, mode, wall, reset={"y": "-0.9*y" if "x" in wall else "0.5*y"}))
+
+
+def moving(model, rng):
+    """Guards and invariants that read the time, or an uncertain parameter."""
+    shift = rng.choice(["0.03*t", "0.05*sin(3*t)", "q"])
+    model.parameters |= {"q": (-0.01, 0.01)} if shift == "q" else {}
+
+    def moved(formula):
+        return formula and re.sub(r"\bx\b", f"(x + {shift})", formula)
+
+    model.invariants = {mode: list(map(moved, limits)) for mode, limits in model.invariants.items()}
+    for move in model.moves:
+        move.surface, move.conditions = moved(move.surface), tuple(map(moved, move.conditions))
+
+
+def deadline(model, rng):
+    """One mode must be left by a time, and may be from shortly before."""
+    mode, time = str(rng.choice(list(model.flows))), _number(rng, 0.5, model.horizon)
+    model.flows["rest"] = ["y", "-x", "0.5"]
+    model.invariants[mode] = [*model.invariants.get(mode, []), f"t - {time}"]
+    model.moves.append(Move(mode, "rest", conditions=(f"{time - rng.choice([0.05, 0.3]):.3f} - t",)))
+
+
+def noisy_reset(model, rng):
+    model.inputs["w"] = (-0.01, 0.01)
+    for move in model.moves:
+        move.reset = move.reset | ({"y": f"{move.reset['y']} + w"} if "y" in move.reset else {})
+
+
+def blocked(model, rng):
+    if len(model.moves) > 1:
+        del model.moves[rng.integers(len(model.moves))]
+
+
+def hurried(model, rng):
+    model.stay_limit = _number(rng, 0.8, 3)
 
 
 KINDS = (hard_wall, soft_wall, curved_guard, clock, band, corner, optional, split_guard)

@@ -29,6 +29,7 @@ def execute(model, state, parameters, rng):
     """The flights from a start, under random inputs and random choices."""
     habit, signal = rng.choice(["first", "last", "any"]), rng.choice([-1, 0, 1])
     mode, now, flights, jumps, spent, entered = "a", 0.0, [], 0, set(), True
+    leaves_by = model.stay_limit or np.inf
     while now < model.horizon and len(flights) < 3 * MOST_JUMPS:
         given = parameters | {
             name: hi * (signal or rng.choice([-1, 1])) for name, (_, hi) in model.inputs.items()
@@ -43,6 +44,8 @@ def execute(model, state, parameters, rng):
             at = _flow(model.flows[mode], now, until, state, given)
             times = np.append(now + (until - now) * GRID[:-1], until)
             end, move, goes_on = _first_event(model, mode, at, times, now, given, habit, rng)
+            if end > leaves_by:
+                end, move, goes_on = leaves_by, None, False
             flights.append(Flight(mode, now, end, at))
             now, state, entered = end, at(end), False
             move = move or next((m for m in due if m.time == now and goes_on), None)
@@ -54,6 +57,7 @@ def execute(model, state, parameters, rng):
             new = dict(zip(move.reset, _values(move.reset.values(), now, state, given), strict=True))
             state = np.array([new.get(name, old) for name, old in zip("xyz", state, strict=True)], float)
             mode, jumps, entered = move.target, jumps + 1, True
+            leaves_by = now + (model.stay_limit or np.inf)
             spent |= {id(m) for m in model.moves if m.time == now}
     return flights
 
@@ -98,7 +102,9 @@ def _first_event(model, mode, at, times, now, given, habit, rng):
         turns = (values[1:-1] >= np.maximum(values[:-2], values[2:])) & (np.abs(values[1:-1]) < NEAR_TOUCH)
         events += [(times[place], None, False) for place in np.flatnonzero(turns)[:1]]
         if values[0] > 0:  # it leaves at once
-            events.append((now, None, False))
+            ways = [m for m in moves if m.surface == formula and _holds(m, now, at(now), given)]
+            is_clear = values[0] > 1e-9 and abs(along(formula, now)) < 1e-13
+            events.append((now, ways[0] if ways and is_clear else None, False))
         elif values.max() > 0:
             time = root(formula, int(np.argmax(values > 0)))
             must = formula in limits or any(move.surface == formula and not move.conditions for move in moves)

@@ -12,7 +12,7 @@ from reachlib.core.time_factor import with_time
 from reachlib.sets import PolyZonotope, SetUnion
 from reachlib.sets.operations import as_polynomial
 
-from .automata import KINDS, STATES, random_automaton
+from .automata import KINDS, PLAIN_SEEDS, STATES, random_automaton
 from .executions import execute
 
 SLACK = 2e-8  # in the automaton's own units; a graze amplifies the integrator's errors
@@ -126,7 +126,7 @@ def test_some_automata(seed):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("seed", range(96))
+@pytest.mark.parametrize("seed", [*range(64), *range(PLAIN_SEEDS, PLAIN_SEEDS + 64)])
 def test_many_automata(seed):
     """A run that stops is tested up to there."""
     assert not list(Trial(seed, time_limit=5).faults())
