@@ -8,6 +8,8 @@ from reachlib.core.run import Run, Segment, held_at
 from reachlib.sets import Set
 from reachlib.sets.union import union_of
 
+MOST_CUT = 8  # steps, at some hundredths of a second each
+
 
 def joined(runs: Sequence[Run]) -> Run:
     """The union of runs over the same time from parts of one set. Their verdicts are not combined."""
@@ -36,7 +38,7 @@ def set_at(run: Run, time: float) -> Set:
     covering = [segment for segment in run.segments if segment.covers(time)]
     if time == run.reached_time:  # the final set is from after any jump at that instant
         jumps = run.problem.is_hybrid and any(move.time == time for move in run.problem.transitions)
-        return union_of([run.final, *(sets_at(covering, time) if jumps else ())])
+        return union_of([run.final, *(_held(covering, time) if jumps else ())])
     if any(segment.t_end == math.inf and segment.t_start < time for segment in covering):
         return run.final
     if run.problem.sample_time:  # the last sample's
@@ -44,9 +46,15 @@ def set_at(run: Run, time: float) -> Set:
         return union_of([s.end for s in run.segments if s.t_end == last] or [s.enclosure for s in covering])
     if not run.problem.is_hybrid:  # a step that begins now adds nothing to the one that has just ended
         covering = [s for s in covering if s.t_start != time or s.t_end == time] or covering
-    return union_of(sets_at(covering, time) or [segment.enclosure for segment in covering])
+    return union_of(_held(covering, time) or [segment.enclosure for segment in covering])
 
 
 def sets_at(segments: Sequence[Segment], time: float) -> list[Set]:
-    """Outer: what the segments hold at an instant. Those that provably hold nothing are left out."""
+    """Outer: what the segments hold at an instant, for a run that has stopped and has no time left."""
+    covering = [segment for segment in segments if segment.covers(time)]
+    return _held(covering, time) if len(covering) <= MOST_CUT else [segment.enclosure for segment in covering]
+
+
+def _held(segments: Sequence[Segment], time: float) -> list[Set]:
+    """Those that provably hold nothing at that instant are left out."""
     return [held for segment in segments if segment.covers(time) and (held := held_at(segment, time))]

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from reachlib.arrays import Matrix, Vector
 from reachlib.kernels.monomials import Exponents, evaluate_monomials
 from reachlib.kernels.rounding import EPS, SLACK, UNDERFLOW
+from reachlib.model.formulas.effort import checkpoint
 from reachlib.sets import PolyZonotope
 from reachlib.sets.factors import change_variable, fresh_ids
 
@@ -18,6 +19,7 @@ MOST_NARROWINGS = 8  # rounds. They converge like Newton's method, unless other 
 NEGLIGIBLE = 1e-9  # of a coordinate's spread: smaller terms become errors
 MOST_TERMS = 2000
 MOST_DIVISIONS = 20  # each lowers the pivot's degree by one, and a step's time has at most about this degree
+PATIENCE = 3  # divisions, which must halve what is left in the pivot
 MOST_PRODUCTS = 40_000  # in one of them
 MOST_FITTED = 80  # leading terms, whose monomials a fitted multiplier has
 SETTLED = 1e-5  # of a coordinate's spread: with less left in the pivot, it counts as eliminated
@@ -218,13 +220,16 @@ def _divided(shape: PolyZonotope, row: int, lo: float, hi: float, pivot: int) ->
     """By long division in the factor at the place `pivot`. None if that diverges."""
     remainder = _Remainder(_with_limits_of(shape, pivot), row, lo, hi)
     slope = _linear_terms(shape)[row, pivot]
+    left = [np.inf] * PATIENCE  # in the pivot, before each division
     for _ in range(MOST_DIVISIONS):
+        checkpoint()
         exponents, terms = remainder.exponents(), remainder.rest.dependent
         weights = remainder.weights(terms) * (exponents[pivot] > 0)
-        if weights.sum() < SETTLED:
-            break
-        if weights.sum() > DIVERGED:
+        left.append(weights.sum())
+        if left[-1] > DIVERGED:
             return None
+        if left[-1] < SETTLED or left[-1] > left[-1 - PATIENCE] / 2:
+            break
         chosen = _largest(weights / NEGLIGIBLE, MOST_PRODUCTS // len(remainder.zero))
         lowered = exponents[:, chosen]
         lowered[pivot] -= 1

@@ -157,6 +157,11 @@ class Monitor:
         if not regions:
             return None
         if step.clock:
+            read = check.columns[check.columns < size]
+            tight = states.project(read).bounding_box()  # which costs far less than a cut
+            lo[read], hi[read] = tight.lo, tight.hi
+            if not check.open_regions(lo, hi):
+                return None
             cut = step.clock.during(states, *times)
             return _margin_within_limits(check, cut, size, inputs, lo, hi) if cut else None
         if states is step.enclosure and isinstance(states, PolyZonotope) and step.time_factor is not None:

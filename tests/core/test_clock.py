@@ -105,3 +105,7 @@ def test_a_cut_holds_the_points_at_its_time(seed):
         assert (cut.bounding_box().lo[3:] <= 0).all()
         for direction in np.vstack([np.eye(3), -np.eye(3), rng.normal(size=(8, 3))]) / units[:3, 0]:
             assert exact(direction) @ point[:3] <= cut.project([0, 1, 2]).support(direction)
+
+
+def test_a_specification_may_read_the_time_alone():
+    assert set(_tube(_flight(0.1), {"safe": ["t <= 3.2"]}, {"safe": ["t <= 3"]}).monitor.failures) == {"1"}
