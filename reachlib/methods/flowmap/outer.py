@@ -128,7 +128,8 @@ class FlowMap(HybridMethod):
             stalled = best is not None and _stalled(best, run, start)
             best = run if looseness < before else furthest(best, run, budget)
             if for_verdict and run.status == "complete":
-                if found is None and start.domain is None:  # a violated specification needs no finer sets
+                # A violated specification needs no finer sets, but those may cost less than the search.
+                if found is None and start.domain is None and (plan.work > CHEAP_WORK or plan.last):
                     found = decide(run, budget, 0).witnesses
                 if is_decided(run := with_witnesses(run, found or {})):
                     return run
