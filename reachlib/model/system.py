@@ -29,7 +29,7 @@ class System:
     With `paced_by`, x has one more constant coordinate, and f is scaled so that this formula changes at
     that rate: the trajectories are the same curves, run at another speed. If `slowing`, f is instead
     multiplied by that coordinate and by the formula, so the flow comes to rest where the formula is 0.
-    `with_rate` adds a last coordinate, for the formula's own rate: on a box, its range is then not overestimated.
+    `with_rate` adds a last coordinate, for the formula's own rate, whose range a box would overestimate.
 
     Attributes:
         size: The length of x.

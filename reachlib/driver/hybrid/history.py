@@ -31,8 +31,12 @@ class History(NamedTuple):
     stays: tuple[float, ...] = ()
     idle: int = 0
 
+    def began(self, problem: Problem) -> float:
+        """The earliest time at which the present stay did."""
+        return problem.start_time if self.last is None else self.last
+
     def after(self, time: float, problem: Problem) -> History:
-        stay = time - (problem.start_time if self.last is None else self.last)
+        stay = time - self.began(problem)
         if stay > IDLE * (problem.horizon - problem.start_time):
             return History(time, (*self.stays[1 - REMEMBERED :], stay), 0)
         return History(time, self.stays, self.idle + 1)

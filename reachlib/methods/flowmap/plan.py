@@ -51,7 +51,7 @@ class Plan:
         exhausted: Whether neither a higher degree nor a halving was to be had, so no later attempt can gain.
         wanted_split: Whether some piece has asked to be halved.
         hidden: The largest errors at the end that have gone into factors, and so widen the set unseen.
-        sizes: In a hybrid run, each coordinate's greatest size so far. A jump may leave it nothing but rounding.
+        sizes: In a hybrid run, each coordinate's greatest size so far; a jump may leave only rounding.
     """
 
     accuracy: float

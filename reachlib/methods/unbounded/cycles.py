@@ -67,7 +67,7 @@ def on_cycle(
         fading, period = TICKS - over, over - trapped + 1
         problems = [
             stretch.from_trap(move.transition.target, station.trap.shape, fading, fading + period)
-            for (move, _, _), stations in driver.traps.items()
+            for (move, *_), stations in driver.traps.items()
             for station in stations
         ]
         sharp = [flowmap.run(problem, Start.of(problem), budget) for problem in problems]
@@ -137,7 +137,7 @@ class _TrappingDriver(HybridDriver):
         if not latest < time(LAST - 1):
             raise Stop("no trap holds the set", "")
         if branch.arrival and latest >= self._watched_from:
-            way = branch.arrival.move, branch.arrival.surface, branch.arrival.by_flow
+            way = branch.arrival.way
             lo, hi = branch.arrival.box
             arrived = _Arrived(rows(branch.model, slice(size)).as_set(), (lo[:size], hi[:size]))
             if any(station.holds(arrived) for station in self.traps.get(way, ())):

@@ -7,7 +7,7 @@ wrong, whatever the sizes of the numbers, but sin(x)² + cos(x)² is not recogni
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
 from reachlib.kernels.operations import ADD, CONSTANT, DIV, MUL, NEG, POWER, SUB, VARIABLE
@@ -48,24 +48,29 @@ def divided(dividend: Polynomial, divisor: Polynomial) -> tuple[Polynomial, Poly
     return quotient, remainder | rest
 
 
+def constant_in(terms: Polynomial) -> Fraction | None:
+    """Its value, if it reads nothing."""
+    return terms.get(frozenset(), Fraction(0)) if terms.keys() <= {frozenset()} else None
+
+
 def _rank(monomial: Monomial) -> tuple[int, list[tuple[int, int]]]:
     """The graded lexicographic order, which products keep."""
     return sum(power for _, power in monomial), sorted(monomial, reverse=True)
 
 
 class Expansion:
-    """The nodes of a graph as polynomials."""
+    """The nodes of a graph as polynomials. Some variables may be `fixed` at exact values."""
 
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: Graph, fixed: Mapping[int, Fraction] | None = None) -> None:
         self.graph = graph
         self.known: dict[int, Polynomial] = {}
         self.atoms: dict[object, int] = {}
-        self._values: Sequence[Polynomial] = ()
+        self._values = {index: _total([(frozenset(), value)]) for index, value in (fixed or {}).items()}
 
     def then(self, graph: Graph, values: Sequence[int]) -> Expansion:
         """In the same atoms, for another graph whose first variables are these nodes of ours."""
         later = Expansion(graph)
-        later.atoms, later._values = self.atoms, [self.of(node) for node in values]
+        later.atoms, later._values = self.atoms, self._values | dict(enumerate(map(self.of, values)))
         return later
 
     def direction(self, node: int) -> frozenset[tuple[Monomial, Fraction]]:
@@ -108,7 +113,7 @@ class Expansion:
         if op == CONSTANT:
             return _total([(frozenset(), self.graph.values[node])])
         if op == VARIABLE:
-            return self._values[index] if index < len(self._values) else self._atom((VARIABLE, index))
+            return self._values[index] if index in self._values else self._atom((VARIABLE, index))
         if op in (ADD, SUB, NEG):
             signs = {ADD: (1, 1), SUB: (1, -1), NEG: (-1,)}[op]
             signed = zip(signs, operands, strict=True)

@@ -65,7 +65,9 @@ class Executions:
         self._points = np.column_stack([starts, np.full(k, problem.start_time), scenarios.inputs[0]])
         self._mode = np.full(k, self._names.index(problem.initial_mode))
         self._lag = np.zeros(k)  # what rounding has left off each clock; thousands of jumps would add it up
-        self._residue = np.zeros(n)  # a state that an event leaves at 0 keeps the rounding of its earlier size
+        self._residue = np.zeros(
+            n
+        )  # a state that an event leaves at 0 keeps the rounding of its earlier size
         self._halts = [0] * k  # since the last jump
         self._waiting: dict[int, tuple[float, list[float], list[float]]] = {}  # deadline, signs and leeway
 

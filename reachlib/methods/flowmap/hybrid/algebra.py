@@ -141,7 +141,10 @@ def from_set(shape: PolyZonotope) -> TaylorModel:
 
 def values_at(model: TaylorModel, points: Matrix) -> Matrix:
     """The polynomials, rounded to nearest, with a row for each row of `points`."""
-    return (model.polynomial @ evaluate_monomials(model.monomials.exponents, points.T.copy())).T
+    values: Matrix = evaluate_monomials(
+        model.monomials.exponents.astype(np.int16, copy=False), points.T.copy()
+    )
+    return np.matmul(model.polynomial, values).T
 
 
 @functools.cache
@@ -153,3 +156,9 @@ def probes(factors: int) -> Matrix:
         some = np.random.default_rng(0).choice([-1.0, 1.0], (MOST_CORNERS // 2 - 1, factors))
         corners = np.vstack([np.ones(factors), some, -some, -np.ones(factors)])
     return np.vstack([np.zeros((1, factors)), corners])
+
+
+@functools.cache
+def scattered(factors: int) -> Matrix:
+    """Points of the factors' cube, more of them near its faces."""
+    return np.sin(np.pi * np.random.default_rng(1).uniform(-0.5, 0.5, (MOST_CORNERS, factors)))

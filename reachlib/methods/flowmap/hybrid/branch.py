@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -11,13 +10,16 @@ from reachlib.core.method import Step
 from reachlib.driver.pieces import Piece
 from reachlib.methods.flowmap.hybrid.algebra import restricted, rows, stacked
 from reachlib.methods.flowmap.hybrid.arrival import Arrival
-from reachlib.methods.flowmap.hybrid.formulas import box_of
+from reachlib.methods.flowmap.hybrid.formulas import Box, box_of
 from reachlib.methods.flowmap.hybrid.limits import as_limits, contracted, with_error_factors, worthwhile_box
-from reachlib.methods.flowmap.hybrid.surfaces import Exit, Exits, Surface
+from reachlib.methods.flowmap.hybrid.surfaces import Exit, Exits, Fixed, Surface
 from reachlib.methods.flowmap.hybrid.sweep import Sweep
 from reachlib.methods.flowmap.taylor_model import TaylorModel
+from reachlib.model import Problem
 from reachlib.sets import Set
 from reachlib.sets.deferred import DeferredSet
+
+SIMULTANEOUS = 1e-7  # of the run: a wall that all reach within this is a clock's tick
 
 
 @dataclass(slots=True)
@@ -41,6 +43,8 @@ class Branch(Piece):
         optional: The exits that are still to be followed, and that a trajectory need not take.
         spared: The surfaces that the last jump has put it on, and that are not taken at that instant.
         arrival: That jump, until the first step is taken.
+        fixed: The coordinates that keep an exact value in this mode.
+        family: The same for all that come from one part of a split.
         ticks: For each wall that all trajectories reach at nearly one time, bounds on `now` then.
         clear: For some exits, a value of `now` before which they are not met.
         pause: The value of `now` just before the next contact, where that is known.
@@ -58,6 +62,8 @@ class Branch(Piece):
     optional: tuple[Exit, ...] = ()
     spared: frozenset[Surface] = frozenset()
     arrival: Arrival | None = None
+    fixed: Fixed = ()
+    family: object = None
     ticks: Mapping[Surface, tuple[float, float]] = field(default_factory=dict)
     clear: Mapping[Exit, float] = field(default_factory=dict)
     pause: float = math.inf
@@ -96,15 +102,30 @@ class Branch(Piece):
 
     def hold(self, region: TaylorModel) -> Branch:
         """Go on from this region, with a new stepper."""
-        size = self.system.size
-        has_limits = len(region.polynomial) > size
-        self.model = rows(region, slice(size)) if has_limits else region
-        self.limits = as_limits(region, size) if has_limits else None
+        self.limit_to(region)
+        self.model = rows(region, slice(self.system.size)) if self.limits else region
         self.current, self.stepper = as_set(self.model), None
         return self
 
-    def holding(self, region: TaylorModel) -> Branch:
-        return dataclasses.replace(self).hold(region)
+    def limit_to(self, region: TaylorModel) -> None:
+        """Take the limits of a region in the branch's own factors."""
+        size = self.system.size
+        self.limits = as_limits(region, size) if len(region.polynomial) > size else None
+
+    def with_ticks(self, box: Box) -> Branch:
+        """Find the walls that a steady rate takes all states in this box to at nearly one time."""
+        problem, now, ticks = self.system.problem, self.now, {}
+        brief = SIMULTANEOUS * (problem.horizon - problem.start_time)
+        for wall in self.walls:
+            if wall.steady_rate and not (self.in_step and wall.time is not None):
+                (lo,), (hi,) = wall.level.bounds(box)
+                gaps = -hi - wall.blur, wall.blur - lo
+                least, most = (max(float(gap) / float(wall.steady_rate), 0.0) for gap in gaps)
+                rounding = 8 * math.ulp(abs(now) + max(most, brief))
+                if most - least <= brief:
+                    ticks[wall] = (now + least - rounding, now + most + rounding)
+        self.ticks = ticks
+        return self
 
     def sweep(self, step: Step) -> Sweep:
         """A step from `model`, with the limits."""
@@ -138,6 +159,12 @@ def _within(walls: list[Surface], region: TaylorModel) -> TaylorModel:
         if box and wall.may_exceed(box):
             region = wall.appended(region)
     return region
+
+
+def deadline(problem: Problem, now: float) -> float:
+    """When a stay that begins now is over, rounded up."""
+    stay = problem.stay_limit
+    return math.inf if stay is None else now + stay + 8 * math.ulp(abs(now) + stay)
 
 
 def as_set(model: TaylorModel) -> Set:

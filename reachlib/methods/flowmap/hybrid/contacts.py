@@ -2,13 +2,11 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from reachlib.kernels.rounding import EPS
-from reachlib.methods.flowmap.hybrid.algebra import mapped, rows, stacked
+from reachlib.methods.flowmap.hybrid.algebra import rows, stacked
 from reachlib.methods.flowmap.hybrid.branch import Branch
 from reachlib.methods.flowmap.hybrid.elimination import on_surface
-from reachlib.methods.flowmap.hybrid.limits import as_limits, contracted, feasible, limited
+from reachlib.methods.flowmap.hybrid.limits import as_limits, contracted, feasible, limited, with_last_negated
 from reachlib.methods.flowmap.hybrid.surfaces import Exit, Move, Surface
 from reachlib.methods.flowmap.hybrid.sweep import Sweep, running_mean
 from reachlib.methods.flowmap.taylor_model import TaylorModel
@@ -39,15 +37,13 @@ def contact_with(branch: Branch, exit: Exit, sweep: Sweep) -> Contact | None:
     if not (contact and contact.low == 0 and branch.arrival and isinstance(exit, Surface)):
         return contact
     recedes, is_spared = branch.arrival.recedes(exit), exit in branch.spared
-    lands = branch.arrival.lands(exit)
-    if is_spared or (recedes and lands):
-        if not (contact := _narrowed(branch, Contact(exit, 0.0, contact.high, True), sweep)):
-            return None
-    if not (recedes and (exit.is_invariant or is_spared)):
+    if is_spared or (recedes and branch.arrival.lands(exit)):
+        contact = _narrowed(branch, Contact(exit, 0.0, contact.high, True), sweep)
+    if not (contact and recedes and (exit.is_invariant or is_spared)):
         return contact
     # g' starts at or below 0. While g'' < 0, it stays below.
     bends, size = exit.bend.appended(sweep.part(0.0, contact.high).region()[0]), branch.system.size
-    if feasible(as_limits(_with_last_negated(bends), size)) is None:
+    if feasible(as_limits(with_last_negated(bends), size)) is None:
         return None
     return contact._replace(is_doubtful=contact.low == 0 and feasible(as_limits(bends, size)) is not None)
 
@@ -102,12 +98,8 @@ def _meeting(branch: Branch, contact: Contact, region: TaylorModel) -> TaylorMod
     if exit not in branch.walls:
         region = limited(region, exit.moves[0].conditions)
     count, moving = len(region.polynomial), exit.appended(region, with_rate=True)
-    rising = _with_last_negated(moving)
+    rising = with_last_negated(moving)
     if contact.returning:  # g is the time times the mean of g', so that mean is 0 at a return
         mean = running_mean(rows(moving, [count + 1]))
         return stacked(rows(rising, [*range(count), count + 1]), mean)
     return rows(rising, [*range(count), count + 1, count])
-
-
-def _with_last_negated(region: TaylorModel) -> TaylorModel:
-    return mapped(region, np.diag([1.0] * (len(region.polynomial) - 1) + [-1.0]))

@@ -172,4 +172,4 @@ def _least_sums(multiples: Matrix, targets: Matrix) -> Matrix:
             gains[row] = np.linalg.solve(normal, multiples @ (weights * target))
             rests = np.abs(target - gains[row] @ multiples) / np.abs(target).max()
             weights = 1 / np.maximum(rests, 1e-3 * rests.mean() + EPS)
-    return gains / unit
+    return np.asarray(gains / unit)

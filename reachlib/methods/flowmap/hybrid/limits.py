@@ -4,15 +4,18 @@ import numpy as np
 
 from reachlib.arrays import Matrix
 from reachlib.kernels.constraints import feasible_box
-from reachlib.kernels.dense_polynomials import polynomial_box
 from reachlib.methods.flowmap.hybrid.algebra import (
     boxed,
     embedded,
+    mapped,
+    probes,
     projected,
     restricted,
     rows,
+    scattered,
     top_degree,
     trimmed,
+    values_at,
 )
 from reachlib.methods.flowmap.hybrid.formulas import Formulas, box_of
 from reachlib.methods.flowmap.taylor_model import TaylorModel
@@ -53,6 +56,10 @@ def as_limits(region: TaylorModel, size: int, equations: int = 0) -> TaylorModel
     return boxed(both, np.concatenate([errors[size:], errors[last:]]), region.ids)
 
 
+def with_last_negated(region: TaylorModel) -> TaylorModel:
+    return mapped(region, np.diag([1.0] * (len(region.polynomial) - 1) + [-1.0]))
+
+
 def contracted(region: TaylorModel, size: int, equations: int = 0) -> TaylorModel | None:
     """The region in a box where its limits may hold, without idle ones; None if it is empty.
 
@@ -67,10 +74,14 @@ def contracted(region: TaylorModel, size: int, equations: int = 0) -> TaylorMode
 
 
 def latest_limits(region: TaylorModel, size: int, equations: int = 0) -> TaylorModel:
-    """Without idle limits, and without the oldest of many."""
-    count = len(region.polynomial)
-    lo, hi = polynomial_box(region.polynomial, region.monomials.even, np.zeros(count), np.zeros(0))
-    useful = hi - 2 * region.error_radius > NEGLIGIBLE * (hi - lo)
+    """Without the limits that some points show to be idle, and without the oldest of many."""
+    count, factors = len(region.polynomial), len(region.ids)
+    if count == size + equations:
+        return region
+    extremes = np.sign(region.polynomial[size:, 1 : 1 + factors])
+    points = np.vstack([probes(factors), extremes, scattered(factors)])
+    values = values_at(region, points)
+    useful = values.max(axis=0) - region.error_radius > NEGLIGIBLE * np.ptp(values, axis=0)
     kept = [row for row in range(size, count - equations) if useful[row]][-MOST_LIMITS:]
     if len(kept) + size + equations == count:
         return region
@@ -78,7 +89,7 @@ def latest_limits(region: TaylorModel, size: int, equations: int = 0) -> TaylorM
 
 
 def with_error_factors(region: TaylorModel, size: int) -> TaylorModel:
-    """A limit cannot cut errors, such as the inputs' effect. Where they fill one, a new factor stands for them.
+    """A limit cannot cut errors, such as the inputs' effect. Where they fill one, they become a factor.
 
     That factor λ is defined by the equation λ·Σ|e| = e·β, any multiple of which may be added to a row.
     """

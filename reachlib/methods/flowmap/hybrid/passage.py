@@ -22,6 +22,7 @@ from reachlib.methods.flowmap.hybrid.algebra import (
 from reachlib.methods.flowmap.hybrid.formulas import box_of
 from reachlib.methods.flowmap.hybrid.steppers import Steppers, model_of
 from reachlib.methods.flowmap.hybrid.surfaces import Surface
+from reachlib.methods.flowmap.plan import Plan
 from reachlib.methods.flowmap.taylor_model import TaylorModel
 from reachlib.model import DomainError
 from reachlib.sets.factors import fresh_ids
@@ -35,10 +36,16 @@ SHORTEST_STEP = 0.01  # of the longest so far: at that pace it is nearing a tang
 
 
 class Passage(NamedTuple):
-    """Steps over the coordinates and the speed; and the set over the coordinates in which they end."""
+    """Steps over the coordinates and some more, the set where they end, and whether it lacked a degree."""
 
     steps: list[Step]
     end: TaylorModel
+    is_rough: bool
+
+    def has_lost(self, tolerance: float, start: TaylorModel) -> bool:
+        """Whether that lack has added more than this share of a width."""
+        allowed = tolerance * self.end.size_from(1) + 4 * start.error_radius + 1e-9 * self.end.size_from(0)
+        return self.is_rough and bool((self.end.error_radius > allowed).any())
 
 
 class Forecast(NamedTuple):
@@ -74,13 +81,14 @@ def forecast(surface: Surface, model: TaylorModel) -> Forecast:
 
 
 class Passages:
-    """Both ways return None where they are not possible, and raise Split where the set is too wide.
+    """Both ways return None where they are not possible. They pay no heed to other exits.
 
-    They pay no heed to other exits. `duration` only sets how accurate the steps are.
+    `duration` only sets how accurate the steps are.
     """
 
-    def __init__(self, steppers: Steppers, budget: Budget) -> None:
-        self.steppers, self.budget = steppers, budget
+    def __init__(self, plan: Plan, budget: Budget) -> None:
+        self.plan, self.budget = plan, budget
+        self.steppers = Steppers(Plan(accuracy=plan.accuracy, tolerance=plan.tolerance))  # with no splits
 
     def onto(self, surface: Surface, model: TaylorModel, duration: float) -> Passage | None:
         """To where each trajectory first meets the surface."""
@@ -101,6 +109,8 @@ class Passages:
             2.0 ** math.ceil(math.log2(duration)),
         )  # exact as a divisor
         steps, now, longest = list[Step](), 0.0, 0.0
+        own = self.steppers.plan
+        own.wanted_split, own.work = False, 0.0
         try:
             moving = surface.appended(model, with_rate=True)
             least = ranges(moving)[0][-1]  # the steps prove that g' is not 0, and this its sign
@@ -124,7 +134,9 @@ class Passages:
         except (Stop, DomainError):
             self.budget.tick()
             return None
-        return Passage(steps, rows(model_of(stepper, steps[-1].end), slice(size)))
+        finally:
+            self.plan.work += own.work
+        return Passage(steps, rows(model_of(stepper, steps[-1].end), slice(size)), own.wanted_split)
 
 
 def _with_share(model: TaylorModel, row: int) -> TaylorModel:

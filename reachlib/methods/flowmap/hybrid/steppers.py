@@ -15,6 +15,8 @@ from reachlib.model import System
 from reachlib.sets import Set
 from reachlib.sets.operations import as_polynomial
 
+SHORTEST = 1e-9  # of the run: a step this short is not cut further
+
 
 class Steppers:
     def __init__(self, plan: Plan) -> None:

@@ -6,7 +6,7 @@ import functools
 import math
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,36 +15,24 @@ from reachlib.methods.flowmap.taylor_model import TaylorModel
 from reachlib.model import Function, System
 from reachlib.model.exits import TIME, Gate
 from reachlib.model.formulas.expressions import Expression, parse_expression
-from reachlib.model.formulas.identities import Expansion, Polynomial
+from reachlib.model.formulas.identities import Expansion
 from reachlib.model.numbers import nearest
 
-
-class Proof(NamedTuple):
-    """What formulas alone say about a surface g = 0 of the mode that a jump leads to.
-
-    Attributes:
-        lands: Whether g is 0 after the jump.
-        multipliers: Where one is not negative, g' is at most 0 after the jump. The first, if it is not None,
-            needs a jump that the flow has brought about; each other one, a condition of the guard.
-    """
-
-    expansion: Expansion
-    lands: bool
-    multipliers: list[Polynomial | None]
+Fixed = tuple[tuple[int, Fraction], ...]  # some coordinates, with their exact values
 
 
 @dataclass(eq=False)
 class Move:
-    """A transition's gate, with its formulas, and what is proved about it, by the surfaces before and after."""
+    """A transition's gate, with its formulas."""
 
     system: System
     gate: Gate
 
     def __post_init__(self) -> None:
+        self.facts: dict[object, Any] = {}  # what `Arrival` has proved about it
         assert self.gate.transition
         self.transition, self.conditions = self.gate.transition, Formulas(self.system, self.gate.conditions)
         self.reset = Formulas(self.system, self.gate.reset) if self.gate.reset else None
-        self.proofs: dict[tuple[Surface | None, Surface], Proof] = {}
 
     @functools.cached_property
     def openings(self) -> list[Surface]:
@@ -166,7 +154,7 @@ class Exits:
 
     Attributes:
         walls: The invariant's boundaries that the flow may cross.
-        instants: The surfaces in time, the earliest first: timed transitions, ends of the invariant, the horizon.
+        instants: The surfaces in time, the earliest first: timed transitions, the invariant's, the horizon.
         forced: For each equation that is taken as soon as it holds, its surface from below and from above.
         optional: What may be taken or not.
     """
@@ -186,6 +174,15 @@ class Exits:
         self.instants = [
             self._instants[time] for time in sorted(self._instants) if time <= system.problem.horizon
         ]
+
+    @property
+    def has_choices(self) -> bool:
+        """Whether a state may well have several futures."""
+        surfaces = (*self.walls, *self.instants)
+        sure = [
+            [move for move in surface.moves if not move.conditions.function.outputs] for surface in surfaces
+        ]
+        return bool(self.optional) or any(len(moves) > 1 for moves in sure)
 
     def _instant(self, time: float) -> Surface:
         if time not in self._instants:

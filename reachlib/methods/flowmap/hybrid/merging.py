@@ -1,0 +1,132 @@
+"""Fewer branches: one that holds another takes its place, and near ones become their convex hull."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from reachlib.arrays import Matrix
+from reachlib.kernels.constraints import composed
+from reachlib.kernels.rounding import EPS, NOTHING
+from reachlib.methods.flowmap.hybrid.algebra import (
+    assembled,
+    embedded,
+    magnitude,
+    mapped,
+    ranges,
+    rows,
+    top_degree,
+)
+from reachlib.methods.flowmap.hybrid.branch import Branch
+from reachlib.methods.flowmap.taylor_model import TaylorModel
+from reachlib.sets.factors import fresh_ids
+
+# A crowd of this many branches allows a merge over a distance of one width. Choices overlap and multiply,
+# but without them the branches are parts of one set, whose hulls would fill the gaps between them.
+CROWD_OF_CHOICES, CROWD = 4, 64
+CROWD_SHARE = 0.05  # of the crowd's extent, that counts as a width where a branch is flat
+
+
+def absorb(branch: Branch, others: Sequence[Branch], tolerance: float, has_choices: bool) -> list[Branch]:
+    """Let a branch that has just jumped take over from some others that have. Returns those."""
+    alike, gone = [other for other in others if _kind(other) == _kind(branch)], list[Branch]()
+    boxes = [np.array(ranges(other.model)) for other in alike]
+    while alike:
+        own, crowd = np.array(ranges(branch.model)), len(alike) + 1
+        distances = _distances(own, np.array(boxes))
+        reach = crowd / CROWD_OF_CHOICES if has_choices else crowd / CROWD if crowd > CROWD / 2 else 0.0
+        for place in np.argsort(distances).tolist():
+            other, is_near = alike[place], distances[place] <= max(tolerance, reach if crowd > 2 else 0.0)
+            if _holds(branch, own, other, boxes[place], tolerance) or (is_near and _merge(branch, other)):
+                break
+        else:
+            break
+        _take_over(branch, other)
+        gone.append(alike.pop(place))
+        boxes.pop(place)
+    return gone
+
+
+def _kind(branch: Branch) -> tuple[object, ...]:
+    """Branches of one kind have the same future from the same state. Those of a split stay apart."""
+    jumps = branch.jumps if branch.system.problem.jump_limit is not None else None
+    return (
+        branch.system,
+        branch.family,
+        branch.spent,
+        jumps,
+        branch.now if branch.in_step else None,
+        branch.visited,
+    )
+
+
+def _distances(own: Matrix, others: np.ndarray) -> np.ndarray:
+    """How far the boxes' ends are apart, in widths, in the worst coordinate."""
+    extent = np.maximum(others[:, 1].max(axis=0), own[1]) - np.minimum(others[:, 0].min(axis=0), own[0])
+    widths = np.maximum(others[:, 1] - others[:, 0], own[1] - own[0])
+    units = widths + CROWD_SHARE * extent + 1e-9 * np.abs(own).max(axis=0) + NOTHING
+    return np.asarray((np.abs(others - own).max(axis=1) / units).max(axis=1))
+
+
+def _take_over(branch: Branch, other: Branch) -> None:
+    """Keep only what is true of both."""
+    first, second = branch.arrival, other.arrival
+    branch.arrival = first.or_else(second) if first and second else None
+    branch.now, branch.jumps = min(branch.now, other.now), max(branch.jumps, other.jumps)
+    branch.history = max(branch.history, other.history, key=lambda history: history.idle)._replace(
+        last=branch.now
+    )
+    branch.domain = branch.domain if branch.domain is other.domain else None
+
+
+def _holds(branch: Branch, box: Matrix, other: Branch, inner: Matrix, tolerance: float) -> bool:
+    """Whether a nearly affine branch holds another, once it has been widened by at most that share."""
+    model, count = branch.model, len(branch.model.ids)
+    allowed = tolerance * model.size_from(1) + model.error_radius + 1e-12 * model.size_from(0) + NOTHING
+    if (
+        branch.limits
+        or not count
+        or (inner[0] < box[0] - allowed).any()
+        or (inner[1] > box[1] + allowed).any()
+    ):
+        return False
+    slopes, offsets = model.polynomial[:, 1 : 1 + count], rows(other.model, slice(None))
+    offsets.polynomial[:, 0] -= model.polynomial[:, 0]
+
+    # For each point of the other, factors at which the branch's linear part is near that point.
+    inverse = np.linalg.pinv(slopes / allowed[:, None], 1e-9) / allowed
+    size = len(slopes)
+    both = mapped(offsets, np.vstack([np.eye(size), inverse]))
+    misses = magnitude(mapped(both, np.hstack([np.eye(size), -slopes]))) + EPS * magnitude(offsets)
+    excess = np.maximum(magnitude(both)[size:] - 1, 0.0)  # the factors are clipped to their range
+    misses += model.size_from(min(2, model.degree + 1)) + np.abs(slopes) @ excess
+    if not (misses <= allowed).all():
+        return False
+    # Trajectories that start elsewhere now pass through it, so its factors no longer name the starts.
+    branch.hold(assembled(model.polynomial, model.errors, misses, fresh_ids(count)))
+    return True
+
+
+def _merge(branch: Branch, other: Branch) -> bool:
+    """(p + q)/2 + λ·(p - q)/2 holds both, for a new factor λ, however their other factors are paired."""
+    size, first, second = branch.system.size, branch.region, other.region
+    count = min(len(first.polynomial), len(second.polynomial))
+    first, second = (
+        rows(r, [*range(size), *range(len(r.polynomial) - count + size, len(r.polynomial))])
+        for r in (first, second)
+    )
+    is_shared = np.array_equal(first.ids, second.ids) and branch.domain is other.domain
+    ids = np.append(first.ids if is_shared else fresh_ids(max(len(first.ids), len(second.ids))), fresh_ids(1))
+    degree = min(max(first.degree, second.degree) + 1, top_degree(len(ids)))
+    first, second = (
+        embedded(TaylorModel(r.polynomial, r.frame, ids[: len(r.ids)], r.degree), ids, degree)
+        for r in (first, second)
+    )
+    errors = [first.errors, second.errors]
+    errors = [np.pad(e, ((0, 0), (0, max(e.shape[1] for e in errors) - e.shape[1]))) for e in errors]
+    halves = np.array([first.polynomial + second.polynomial, first.polynomial - second.polynomial]) / 2
+    choice = 1.0 * (np.arange(halves.shape[2]) == len(ids))
+    polynomial, lost = composed(halves, choice, first.monomials)
+    rounding = EPS * (magnitude(first) + magnitude(second))
+    generators = np.hstack([errors[0] + errors[1], errors[0] - errors[1]]) / 2
+    branch.hold(assembled(polynomial, generators, lost + rounding, ids))
+    return True
