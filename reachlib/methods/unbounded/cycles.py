@@ -65,15 +65,15 @@ def on_cycle(
     over = next(ticks for ticks in itertools.count() if latest < stretch.time(ticks))
     if stays_wide and over < TICKS and not any(gate.is_forced for gate in gates):
         fading, period = TICKS - over, over - trapped + 1
-        problems = [
-            stretch.from_trap(move.transition.target, station.trap.shape, fading, fading + period)
+        problems = [  # they go on a little, since the sets that are brought into step at a horizon are loose
+            stretch.from_trap(move.transition.target, station.trap.shape, fading, fading + period, period // 2)
             for (move, *_), stations in driver.traps.items()
             for station in stations
         ]
         sharp = [flowmap.run(problem, Start.of(problem), budget) for problem in problems]
         if not any(run.reason or run.ended or run.margins.keys() - rough.margins.keys() for run in sharp):
-            runs, since = sharp, fading
-    steps = [step for run in runs for step in run.segments if step.t_end >= stretch.time(since)]
+            runs, since, latest = sharp, fading, stretch.time(fading + period)
+    steps = [s for run in runs for s in run.segments if s.t_end >= stretch.time(since) and s.t_start <= latest]
     return Lasting(lasting_segments(steps, transient), runs)
 
 

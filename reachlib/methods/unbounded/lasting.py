@@ -9,12 +9,16 @@ import numpy as np
 
 from reachlib.core.run import Run, Segment
 from reachlib.driver.pieces import first_coordinates
+from reachlib.kernels.rounding import NOTHING, SLACK
 from reachlib.methods.flowmap.hybrid.algebra import from_set
-from reachlib.methods.flowmap.hybrid.limits import contracted
+from reachlib.methods.flowmap.hybrid.formulas import Formulas
+from reachlib.methods.flowmap.hybrid.limits import contracted, limited
 from reachlib.methods.flowmap.hybrid.paving import paved
 from reachlib.methods.flowmap.taylor_model import TaylorModel
+from reachlib.model import Start, System
 from reachlib.sets import PolyZonotope, Set, SetUnion
 from reachlib.sets.factors import fresh_ids
+from reachlib.sets.operations import as_polynomial
 
 PAVING = 0.005  # of a width: how far a set may reach beyond its limits
 
@@ -27,21 +31,52 @@ class Lasting(NamedTuple):
 
 
 def lasting_segments(steps: Iterable[Segment], transient: Run) -> list[Segment]:
-    """The steps' sets, each for all times after the transient. Those with limits are cut down to them."""
-    shapes, limited = list[tuple[str, Set]](), defaultdict[tuple[str, int], list[TaylorModel]](list)
+    """The steps' sets, each for all times after the transient. Limits and invariants cut them down."""
+    problem, by_mode = transient.problem, defaultdict[str, list[Segment]](list)
     for step in steps:
-        if step.clock and step.clock.rows.dim > 1:
-            size, whole = step.enclosure.dim, step.clock.beside(step.enclosure)
-            region = from_set(whole.project(np.delete(np.arange(whole.dim), size)))
-            limited[step.mode, size] += filter(None, [contracted(region, size)])
-        else:
-            shapes.append((step.mode, step.enclosure))
-    for (mode, size), regions in limited.items():
-        shapes += [(mode, cell.as_set()) for cell in paved(regions, size, PAVING)]
-    n, since = len(transient.problem.states), transient.problem.horizon
+        by_mode[step.mode].append(step)
     piece = 1 + max(segment.piece for segment in transient.segments)
-    sets = ((mode, _unrelated(first_coordinates(n, shape))) for mode, shape in shapes)
-    return [Segment(since, math.inf, states, states, mode, piece) for mode, states in sets]
+    return [
+        Segment(problem.horizon, math.inf, states, states, mode, piece)
+        for mode, own in by_mode.items()
+        for shape in _confined(System(problem, mode), own)
+        for states in [_unrelated(first_coordinates(len(problem.states), shape))]
+    ]
+
+
+def _confined(system: System, steps: list[Segment]) -> list[Set]:
+    """Sets that begin with the states."""
+    if not system.problem.is_hybrid:
+        return [step.enclosure for step in steps]
+    n, invariant = len(system.problem.states), Formulas(system, system.invariant)
+    start = system.start_of(Start.of(system.problem), rigorous=True)
+    others = start.project(
+        range(n, system.size)
+    ).bounding_box()  # the parameters, and a time that nothing reads
+    radius = np.maximum(others.hi - others.center, others.center - others.lo) * SLACK
+    plain, regions = list[Set](), list[TaylorModel]()
+    for step in steps:
+        size, whole = step.enclosure.dim, step.clock.beside(step.enclosure) if step.clock else step.enclosure
+        whole = as_polynomial(whole)
+        errors = np.pad(whole.independent, ((0, others.dim), (0, others.dim)))
+        errors[whole.dim :, -others.dim :] = np.diag(radius)
+        dependent = np.pad(whole.dependent, ((0, others.dim), (0, 0)))
+        joint = PolyZonotope(
+            np.append(whole.center, others.center), dependent, errors, whole.exponents, whole.ids
+        )
+        order = [*range(n), *range(whole.dim, joint.dim), *range(size + 1, whole.dim)]
+        region = contracted(limited(from_set(joint.project(order)), invariant), system.size)
+        if region and len(region.polynomial) > system.size:
+            regions.append(region)
+        elif region:
+            plain.append(
+                min(step.enclosure.project(range(n)), region.as_set().project(range(n)), key=_volume)
+            )
+    return [*plain, *(cell.as_set() for cell in paved(regions, system.size, PAVING))]
+
+
+def _volume(shape: Set) -> float:
+    return float(np.log(shape.bounding_box(bounds="interval").width + NOTHING).sum())
 
 
 def _unrelated(shape: Set) -> Set:

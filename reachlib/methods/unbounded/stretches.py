@@ -50,23 +50,23 @@ class Stretch:
                 table["during"] = [table["during"][0], self.text()]
         return self.problem.replace(horizon=self.text(), specs=[table for table, _ in specs])
 
-    def lasting(self, first: int, last: int) -> dict[str, Any]:
-        """The document of a run up to the tick `last`, whose sets from the tick `first` on are to last.
+    def lasting(self, first: int, last: int, beyond: int = 0) -> dict[str, Any]:
+        """The document of a run whose sets between two ticks are to last. It goes on for `beyond` more.
 
         So the specifications that outlast the stretch apply to all of those sets. The limits on jumps and
         stays are left out, which only adds trajectories.
         """
         window = [self.text(first), self.text(last)]
         specs = [{**table, "during": window} for table, _, end in self._specs() if end > self.time()]
-        document = self.problem.document() | {"horizon": window[1], "specs": specs}
+        document = self.problem.document() | {"horizon": self.text(last + beyond), "specs": specs}
         if "modes" not in document:
             mode = {"dynamics": document.pop("dynamics")}
             document |= {"modes": {MAIN: mode}}
         return {key: value for key, value in document.items() if key not in ("jump_limit", "stay_limit")}
 
-    def from_trap(self, mode: str, trap: Zonotope, first: int, last: int) -> Problem:
+    def from_trap(self, mode: str, trap: Zonotope, first: int, last: int, beyond: int = 0) -> Problem:
         """The `lasting` problem from another start. The uncertain parameters are states in it."""
-        document = self.lasting(first, last)
+        document = self.lasting(first, last, beyond)
         for name in self.problem.uncertain:
             del document["parameters"][name]
             for section in document["modes"].values():
