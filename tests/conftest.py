@@ -23,6 +23,7 @@ settings.load_profile("quick")
 # `make test` must end within ten minutes on two slow cores, so these are left to `make long`.
 # Each takes about 2 s or more.
 LONG = (
+    "test_a_band_of_free_choices",
     "test_ordinary_models_for_all_time",
     "test_a_model_on_which_lsoda_stays_explicit",
     "test_a_blow_up_keeps_the_last_proved_set",

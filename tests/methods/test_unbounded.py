@@ -104,7 +104,7 @@ def test_other_methods_refuse(method):
         ({"dynamics": {"x": "sin(t) - x"}}, "right-hand side reads t"),
         ({"specs": [spec("x <= 2 + t")]}, "spec 'spec 1' reads t"),
         ({"transitions": [{"from": "main", "to": "main", "guard": "t == 1"}]}, "transition 1 reads t"),
-        ({"horizon": -inf}, "horizon"),
+        ({"horizon": -inf}, "must lie ahead"),
         ({"start_time": inf}, "start_time"),
     ],
 )
@@ -173,6 +173,20 @@ def test_trajectories_that_all_end():
     mode = {"dynamics": {"x": "1"}, "invariant": ["x <= 3"]}
     result = reach(Problem(modes={"a": mode}, initial={"x": [0, 1]}, horizon=inf, specs=[spec("x <= 3.5")]))
     assert result.ended and result.specs == {"spec 1": "verified"}
+
+
+def test_a_band_of_free_choices():
+    modes = {
+        "on": {"dynamics": {"x": "0.2*(30 - x)"}, "invariant": ["x <= 22"]},
+        "off": {"dynamics": {"x": "0.2*(10 - x)"}, "invariant": ["x >= 18"]},
+    }
+    moves = [{"from": "on", "to": "off", "guard": "x >= 21"}, {"from": "off", "to": "on", "guard": "x <= 19"}]
+    specs = [spec("17.9 <= x <= 22.1"), spec("x <= 21.9", 50, inf)]
+    result = reach(
+        Problem(None, {"x": 20}, inf, modes=modes, initial_mode="on", transitions=moves, specs=specs)
+    )
+    assert list(result.specs.values()) == ["verified", "violated"]
+    assert 17.9 < result.final_box.lo[0] <= 18 and 22 <= result.final_box.hi[0] < 22.1
 
 
 def test_a_cycle_of_jumps():

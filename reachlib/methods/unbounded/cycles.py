@@ -10,7 +10,6 @@ import numpy as np
 
 from reachlib.arrays import Matrix
 from reachlib.core.budget import Budget, Stop
-from reachlib.core.method import Method
 from reachlib.core.run import Run
 from reachlib.methods.flowmap import FlowMap
 from reachlib.methods.flowmap.hybrid.algebra import assembled, ranges, rows
@@ -40,7 +39,7 @@ ROOM_BEFORE = 1e-2  # of a coordinate's travel, around the states before a jump
 
 
 def on_cycle(
-    transient: Run, stretch: Stretch, survey: Survey, method: Method, budget: Budget
+    transient: Run, stretch: Stretch, survey: Survey, flowmap: FlowMap, budget: Budget
 ) -> Lasting | None:
     """Follow the start again, until every branch has been dropped into a trap."""
     gates = [gate for mode in stretch.problem.modes for gate in System(transient.problem, mode).gates]
@@ -53,7 +52,6 @@ def on_cycle(
         guard = _section(stretch.problem, survey.late, frame)
         crossings = [{"from": mode, "to": mode, "guard": guard} for mode in document["modes"]]
         document["transitions"] = [*document.get("transitions", ()), *crossings]
-    flowmap = method if isinstance(method, FlowMap) else FlowMap()
     driver = _TrappingDriver(Problem(**document), flowmap, budget, stretch, frame, trapped)
     rough = driver.run()
     if rough.reason or driver.arrived or not driver.traps:
@@ -62,18 +60,20 @@ def on_cycle(
     # All states are in a trap by the tick `over`, and again and again within a period. So the corners of the
     # traps may fade for the rest of the stretch. But a start is not spared a forced gate, as a jump is.
     latest, runs, since = max(step.t_end for step in rough.segments), [rough], trapped
-    over = next(ticks for ticks in itertools.count() if latest < stretch.time(ticks))
+    over = next(ticks for ticks in itertools.count(1) if latest < stretch.time(ticks - 1))
     if stays_wide and over < TICKS and not any(gate.is_forced for gate in gates):
-        fading, period = TICKS - over, over - trapped + 1
-        problems = [  # they go on a little, since the sets that are brought into step at a horizon are loose
-            stretch.from_trap(move.transition.target, station.trap.shape, fading, fading + period, period // 2)
+        fading, period = TICKS - over, over - trapped
+        problems = [  # they go on, since the sets that are brought into step at a horizon are loose
+            stretch.from_trap(move.transition.target, station.trap.shape, fading, fading + period, period)
             for (move, *_), stations in driver.traps.items()
             for station in stations
         ]
         sharp = [flowmap.run(problem, Start.of(problem), budget) for problem in problems]
         if not any(run.reason or run.ended or run.margins.keys() - rough.margins.keys() for run in sharp):
             runs, since, latest = sharp, fading, stretch.time(fading + period)
-    steps = [s for run in runs for s in run.segments if s.t_end >= stretch.time(since) and s.t_start <= latest]
+    steps = [
+        s for run in runs for s in run.segments if s.t_end >= stretch.time(since) and s.t_start <= latest
+    ]
     return Lasting(lasting_segments(steps, transient), runs)
 
 

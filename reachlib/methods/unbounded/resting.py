@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 
+import numpy as np
+
 from reachlib.core.budget import Budget
 from reachlib.core.method import Method
 from reachlib.core.run import Run, Segment, held_at
@@ -36,17 +38,17 @@ def at_rest(transient: Run, stretch: Stretch, method: Method, budget: Budget) ->
         }
         if not all(traps[mode].reach(part) <= 1 for mode, part in entering):
             continue
-        problems = [stretch.from_trap(mode, trap.shape, HALF, TICKS + 1) for mode, trap in traps.items()]
+        problems = [stretch.from_trap(mode, trap.shape, HALF - 1, TICKS) for mode, trap in traps.items()]
         runs = [method.run(problem, Start.of(problem), budget) for problem in problems]
         if any(run.reached_time != run.problem.horizon or run.reason for run in runs):
             return None
         for period in PERIODS:
             images = [(step.mode, held) for run in runs for step, held in _held(run, stretch.time(period))]
-            reach = max(traps[mode].reach(held) if mode in traps else HOPELESS for mode, held in images)
+            reach = np.max([traps[m].reach(held) if m in traps else np.inf for m, held in images], initial=0)
             if reach <= 1:
                 # One tick more than a period, for the rounding of these times.
-                last = stretch.time(HALF + period + 1)
-                steps = [s for run in runs for s in run.segments if s.t_end >= middle and s.t_start <= last]
+                first, last = stretch.time(HALF - 1), stretch.time(HALF + period)
+                steps = [s for run in runs for s in run.segments if s.t_end >= first and s.t_start <= last]
                 return Lasting(lasting_segments(steps, transient), runs)
         if not reach <= HOPELESS:
             break

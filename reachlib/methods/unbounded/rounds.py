@@ -9,11 +9,12 @@ from reachlib.core.growth import explained
 from reachlib.core.method import Method
 from reachlib.core.run import Failure, Run, Witness
 from reachlib.core.unbounded import cut_off
+from reachlib.methods.flowmap import FlowMap
 from reachlib.methods.unbounded.cycles import on_cycle
 from reachlib.methods.unbounded.lasting import Lasting
 from reachlib.methods.unbounded.resting import at_rest
 from reachlib.methods.unbounded.stretches import Stretch
-from reachlib.methods.unbounded.survey import Survey, first_stretch
+from reachlib.methods.unbounded.survey import Survey, first_stretch, second_look
 from reachlib.model import Problem, Start
 from reachlib.sets.union import union_of
 from reachlib.specs.decide import decide, is_decided, search_share, with_witnesses
@@ -40,11 +41,12 @@ def for_all_time(problem: Problem, method: Method, budget: Budget) -> Run:
     for attempt in range(ROUNDS):
         finite = stretch.transient()
         with budget.keeping(share):
-            transient = method.run(finite, Start.of(finite), budget)
+            chosen = _flow_map(method) if survey.fate in ("jumps", "turns") else method
+            transient = chosen.run(finite, Start.of(finite), budget)
         transient = decide(explained(transient, budget), budget, getattr(method, "max_splits", 0))
         witnesses |= transient.witnesses
         with budget.keeping(share):
-            lasting = _lasting(transient, stretch, survey, method, budget)
+            lasting = _lasting(transient, stretch, survey, chosen, budget)
             latest = with_witnesses(_joined(transient, lasting, stretch, survey, budget), witnesses)
             is_over = budget.over or transient.reason is not None or transient.ended
         if attempt == 0:  # a violated specification needs no longer transient
@@ -56,8 +58,19 @@ def for_all_time(problem: Problem, method: Method, budget: Budget) -> Run:
         stretch = dataclasses.replace(
             stretch, tick=2 * stretch.tick, names=set(stretch.names) - witnesses.keys()
         )
+        if not lasting and attempt < ROUNDS - 1:
+            with budget.keeping(share):
+                survey = second_look(stretch, survey, budget)
     assert best is not None
     return best
+
+
+def _flow_map(method: Method) -> FlowMap:
+    """With the options that it shares with a method. No other follows a cycle for long."""
+    if isinstance(method, FlowMap):
+        return method
+    shared = {field.name for field in dataclasses.fields(FlowMap)}
+    return FlowMap(**{key: value for key, value in dataclasses.asdict(method).items() if key in shared})
 
 
 def _into_windows(stretch: Stretch) -> Stretch:
@@ -76,7 +89,7 @@ def _lasting(
     with suppress(Stop), budget.watching():
         if survey.fate in ("rests", "ends"):
             return at_rest(transient, stretch, method, budget)
-        return on_cycle(transient, stretch, survey, method, budget)
+        return on_cycle(transient, stretch, survey, _flow_map(method), budget)
     return None
 
 

@@ -2,7 +2,8 @@
 
 import dataclasses
 import itertools
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from fractions import Fraction
 from typing import Literal, NamedTuple
 
@@ -43,17 +44,14 @@ class Survey(NamedTuple):
     late: Matrix
 
 
+UNSETTLED = Survey("unsettled", np.zeros((0, 0)))
+
+
 def first_stretch(problem: Problem, budget: Budget) -> tuple[Stretch, Survey]:
     """The shortest, by doubling, in which the trajectories settle; or else the last that was simulated."""
     stretch = Stretch(problem, Fraction(1), [spec.name for spec in problem.specs])
-    found, steps = Survey("unsettled", np.zeros((0, len(problem.states)))), itertools.count()
-
-    def check() -> None:
-        budget.tick()
-        if next(steps) > MOST_STEPS or budget.seconds > TIME_SHARE * (budget.time_limit or np.inf):
-            raise Stop("the simulations take too many steps", "")
-
-    with suppress(Stop), budget.watching(), checked_by(check):
+    found = UNSETTLED
+    with _limited(budget):
         stretch = trial = dataclasses.replace(stretch, tick=_first_tick(stretch.transient()))
         for _ in range(MOST_DOUBLINGS):
             stretch, (found, is_lost) = trial, _surveyed(trial)
@@ -61,6 +59,28 @@ def first_stretch(problem: Problem, budget: Budget) -> tuple[Stretch, Survey]:
                 break
             trial = dataclasses.replace(trial, tick=2 * trial.tick)
     return stretch, found
+
+
+def second_look(stretch: Stretch, earlier: Survey, budget: Budget) -> Survey:
+    """At a longer stretch. Jumps may have ceased, or a swing have died away."""
+    with _limited(budget):
+        if (found := _surveyed(stretch)[0]).fate != "unsettled":
+            return found
+    return earlier
+
+
+@contextmanager
+def _limited(budget: Budget) -> Iterator[None]:
+    """Ends the block when its simulations have taken too long."""
+    steps, deadline = itertools.count(), budget.seconds + TIME_SHARE * (budget.time_limit or np.inf)
+
+    def check() -> None:
+        budget.tick()
+        if next(steps) > MOST_STEPS or budget.seconds > deadline:
+            raise Stop("the simulations take too many steps", "")
+
+    with suppress(Stop), budget.watching(), checked_by(check):
+        yield
 
 
 def _first_tick(problem: Problem) -> Fraction:
@@ -97,7 +117,7 @@ def _surveyed(stretch: Stretch) -> tuple[Survey, bool]:
     if has_events(problem) and not is_alive.any():
         return Survey("ends", paths.states[0, :0]), True
     if not (has_events(problem) or is_alive.all()) or np.abs(states).max() > ESCAPED * size:
-        return Survey("unsettled", np.zeros((0, len(problem.states)))), True
+        return UNSETTLED, True
 
     travel = np.ptp(states, axis=1).max(axis=0) + 1e-9 * np.abs(states).max(axis=(0, 1)) + 1e-300
     quarters = (states / travel).reshape(len(states), 4, INSTANTS, -1)

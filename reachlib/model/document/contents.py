@@ -185,6 +185,10 @@ def _declare(names: Sequence[str], role: str, roles: dict[str, str]) -> None:
 
 def _spell_infinite_times(document: dict[str, Any], constants: Collection[str]) -> None:
     """As text, like all numbers that are kept. The horizon and the end of a window may be infinite."""
+    if str(document.get("horizon")).lower() in {"-inf", "-infinity"} - {f"-{name}" for name in constants}:
+        raise InputError(
+            "horizon: an infinite one must lie ahead. Negate the right-hand sides, and write inf."
+        )
     if is_infinite(document.get("horizon"), constants):
         document["horizon"] = infinity(constants)
     if isinstance(specs := document.get("specs"), list | tuple):

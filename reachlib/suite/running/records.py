@@ -24,7 +24,7 @@ class Record:
     rounding: str
     status: str
     reason: str | None
-    reached_time: float
+    reached_time: float | None
     specs: dict[str, str]
     metrics: dict[str, float | None]
     audit: dict[str, Any]
