@@ -116,7 +116,7 @@ def _outcome(
         rounding=result.rounding,
         status=result.status,
         reason=result.reason,
-        reached_time=float(result.reached_time) if result.settled_time is None else None,
+        reached_time=float(result.reached_time),
         specs=dict(result.specs),
         metrics=values,
         audit={"passed": bool(checked.passed), "checked": int(checked.checked), "message": checked.message},

@@ -1,6 +1,7 @@
 """Run records: the JSON file that a job writes and that tables and figures are made from."""
 
 import json
+import math
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
@@ -24,7 +25,7 @@ class Record:
     rounding: str
     status: str
     reason: str | None
-    reached_time: float | None
+    reached_time: float
     specs: dict[str, str]
     metrics: dict[str, float | None]
     audit: dict[str, Any]
@@ -54,6 +55,7 @@ class Record:
     def write(self, path: Path) -> None:
         """Strict JSON with a field per line, so that a long history does not bury the rest."""
         values = {"format": FORMAT} | {each.name: getattr(self, each.name) for each in fields(self)}
+        values["reached_time"] = self.reached_time if self.reached_time < math.inf else None
         lines = [f' "{key}": {json.dumps(value, allow_nan=False)}' for key, value in values.items()]
         with atomic_write(path) as temporary:
             temporary.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
@@ -64,6 +66,7 @@ class Record:
             values = json.loads(path.read_text(encoding="utf-8"))
             version = values.pop("format")
             if version == FORMAT:
+                values["reached_time"] = math.inf if values["reached_time"] is None else values["reached_time"]
                 return cls(**values)
         except (OSError, ValueError, TypeError, KeyError, AttributeError) as error:
             raise InputError(f"{path}: not a run record ({error}); delete it and run again") from None
