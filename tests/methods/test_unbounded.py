@@ -189,8 +189,9 @@ def test_a_band_of_free_choices():
     assert 17.9 < result.final_box.lo[0] <= 18 and 22 <= result.final_box.hi[0] < 22.1
 
 
-def test_a_cycle_of_jumps():
-    result = reach(sawtooth("1 - x/4", [0, 2], specs=[spec("0.75 <= x <= 0.85", 4, inf)]))
+@pytest.mark.parametrize("start", [[0, 2], 0])
+def test_a_cycle_of_jumps(start):
+    result = reach(sawtooth("1 - x/4", start, specs=[spec("0.75 <= x <= 0.85", 4, inf)]))
     assert result.reached_time == inf and result.specs == {"spec 1": "verified"}
     assert (result.final_box.lo <= [0.8, 0]).all() and (result.final_box.hi >= [0.8, 1]).all()
 

@@ -16,6 +16,7 @@ from reachlib.methods.flowmap.hybrid.algebra import assembled, ranges, rows
 from reachlib.methods.flowmap.hybrid.branch import Branch
 from reachlib.methods.flowmap.hybrid.driver import HybridDriver
 from reachlib.methods.flowmap.hybrid.formulas import Box
+from reachlib.methods.flowmap.hybrid.surfaces import Fixed
 from reachlib.methods.flowmap.outer import SPLITTING_WORK, start_stepper
 from reachlib.methods.flowmap.plan import Plan
 from reachlib.methods.flowmap.taylor_model import TaylorModel
@@ -92,21 +93,24 @@ def _section(problem: Problem, path: Matrix, frame: Frame) -> str:
 
 
 class _Arrived(NamedTuple):
-    """The states and parameters after a jump, and a box around them before it."""
+    """The states and parameters after a jump; and from before it, a box and any exact values."""
 
     after: Set
     before: Box
+    fixed: Fixed
 
 
 class _Station(NamedTuple):
-    """A trap for the branches that have come one way. What is proved of its arrival rests on `before`."""
+    """A trap for the branches that have come one way. What is proved of its arrival rests on the rest."""
 
     trap: Trap
     before: Box
+    fixed: Fixed
 
     def holds(self, arrived: _Arrived) -> bool:
         (lo, hi), (least, most) = self.before, arrived.before
-        return bool((lo <= least).all() and (most <= hi).all()) and self.trap.reach(arrived.after) <= 1
+        is_alike = (lo <= least).all() and (most <= hi).all() and set(self.fixed) <= set(arrived.fixed)
+        return bool(is_alike) and self.trap.reach(arrived.after) <= 1
 
 
 class _TrappingDriver(HybridDriver):
@@ -137,9 +141,11 @@ class _TrappingDriver(HybridDriver):
         if not latest < time(LAST - 1):
             raise Stop("no trap holds the set", "")
         if branch.arrival and latest >= self._watched_from:
-            way = branch.arrival.way
+            way = dataclasses.replace(branch.arrival, fixed=()).way
             lo, hi = branch.arrival.box
-            arrived = _Arrived(rows(branch.model, slice(size)).as_set(), (lo[:size], hi[:size]))
+            arrived = _Arrived(
+                rows(branch.model, slice(size)).as_set(), (lo[:size], hi[:size]), branch.arrival.fixed
+            )
             if any(station.holds(arrived) for station in self.traps.get(way, ())):
                 return []
             self._seen[way].append(arrived)
@@ -155,7 +161,8 @@ class _TrappingDriver(HybridDriver):
         lo, hi = boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)
         room = margin * (hi - lo) + ROOM_BEFORE * self._frame.scale
         trap = Trap(self._frame, [arrived.after for arrived in seen], turned=True, margin=margin)
-        return _Station(trap, (lo - room, hi + room))
+        fixed = tuple(value for value in seen[0].fixed if all(value in arrived.fixed for arrived in seen))
+        return _Station(trap, (lo - room, hi + room), fixed)
 
 
 def _widened(branch: Branch, station: _Station, frame: Frame, time: float) -> Branch:
@@ -171,7 +178,7 @@ def _widened(branch: Branch, station: _Station, frame: Frame, time: float) -> Br
         np.append(own, rest[shape.dim :])
         for own, rest in zip(station.before, branch.arrival.box, strict=True)
     )
-    branch.arrival = dataclasses.replace(branch.arrival, box=(lo, hi))
+    branch.arrival = dataclasses.replace(branch.arrival, box=(lo, hi), fixed=station.fixed)
     branch.domain, branch.visited = None, frozenset()
     return _set_to(branch, region, time)
 

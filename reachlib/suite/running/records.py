@@ -66,7 +66,9 @@ class Record:
             values = json.loads(path.read_text(encoding="utf-8"))
             version = values.pop("format")
             if version == FORMAT:
-                values["reached_time"] = math.inf if values["reached_time"] is None else values["reached_time"]
+                values["reached_time"] = (
+                    math.inf if values["reached_time"] is None else values["reached_time"]
+                )
                 return cls(**values)
         except (OSError, ValueError, TypeError, KeyError, AttributeError) as error:
             raise InputError(f"{path}: not a run record ({error}); delete it and run again") from None
