@@ -16,6 +16,7 @@ from reachlib import moved
 
 if TYPE_CHECKING:
     from reachlib.core.budget import Stop as Stop
+    from reachlib.core.clock import Clock as Clock
     from reachlib.core.method import Method as Method
     from reachlib.core.method import Step as Step
     from reachlib.core.method import Stepper as Stepper
@@ -64,6 +65,7 @@ _HOMES = {
     "core.options": ("option",),
     "driver.loop": ("OuterMethod",),
     "core.run": ("Failure", "Segment", "Witness"),
+    "core.clock": ("Clock",),
     "core.slabs": ("Slabs",),
     "core.steering": ("Steering",),
     "errors": ("InputError", "InputNote"),

@@ -113,8 +113,8 @@ def spoil(monkeypatch, change):
     """Each solve goes through `change`, which is told whether it belongs to the second look."""
     follow = samples.follow
 
-    def spoilt(*arguments, stopping=False):
-        paths = follow(*arguments, stopping=stopping)
+    def spoilt(*arguments, stopping=False, **options):
+        paths = follow(*arguments, stopping=stopping, **options)
         change(paths, stopping)
         return paths
 
