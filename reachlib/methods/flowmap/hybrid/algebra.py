@@ -10,7 +10,7 @@ from reachlib.arrays import IntMatrix, IntVector, Matrix, Vector
 from reachlib.kernels.constraints import places_of, shifted
 from reachlib.kernels.dense_polynomials import basis, polynomial_box
 from reachlib.kernels.monomials import evaluate_monomials
-from reachlib.kernels.rounding import EPS, SLACK, UNDERFLOW
+from reachlib.kernels.rounding import EPS, NOTHING, SLACK, UNDERFLOW
 from reachlib.methods.flowmap.plan import highest_degree
 from reachlib.methods.flowmap.taylor_model import TaylorModel, constant_frame, degree_for
 from reachlib.sets import PolyZonotope
@@ -35,6 +35,13 @@ def assembled(polynomial: Matrix, errors: Matrix, box: Vector, ids: IntVector) -
 def boxed(polynomial: Matrix, box: Vector, ids: IntVector) -> TaylorModel:
     """With errors that are not tied to one another."""
     return assembled(polynomial, polynomial[:, :0], box, ids)
+
+
+def largest_columns(generators: Matrix, count: int) -> tuple[Matrix, Vector]:
+    """So many, by their shares in the rows; and a box around the others, summed in floating point."""
+    sizes = np.abs(generators)
+    order = np.argsort(-(sizes / (sizes.sum(axis=1, keepdims=True) + NOTHING)).sum(axis=0))
+    return generators[:, order[:count]], sizes[:, order[count:]].sum(axis=1)
 
 
 def rows(model: TaylorModel, which: slice | Sequence[int] | np.ndarray) -> TaylorModel:
@@ -144,7 +151,7 @@ def values_at(model: TaylorModel, points: Matrix) -> Matrix:
     values: Matrix = evaluate_monomials(
         model.monomials.exponents.astype(np.int16, copy=False), points.T.copy()
     )
-    return np.matmul(model.polynomial, values).T
+    return np.asarray(values.T @ model.polynomial.T)
 
 
 @functools.cache

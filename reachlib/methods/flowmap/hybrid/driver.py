@@ -104,12 +104,18 @@ class HybridDriver(Driver):
         }:
             self.waiting[:] = [entry for entry in self.waiting if id(entry[2]) not in gone]
             heapq.heapify(self.waiting)
+            if self.jumps.has_choices:
+                self._exhaust()
         stay = 0.0 if branch.history.idle else sum(branch.history.stays[-1:])
         branch.hold(simplified(branch.region, branch.system.size, self.plan.accuracy, stay / self.jumps.run))
         if len(branch.model.ids) > len(self.start.shape.ids) + FREE_FACTORS:
-            self.plan.exhausted, self._give_up_above = True, MOST_ERRORS
+            self._exhaust()
         self._check_errors(branch)
         return [branch]
+
+    def _exhaust(self) -> None:
+        """The errors now come from choices, so a finer attempt would gain nothing."""
+        self.plan.exhausted, self._give_up_above = True, MOST_ERRORS
 
     def _check_errors(self, branch: Branch) -> None:
         """A set on a guard is flat, so its errors are measured against the states' sizes so far."""

@@ -11,6 +11,7 @@ from reachlib.methods.flowmap.hybrid.algebra import (
     boxed,
     embedded,
     halves,
+    largest_columns,
     magnitude,
     places,
     projected,
@@ -25,7 +26,6 @@ from reachlib.model.formulas.effort import checkpoint
 MOST_HALVINGS = 3  # in a row; each part is followed on its own from then on
 MOST_HALVED_FACTORS = 6  # beyond, so few halvings make no difference
 FURTHEST_ROOT = 3.0  # times a factor's range; further out, the polynomials say nothing of the set
-MOST_TRIES = 2  # factors
 NEWTON_STEPS = 7  # each doubles the degree to which the root is right, once its constant term is
 REWEIGHTINGS = 6  # of least squares, toward least absolute sums
 WORTH_CUTTING = 0.9  # of a row's width; a cut that leaves more only mixes the equation's errors in
@@ -62,14 +62,16 @@ def on_surface(
 def _solved(region: TaylorModel, size: int) -> tuple[TaylorModel, Vector] | None:
     """Without a factor in which the equation is monotone; and the new errors.
 
-    The equation's errors move the set along that factor, so the one that moves it least comes first.
+    The equation's errors move the set along that factor, so the one that moves it least is tried
+    first, and then the steepest.
     """
     slopes = np.abs(region.polynomial[:, 1 : 1 + len(region.ids)])
     is_monotone = 2 * slopes[-1] > region.monomials.exponents @ np.abs(region.polynomial[-1])
     is_steep = FURTHEST_ROOT * slopes[-1] > slopes[-1].sum() - slopes[-1]
     moves = (slopes[:size] / (slopes[:size].sum(axis=1, keepdims=True) + NOTHING)).sum(axis=0) / slopes[-1]
     ranked = [factor for factor in np.argsort(moves).tolist() if is_monotone[factor] and is_steep[factor]]
-    return next(filter(None, (_without(region, factor) for factor in ranked[:MOST_TRIES])), None)
+    tried = dict.fromkeys([*ranked[:1], *sorted(ranked, key=lambda factor: -slopes[-1, factor])[:1]])
+    return next(filter(None, (_without(region, factor) for factor in tried)), None)
 
 
 def _without(region: TaylorModel, factor: int) -> tuple[TaylorModel, Vector] | None:
@@ -95,8 +97,7 @@ def _without(region: TaylorModel, factor: int) -> tuple[TaylorModel, Vector] | N
     # Each term of the slope moves all rows at once. The largest keep that direction.
     moves = np.hstack(list(derived[:, :-1] * (reach ** np.arange(len(derived)) * miss)[:, None, None]))
     sizes = np.abs(moves).sum(axis=1)
-    order = np.argsort(-(np.abs(moves) / (sizes[:, None] + NOTHING)).sum(axis=0))
-    kept, rest = moves[:, order[: len(sizes)]], np.abs(moves[:, order[len(sizes) :]]).sum(axis=1)
+    kept, rest = largest_columns(moves, len(sizes))
     box = lost[:-1] + rest + (len(derived) + 4) * EPS * sizes
     ends = np.array([root, -root])
     ends[:, 0] -= 1

@@ -1,15 +1,16 @@
-"""Fewer branches: one that holds another takes its place, and near ones become their convex hull."""
+"""Fewer branches: one that holds another takes its place, and near ones become one."""
 
+import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
 
-from reachlib.arrays import Matrix
-from reachlib.kernels.constraints import composed
+from reachlib.arrays import Matrix, Vector
 from reachlib.kernels.rounding import EPS, NOTHING
 from reachlib.methods.flowmap.hybrid.algebra import (
     assembled,
     embedded,
+    largest_columns,
     magnitude,
     mapped,
     ranges,
@@ -17,12 +18,12 @@ from reachlib.methods.flowmap.hybrid.algebra import (
     top_degree,
 )
 from reachlib.methods.flowmap.hybrid.branch import Branch
-from reachlib.methods.flowmap.taylor_model import TaylorModel
 from reachlib.sets.factors import fresh_ids
 
 # A crowd of this many branches allows a merge over a distance of one width. Choices overlap and multiply,
 # but without them the branches are parts of one set, whose hulls would fill the gaps between them.
 CROWD_OF_CHOICES, CROWD = 4, 64
+MOST_GENERATORS = 12  # for each coordinate, as in a step
 CROWD_SHARE = 0.05  # of the crowd's extent, that counts as a width where a branch is flat
 
 
@@ -107,26 +108,38 @@ def _holds(branch: Branch, box: Matrix, other: Branch, inner: Matrix, tolerance:
 
 
 def _merge(branch: Branch, other: Branch) -> bool:
-    """(p + q)/2 + λ·(p - q)/2 holds both, for a new factor λ, however their other factors are paired."""
-    size, first, second = branch.system.size, branch.region, other.region
-    count = min(len(first.polynomial), len(second.polynomial))
-    first, second = (
-        rows(r, [*range(size), *range(len(r.polynomial) - count + size, len(r.polynomial))])
-        for r in (first, second)
+    """(p + q)/2 ± (p - q)/2 holds both, with each term of the difference as an error generator [Girard 2005]."""
+    size, count = (
+        branch.system.size,
+        min(len(b.limits.polynomial) if b.limits else 0 for b in (branch, other)),
     )
-    is_shared = np.array_equal(first.ids, second.ids) and branch.domain is other.domain
-    ids = np.append(first.ids if is_shared else fresh_ids(max(len(first.ids), len(second.ids))), fresh_ids(1))
-    degree = min(max(first.degree, second.degree) + 1, top_degree(len(ids)))
+    regions = [rows(b.region, [*range(size), *range(-count, 0)]) for b in (branch, other)]
+    ids = max((region.ids for region in regions), key=len)
+    is_shared = np.array_equal(regions[0].ids, regions[1].ids) and branch.domain is other.domain
+    ids, degree = ids if is_shared else fresh_ids(len(ids)), max(region.degree for region in regions)
     first, second = (
-        embedded(TaylorModel(r.polynomial, r.frame, ids[: len(r.ids)], r.degree), ids, degree)
-        for r in (first, second)
+        embedded(
+            dataclasses.replace(region, ids=ids[: len(region.ids)]), ids, min(degree, top_degree(len(ids)))
+        )
+        for region in regions
     )
-    errors = [first.errors, second.errors]
-    errors = [np.pad(e, ((0, 0), (0, max(e.shape[1] for e in errors) - e.shape[1]))) for e in errors]
-    halves = np.array([first.polynomial + second.polynomial, first.polynomial - second.polynomial]) / 2
-    choice = 1.0 * (np.arange(halves.shape[2]) == len(ids))
-    polynomial, lost = composed(halves, choice, first.monomials)
     rounding = EPS * (magnitude(first) + magnitude(second))
-    generators = np.hstack([errors[0] + errors[1], errors[0] - errors[1]]) / 2
-    branch.hold(assembled(polynomial, generators, lost + rounding, ids))
+    errors = _paired(first.errors, second.errors, first.error_radius + second.error_radius + NOTHING)
+    differences = np.hstack([first.polynomial - second.polynomial, errors[0] - errors[1]]) / 2
+    generators = np.hstack([(errors[0] + errors[1]) / 2, differences])
+    kept, box = largest_columns(generators, MOST_GENERATORS * size)
+    branch.hold(assembled((first.polynomial + second.polynomial) / 2, kept, box + rounding, ids))
     return True
+
+
+def _paired(first: Matrix, second: Matrix, units: Vector) -> tuple[Matrix, Matrix]:
+    """The same generators, in an order and with signs that set like beside like. Zeros fill the gaps."""
+    products = (first / units[:, None]).T @ (second / units[:, None])
+    left, right = np.zeros((2, len(first), first.shape[1] + second.shape[1]))
+    left[:, : first.shape[1]], right[:, first.shape[1] :] = first, second
+    likeness = np.abs(products)
+    for _ in range(min(products.shape)):
+        i, j = np.unravel_index(likeness.argmax(), likeness.shape)
+        right[:, i], right[:, first.shape[1] + j] = np.copysign(1.0, products[i, j]) * second[:, j], 0.0
+        likeness[i], likeness[:, j] = -1.0, -1.0
+    return left, right

@@ -28,7 +28,8 @@ from reachlib.model import DomainError
 from reachlib.sets.factors import fresh_ids
 
 LEAST_RATE = 0.1  # of the greatest: the speeds are the rates' reciprocals, which a polynomial must follow
-MOST_OVERSHOOT = 0.2  # of the greatest distance, that a part of the set may lie beyond the surface already
+# Of the greatest distance, that a part of the set may lie beyond the surface. After a corner, half of it does.
+MOST_OVERSHOOT, MOST_LATENESS = 2.0, 0.2
 MOST_STIFFNESS = 20.0  # fastest time scales in a passage: beyond, the unequal speeds force tiny steps
 NEAR = 0.7  # of the longest duration, and of the greatest rate
 MOST_STEPS = 300
@@ -73,7 +74,8 @@ def forecast(surface: Surface, model: TaylorModel) -> Forecast:
         return Forecast(math.inf)
     is_even = all(rates.min() > LEAST_RATE * rates.max() for rates in (rate, last_rate))
     is_direct = (last_rate > LEAST_RATE * rate).all()
-    is_before = level.max() <= MOST_OVERSHOOT * -level.min() + 1e-9 * np.abs(rate * states[:, -1]).max()
+    overshoot = MOST_OVERSHOOT if surface.time is None else MOST_LATENESS
+    is_before = level.max() <= overshoot * -level.min() + 1e-9 * np.abs(rate * states[:, -1]).max()
     durations, is_regular = -2 * level / (rate + last_rate), bool(is_even and is_direct and is_before)
     is_regular &= durations.max() * surface.system.fastest_rate(states[0]) <= MOST_STIFFNESS
     is_near = is_regular and durations.min() < NEAR * durations.max() and rate.min() < NEAR * rate.max()

@@ -61,7 +61,10 @@ class Scaling:
         if not any(exit in branch.walls for exit in among):
             return None
         forecasts, run = {wall: forecast(wall, model) for wall in branch.walls}, self.jumps.run
-        soonest = min(found.duration for found in forecasts.values())
+        soonest = min(
+            (found.duration for wall, found in forecasts.items() if found.is_regular or wall.time is None),
+            default=0.0,
+        )
         latest = min(slack * soonest + SHORTEST * run, branch.deadline - branch.now)
         durations = {
             wall: found.duration
