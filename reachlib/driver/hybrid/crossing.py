@@ -164,7 +164,7 @@ class Crossings:
                 spent=piece.spent | {id(move)} if move and time is not None else piece.spent,
                 entered_by=gate,
                 visited=visited,
-                history=piece.history.after(now, self.problem) if move else piece.history,
+                history=piece.history.after(now, self.problem, bool(gate.reset)) if move else piece.history,
             )
         ]
 

@@ -25,21 +25,23 @@ class History(NamedTuple):
         last: The time of the last one; None before the first.
         stays: The last times between two jumps that were not idle.
         idle: How many jumps have followed since.
+        resets: Whether each of the last two of those had a reset.
     """
 
     last: float | None = None
     stays: tuple[float, ...] = ()
     idle: int = 0
+    resets: tuple[bool, ...] = ()
 
     def began(self, problem: Problem) -> float:
         """The earliest time at which the present stay did."""
         return problem.start_time if self.last is None else self.last
 
-    def after(self, time: float, problem: Problem) -> History:
+    def after(self, time: float, problem: Problem, has_reset: bool) -> History:
         stay = time - self.began(problem)
         if stay > IDLE * (problem.horizon - problem.start_time):
             return History(time, (*self.stays[1 - REMEMBERED :], stay), 0)
-        return History(time, self.stays, self.idle + 1)
+        return History(time, self.stays, self.idle + 1, (*self.resets[-1:], has_reset))
 
     @property
     def is_shrinking(self) -> bool:
@@ -59,10 +61,10 @@ def too_many_jumps(piece: Piece, fact: str) -> Stop:
     if history.is_shrinking:
         cause = "the stays between jumps shrink, as in Zeno behaviour"
         advice = "End the horizon before they pile up, or add a mode in which the system comes to rest."
-    elif history.idle and any(least > 0 for least, _ in rates):
+    elif history.idle and not any(history.resets) and any(least > 0 for least, _ in rates):
         cause = f"the flow of mode '{piece.system.mode}' leads straight back to the guard, which is sliding"
         advice = "Add a mode with the sliding dynamics, or some hysteresis."
-    elif history.idle and any(most >= 0 for _, most in rates):
+    elif history.idle and any(least <= 0 <= most for least, most in rates):
         cause = f"the set is grazing a boundary of mode '{piece.system.mode}'"
         advice = "Try a smaller initial set or horizon, or some hysteresis."
         return Stop(f"{fact}: {cause}", advice)

@@ -44,6 +44,7 @@ class Branch(Piece):
         spared: The surfaces that the last jump has put it on, and that are not taken at that instant.
         arrival: That jump, until the first step is taken.
         fixed: The coordinates that keep an exact value in this mode.
+        source: Until it enters its mode: the same for all that one region has become, by several moves.
         family: The same for all that come from one part of a split.
         ticks: For each wall that all trajectories reach at nearly one time, bounds on `now` then.
         clear: For some exits, a value of `now` before which they are not met.
@@ -63,6 +64,7 @@ class Branch(Piece):
     spared: frozenset[Surface] = frozenset()
     arrival: Arrival | None = None
     fixed: Fixed = ()
+    source: object = None
     family: object = None
     ticks: Mapping[Surface, tuple[float, float]] = field(default_factory=dict)
     clear: Mapping[Exit, float] = field(default_factory=dict)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from reachlib.kernels.rounding import EPS
 from reachlib.methods.flowmap.hybrid.algebra import rows, stacked
 from reachlib.methods.flowmap.hybrid.branch import Branch
-from reachlib.methods.flowmap.hybrid.elimination import on_surface
+from reachlib.methods.flowmap.hybrid.elimination import ROUNDING, on_surface
 from reachlib.methods.flowmap.hybrid.limits import as_limits, contracted, feasible, limited, with_last_negated
 from reachlib.methods.flowmap.hybrid.surfaces import Exit, Move, Surface
 from reachlib.methods.flowmap.hybrid.sweep import Sweep, running_mean
@@ -65,7 +65,7 @@ def _accurate_parts(
 ) -> list[TaylorModel]:
     low, high = 0.0 if contact.returning else contact.low, contact.high
     region, lost = sweep.part(low, high).region()
-    allowed = tolerance * region.size_from(1) + region.error_radius / 2
+    allowed = tolerance * region.size_from(1) + region.error_radius / 2 + ROUNDING * region.size_from(0)
     if contact.returning or not halvings or (lost <= allowed)[:size].all():
         return [region]
     parts = contact._replace(high=(low + high) / 2), contact._replace(low=(low + high) / 2)

@@ -98,7 +98,7 @@ class HybridDriver(Driver):
 
     def admit(self, branch: Branch) -> list[Branch]:
         """Every branch that has just jumped passes here before it enters its mode, or is merged into one."""
-        others = [other for _, _, other in self.waiting if isinstance(other, Branch) and other.sides is None]
+        others = [other for _, _, other in self.waiting if isinstance(other, Branch)]
         if gone := {
             id(other) for other in absorb(branch, others, self.plan.tolerance, self.jumps.has_choices)
         }:
@@ -107,7 +107,9 @@ class HybridDriver(Driver):
             if self.jumps.has_choices:
                 self._exhaust()
         stay = 0.0 if branch.history.idle else sum(branch.history.stays[-1:])
-        branch.hold(simplified(branch.region, branch.system.size, self.plan.accuracy, stay / self.jumps.run))
+        branch.hold(
+            simplified(branch.region, branch.system.size, self.plan.accuracy, stay and stay / self.jumps.run)
+        )
         if len(branch.model.ids) > len(self.start.shape.ids) + FREE_FACTORS:
             self._exhaust()
         self._check_errors(branch)
@@ -137,10 +139,11 @@ class HybridDriver(Driver):
         moves = [move for move in instant.moves if id(move.transition) not in branch.spent]
         timed = [move for move in moves if move.gate.time is not None]
         branch.spent |= {id(move.transition) for move in timed}
+        region = branch.region
         going = [
             new
             for move in moves
-            for new in self.jumps.taking(branch, move, None, branch.region, is_transversal=True, at_once=True)
+            for new in self.jumps.taking(branch, move, None, region, is_transversal=True, at_once=True)
         ]
         if any(not move.conditions.function.outputs for move in timed):
             return going

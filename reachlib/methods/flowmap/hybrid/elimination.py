@@ -26,6 +26,7 @@ from reachlib.model.formulas.effort import checkpoint
 MOST_HALVINGS = 3  # in a row; each part is followed on its own from then on
 MOST_HALVED_FACTORS = 6  # beyond, so few halvings make no difference
 FURTHEST_ROOT = 3.0  # times a factor's range; further out, the polynomials say nothing of the set
+ROUNDING = 1e-10  # of a row's size: what the products of a substitution may add, however thin the region
 NEWTON_STEPS = 7  # each doubles the degree to which the root is right, once its constant term is
 REWEIGHTINGS = 6  # of least squares, toward least absolute sums
 WORTH_CUTTING = 0.9  # of a row's width; a cut that leaves more only mixes the equation's errors in
@@ -39,7 +40,7 @@ def on_surface(
     if not (near := contracted(region, size, 1)):
         return []
     solved, added = _solved(near, size) or (None, np.full(len(near.polynomial), np.inf))
-    allowed = tolerance * near.size_from(1) + near.error_radius / 2 + 100 * EPS * magnitude(near)
+    allowed = tolerance * near.size_from(1) + near.error_radius / 2 + ROUNDING * magnitude(near)
     if solved:  # the equation's own errors have moved into the other rows
         allowed[:size] += (solved.error_radius[:size] - added[:size]) / 2
     is_accurate = (added[:size] <= allowed[:size]).all()

@@ -18,6 +18,7 @@ def enter(jumps: Jumps, branch: Branch) -> list[Branch]:
     bounds = [wall for wall in exits.instants if wall.is_invariant or wall.time == problem.horizon]
     branch.walls, branch.optional = (*exits.walls, *bounds), tuple(exits.optional)
     branch.sides, branch.deadline, branch.patience = {}, deadline(problem, branch.now), 0.0
+    branch.source = None
     branch.fixed = branch.arrival.stays_fixed(exits) if branch.arrival else ()
     whole = branch.region
     if not (region := branch.cut_off(whole)):

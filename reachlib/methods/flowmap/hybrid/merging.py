@@ -20,23 +20,32 @@ from reachlib.methods.flowmap.hybrid.algebra import (
 from reachlib.methods.flowmap.hybrid.branch import Branch
 from reachlib.sets.factors import fresh_ids
 
-# A crowd of this many branches allows a merge over a distance of one width. Choices overlap and multiply,
-# but without them the branches are parts of one set, whose hulls would fill the gaps between them.
-CROWD_OF_CHOICES, CROWD = 4, 64
+# Without choices, branches are parts of one set, and a merge would fill the gaps between them. So only a
+# crowd of this many allows one, over a distance of half a width. With choices they overlap, and multiply.
+CROWD, CROWD_OF_CHOICES = 32, 8
 MOST_GENERATORS = 12  # for each coordinate, as in a step
 CROWD_SHARE = 0.05  # of the crowd's extent, that counts as a width where a branch is flat
 
 
 def absorb(branch: Branch, others: Sequence[Branch], tolerance: float, has_choices: bool) -> list[Branch]:
-    """Let a branch that has just jumped take over from some others that have. Returns those."""
-    alike, gone = [other for other in others if _kind(other) == _kind(branch)], list[Branch]()
+    """Let a branch that has just jumped take over from some others that have. Returns those.
+
+    The parts of a split stay apart.
+    """
+    kin = [other for other in others if other.family is branch.family]
+    alike, gone = (
+        [other for other in kin if other.sides is None and _kind(other) == _kind(branch)],
+        list[Branch](),
+    )
     boxes = [np.array(ranges(other.model)) for other in alike]
     while alike:
-        own, crowd = np.array(ranges(branch.model)), len(alike) + 1
-        distances = _distances(own, np.array(boxes))
-        reach = crowd / CROWD_OF_CHOICES if has_choices else crowd / CROWD if crowd > CROWD / 2 else 0.0
+        own, crowd = np.array(ranges(branch.model)), 1 + len(kin) - len(gone)
+        crowding = crowd / (CROWD_OF_CHOICES if has_choices else CROWD)
+        distances, reach = _distances(own, np.array(boxes)), crowding / 2 if crowding > 1 else tolerance
+        if has_choices and len(kin) > 1:  # two resets of one region differ least, term by term
+            distances[[other.source is branch.source for other in alike]] = 0.0
         for place in np.argsort(distances).tolist():
-            other, is_near = alike[place], distances[place] <= max(tolerance, reach if crowd > 2 else 0.0)
+            other, is_near = alike[place], distances[place] <= reach
             if _holds(branch, own, other, boxes[place], tolerance) or (is_near and _merge(branch, other)):
                 break
         else:
@@ -48,11 +57,10 @@ def absorb(branch: Branch, others: Sequence[Branch], tolerance: float, has_choic
 
 
 def _kind(branch: Branch) -> tuple[object, ...]:
-    """Branches of one kind have the same future from the same state. Those of a split stay apart."""
+    """Branches of one kind have the same future from the same state."""
     jumps = branch.jumps if branch.system.problem.jump_limit is not None else None
     return (
         branch.system,
-        branch.family,
         branch.spent,
         jumps,
         branch.now if branch.in_step else None,
@@ -108,7 +116,7 @@ def _holds(branch: Branch, box: Matrix, other: Branch, inner: Matrix, tolerance:
 
 
 def _merge(branch: Branch, other: Branch) -> bool:
-    """(p + q)/2 ± (p - q)/2 holds both, with each term of the difference as an error generator [Girard 2005]."""
+    """(p + q)/2 ± (p - q)/2 holds both; each term of the difference is an error generator [Girard 2005]."""
     size, count = (
         branch.system.size,
         min(len(b.limits.polynomial) if b.limits else 0 for b in (branch, other)),

@@ -28,7 +28,7 @@ from reachlib.model import DomainError
 from reachlib.sets.factors import fresh_ids
 
 LEAST_RATE = 0.1  # of the greatest: the speeds are the rates' reciprocals, which a polynomial must follow
-# Of the greatest distance, that a part of the set may lie beyond the surface. After a corner, half of it does.
+# Of the greatest distance, that a part of the set may lie beyond the surface, as after a corner.
 MOST_OVERSHOOT, MOST_LATENESS = 2.0, 0.2
 MOST_STIFFNESS = 20.0  # fastest time scales in a passage: beyond, the unequal speeds force tiny steps
 NEAR = 0.7  # of the longest duration, and of the greatest rate

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reachlib.arrays import Vector
+from reachlib.kernels.rounding import NOTHING
 from reachlib.methods.flowmap.hybrid.algebra import halves, probes, ranges, rows, values_at
 from reachlib.methods.flowmap.hybrid.limits import contracted
 from reachlib.methods.flowmap.taylor_model import TaylorModel
@@ -43,7 +44,7 @@ def paved(regions: list[TaylorModel], size: int, tolerance: float) -> list[Taylo
     for _ in range(min(max(MOST_WORK // largest, FEWEST_HALVINGS), MOST_HALVINGS)):
         outer = np.array([cell.outer for cell in cells])
         top, attained = outer.max(axis=0), np.max([cell.inner for cell in cells], axis=0)
-        widths = np.tile(top[:size] + top[size:], 2) + 1e-9 * np.abs(top)
+        widths = np.tile(top[:size] + top[size:], 2) + 1e-9 * np.abs(top) + NOTHING
         gaps = np.nan_to_num(np.minimum((top - attained) / widths, 1.0), neginf=0.0)
         if not gaps.max() > tolerance:
             break
