@@ -24,6 +24,11 @@ settings.load_profile("quick")
 # Each takes about 2 s or more.
 LONG = (
     "test_a_band_of_free_choices",
+    "test_a_limit_cycle_under_an_input",
+    "test_the_audit_looks_beyond_the_transient",
+    "test_a_stop_keeps_its_witnesses_and_what_it_has_verified",
+    "test_the_times_of_the_segments",
+    "test_a_curved_moving_surface_from_a_box[-1]",
     "test_ordinary_models_for_all_time",
     "test_a_model_on_which_lsoda_stays_explicit",
     "test_a_blow_up_keeps_the_last_proved_set",

@@ -52,7 +52,7 @@ def resume(run: Run, horizon: float | str, method: Method, *, time_limit: float 
 
 def _check(run: Run, problem: Problem) -> None:
     before, reached = run.problem, run.reached_time
-    if run.guarantee == "inner" or before.is_hybrid:
+    if run.guarantee == "inner" or before.is_hybrid or any(segment.clock for segment in run.segments):
         raise InputError("only outer runs without state guards can go on. Run it anew.")
     if run.ended:
         raise InputError(f"every trajectory has ended by t = {reached:g}, so there is nothing to go on from.")

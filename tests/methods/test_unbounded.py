@@ -203,6 +203,12 @@ def test_van_der_pols_limit_cycle():
     assert (amplitude <= result.final_box.hi).all() and (result.final_box.hi < amplitude + 1e-2).all()
 
 
+def test_a_limit_cycle_under_an_input():
+    dynamics, start = {"x": "y", "y": "(1 - x^2)*y - x + u"}, {"x": [0.95, 1.05], "y": [0.95, 1.05]}
+    result = reach(Problem(dynamics, start, inf, inputs={"u": [-0.005, 0.005]}, specs=[spec("y <= 2.8")]))
+    assert result.specs == {"spec 1": "verified"} and audit(result, count=8).passed
+
+
 @pytest.mark.parametrize("path", MODELS, ids=lambda path: path.stem)
 def test_ordinary_models_for_all_time(path):
     result = reach(load(path))

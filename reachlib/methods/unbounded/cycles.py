@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reachlib.arrays import Matrix
+from reachlib.arrays import Matrix, Vector
 from reachlib.core.budget import Budget, Stop
 from reachlib.core.run import Run
 from reachlib.methods.flowmap import FlowMap
@@ -50,9 +50,7 @@ def on_cycle(
     trapped, frame = EARLY if stays_wide else LATE, Frame(transient)
     document = stretch.lasting(trapped - 1, LAST)
     if survey.fate == "turns":
-        guard = _section(stretch.problem, survey.late, frame)
-        crossings = [{"from": mode, "to": mode, "guard": guard} for mode in document["modes"]]
-        document["transitions"] = [*document.get("transitions", ()), *crossings]
+        document["transitions"] = _with_section(stretch.problem, survey)
     driver = _TrappingDriver(Problem(**document), flowmap, budget, stretch, frame, trapped)
     rough = driver.run()
     if rough.reason or driver.arrived or not driver.traps:
@@ -78,10 +76,23 @@ def on_cycle(
     return Lasting(lasting_segments(steps, transient), runs)
 
 
-def _section(problem: Problem, path: Matrix, frame: Frame) -> str:
+def by_sections(finite: Problem, survey: Survey, flowmap: FlowMap, budget: Budget) -> Run:
+    """A run from section to section. What inputs add along the flow then only spreads the time."""
+    sectioned = finite.replace(transitions=_with_section(finite, survey))
+    return dataclasses.replace(flowmap.run(sectioned, Start.of(sectioned), budget), problem=finite)
+
+
+def _with_section(problem: Problem, survey: Survey) -> list[dict[str, Any]]:
+    """The transitions, and for each mode one more that changes nothing."""
+    guard = _section(problem, survey.late, survey.travel)
+    crossings = [{"from": mode, "to": mode, "guard": guard} for mode in problem.modes]
+    return [*problem.document().get("transitions", ()), *crossings]
+
+
+def _section(problem: Problem, path: Matrix, travel: Vector) -> str:
     """The level of a state that a simulated path crosses, as far as possible from where that state turns."""
     swings, best = np.ptp(path, axis=0), (-np.inf, "")
-    shares = swings / frame.scale[: len(swings)]
+    shares = swings / travel
     for index in np.flatnonzero(shares >= LIVELY * shares.max()):
         values = (path[:, index] - path[:, index].min()) / swings[index]
         turns = np.append(values[1:-1][np.diff(values[:-1]) * np.diff(values[1:]) < 0], [0, 1])

@@ -10,7 +10,7 @@ from reachlib.core.method import Method
 from reachlib.core.run import Failure, Run, Witness
 from reachlib.core.unbounded import cut_off
 from reachlib.methods.flowmap import FlowMap
-from reachlib.methods.unbounded.cycles import on_cycle
+from reachlib.methods.unbounded.cycles import by_sections, on_cycle
 from reachlib.methods.unbounded.lasting import Lasting
 from reachlib.methods.unbounded.resting import at_rest
 from reachlib.methods.unbounded.stretches import Stretch
@@ -43,6 +43,9 @@ def for_all_time(problem: Problem, method: Method, budget: Budget) -> Run:
         with budget.keeping(share):
             chosen = _flow_map(method) if survey.fate in ("jumps", "turns") else method
             transient = chosen.run(finite, Start.of(finite), budget)
+            if transient.reason and survey.fate == "turns" and not (budget.over or finite.is_hybrid):
+                again = by_sections(finite, survey, _flow_map(method), budget)
+                transient = transient if again.reason else again
         transient = decide(explained(transient, budget), budget, getattr(method, "max_splits", 0))
         witnesses |= transient.witnesses
         with budget.keeping(share):

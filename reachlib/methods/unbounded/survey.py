@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from reachlib.arrays import Matrix
+from reachlib.arrays import Matrix, Vector
 from reachlib.core.budget import Budget, Stop
 from reachlib.methods.unbounded.stretches import Stretch
 from reachlib.model import Problem, System
@@ -38,10 +38,12 @@ class Survey(NamedTuple):
     Attributes:
         fate: They come to rest, keep jumping, keep turning without jumps, all end, or show none of these.
         late: The states of one of them, in order of time, over the second half.
+        travel: How far each state moves over the whole stretch.
     """
 
     fate: Fate
     late: Matrix
+    travel: Vector = np.zeros(0)
 
 
 UNSETTLED = Survey("unsettled", np.zeros((0, 0)))
@@ -129,7 +131,7 @@ def _surveyed(stretch: Stretch) -> tuple[Survey, bool]:
     if any(time > start + length / 2 for path in paths.jumps for time, _ in path):
         fate = "jumps"
     has_settled = later <= STILL or later <= min(SETTLED, SLOWING * earlier)
-    return Survey(fate if has_settled else "unsettled", states[liveliest, 2 * INSTANTS :]), False
+    return Survey(fate if has_settled else "unsettled", states[liveliest, 2 * INSTANTS :], travel), False
 
 
 def _changes(quarters: np.ndarray) -> tuple[float, float]:
