@@ -24,6 +24,8 @@ settings.load_profile("quick")
 # Each takes about 2 s or more.
 LONG = (
     "test_a_band_of_free_choices",
+    "test_a_record_of_a_run_for_all_time",
+    "test_trajectories_that_all_end",
     "test_a_limit_cycle_under_an_input",
     "test_the_audit_looks_beyond_the_transient",
     "test_a_stop_keeps_its_witnesses_and_what_it_has_verified",
