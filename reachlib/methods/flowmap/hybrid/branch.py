@@ -42,6 +42,7 @@ class Branch(Piece):
         walls: The surfaces that no trajectory passes as part of this branch.
         optional: The exits that are still to be followed, and that a trajectory need not take.
         spared: The surfaces that the last jump has put it on, and that are not taken at that instant.
+        receding: The surfaces that it has been moving away from ever since.
         arrival: That jump, until the first step is taken.
         fixed: The coordinates that keep an exact value in this mode.
         source: Until it enters its mode: the same for all that one region has become, by several moves.
@@ -62,6 +63,7 @@ class Branch(Piece):
     walls: tuple[Surface, ...] = ()
     optional: tuple[Exit, ...] = ()
     spared: frozenset[Surface] = frozenset()
+    receding: frozenset[Exit] = frozenset()
     arrival: Arrival | None = None
     fixed: Fixed = ()
     source: object = None

@@ -13,7 +13,6 @@ from reachlib.methods.flowmap.taylor_model import TaylorModel
 
 LOOKS = 3  # at ever shorter parts of a step, whose polynomials need ever lower degrees
 ROUGH = 1e-3  # of a row's width: an error that makes another look worthwhile
-MOST_HALVINGS = 3  # of a contact that is too long for one polynomial
 
 
 class Contact(NamedTuple):
@@ -34,27 +33,48 @@ class Contact(NamedTuple):
 def contact_with(branch: Branch, exit: Exit, sweep: Sweep) -> Contact | None:
     """None if the exit is proved not to be taken."""
     contact = _narrowed(branch, Contact(exit, 0.0, 1.0), sweep)
-    if not (contact and contact.low == 0 and branch.arrival and isinstance(exit, Surface)):
+    if not (contact and contact.low == 0 and isinstance(exit, Surface)):
         return contact
-    recedes, is_spared = branch.arrival.recedes(exit), exit in branch.spared
-    if is_spared or (recedes and branch.arrival.lands(exit)):
+    arrival, recedes = branch.arrival, _recedes(branch, exit)
+    if exit in branch.spared or (recedes and arrival and arrival.lands(exit)):
         contact = _narrowed(branch, Contact(exit, 0.0, contact.high, True), sweep)
-    if not (contact and recedes and (exit.is_invariant or is_spared)):
+    if not (contact and recedes):
         return contact
-    # g' starts at or below 0. While g'' < 0, it stays below.
     bends, size = exit.bend.appended(sweep.part(0.0, contact.high).region()[0]), branch.system.size
-    if feasible(as_limits(with_last_negated(bends), size)) is None:
+    if _is_negative(bends, size):
         return None
-    return contact._replace(is_doubtful=contact.low == 0 and feasible(as_limits(bends, size)) is not None)
+    return contact._replace(is_doubtful=contact.low == 0 and not _is_negative(with_last_negated(bends), size))
 
 
-def landings(branch: Branch, contact: Contact, sweep: Sweep, tolerance: float) -> list[TaylorModel]:
-    """Regions that hold the states in which the exit is taken."""
+def keeps_receding(branch: Branch, exit: Exit, sweep: Sweep) -> bool:
+    """While g'' < 0, a g' that starts at or below 0 stays below. So the surface is not met."""
+    if not (isinstance(exit, Surface) and _recedes(branch, exit)):
+        return False
+    return _is_negative(exit.bend.appended(sweep.region()[0]), branch.system.size)
+
+
+def _recedes(branch: Branch, surface: Surface) -> bool:
+    """Whether g' <= 0 at the start of the step, and to be on the surface then does not count."""
+    may_rest = surface.is_invariant or surface in branch.spared
+    return surface in branch.receding or (
+        may_rest and bool(branch.arrival and branch.arrival.recedes(surface))
+    )
+
+
+def _is_negative(region: TaylorModel, size: int) -> bool:
+    """Whether the last row is, wherever the limits may hold."""
+    return feasible(as_limits(with_last_negated(region), size)) is None
+
+
+def landings(
+    branch: Branch, contact: Contact, sweep: Sweep, tolerance: float, most: int
+) -> list[TaylorModel]:
+    """Regions that hold the states in which the exit is taken; about `most`, if accuracy needs them."""
     size, found = branch.system.size, []
-    for region in _accurate_parts(sweep, contact, size, tolerance, MOST_HALVINGS):
+    for region in (parts := _accurate_parts(sweep, contact, size, tolerance, most.bit_length() - 1)):
         meeting = _meeting(branch, contact, region)
         if isinstance(contact.exit, Surface):
-            found += on_surface(meeting, size, tolerance)
+            found += on_surface(meeting, size, tolerance, max(most // len(parts), 2))
         elif inside := contracted(meeting, size):
             found.append(inside)
     return found

@@ -65,6 +65,7 @@ class HybridDriver(Driver):
         if piece.sides is None:
             self.check_jumps(piece)
             return self.enter(piece)
+        self.watch.crowd = max(len(self.waiting) - self.splits, 0)
         try:
             going = self._onward(piece)
         except Split as split:

@@ -1,5 +1,7 @@
 """The part of a region on which an equation holds. The equation is the region's last row."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from reachlib.arrays import Matrix, Vector
@@ -23,7 +25,8 @@ from reachlib.methods.flowmap.hybrid.limits import as_limits, contracted
 from reachlib.methods.flowmap.taylor_model import TaylorModel
 from reachlib.model.formulas.effort import checkpoint
 
-MOST_HALVINGS = 3  # in a row; each part is followed on its own from then on
+MOST_CELLS = 8  # each is followed on its own from then on
+USABLE = 0.25  # of a width: a trade that adds more errors is worse than none
 MOST_HALVED_FACTORS = 6  # beyond, so few halvings make no difference
 FURTHEST_ROOT = 3.0  # times a factor's range; further out, the polynomials say nothing of the set
 ROUNDING = 1e-10  # of a row's size: what the products of a substitution may add, however thin the region
@@ -32,32 +35,51 @@ REWEIGHTINGS = 6  # of least squares, toward least absolute sums
 WORTH_CUTTING = 0.9  # of a row's width; a cut that leaves more only mixes the equation's errors in
 
 
-def on_surface(
-    region: TaylorModel, size: int, tolerance: float, halvings: int = MOST_HALVINGS
-) -> list[TaylorModel]:
+class _Cell(NamedTuple):
+    """A part of a region, what it becomes if a factor can be traded, and the factor to halve if that pays."""
+
+    region: TaylorModel
+    solved: TaylorModel | None
+    to_halve: int | None
+
+    @classmethod
+    def of(cls, near: TaylorModel, size: int, tolerance: float) -> "_Cell":
+        checkpoint()
+        solved, added = _solved(near, size) or (None, np.full(size, np.inf))
+        widths, added = near.size_from(1), added[:size]
+        allowed = tolerance * widths + near.error_radius / 2 + ROUNDING * magnitude(near)
+        if solved:  # the equation's own errors have moved into the other rows
+            allowed[:size] += (solved.error_radius[:size] - added) / 2
+        curved = 1 + len(near.ids)
+        bending = near.monomials.exponents[:, curved:] @ np.abs(near.polynomial[-1, curved:])
+        may_gain = len(near.ids) <= MOST_HALVED_FACTORS and bending.sum() > allowed[-1] / 10
+        is_usable = (added <= (USABLE * widths + allowed)[:size]).all()
+        to_halve = int(bending.argmax()) if may_gain and (added > allowed[:size]).any() else None
+        return cls(near, solved if is_usable else None, to_halve)
+
+
+def on_surface(region: TaylorModel, size: int, tolerance: float, most: int = MOST_CELLS) -> list[TaylorModel]:
     """Regions that hold that part. Each has traded a factor for the equation, or else keeps it as limits."""
-    checkpoint()
-    if not (near := contracted(region, size, 1)):
-        return []
-    solved, added = _solved(near, size) or (None, np.full(len(near.polynomial), np.inf))
-    allowed = tolerance * near.size_from(1) + near.error_radius / 2 + ROUNDING * magnitude(near)
-    if solved:  # the equation's own errors have moved into the other rows
-        allowed[:size] += (solved.error_radius[:size] - added[:size]) / 2
-    is_accurate = (added[:size] <= allowed[:size]).all()
-    bending = (
-        np.abs(near.polynomial[-1, 1 + len(near.ids) :]) @ near.monomials.exponents[:, 1 + len(near.ids) :].T
-    )
-    if (
-        not is_accurate
-        and halvings
-        and len(near.ids) <= MOST_HALVED_FACTORS
-        and bending.sum() > allowed[-1] / 10
-    ):
-        parts = halves(near, int(bending.argmax()))
-        return [found for part in parts for found in on_surface(part, size, tolerance, halvings - 1)]
-    if solved is None or (added[:size] > (near.size_from(1) / 4 + allowed)[:size]).any():
-        solved = stacked(cut(near), as_limits(near, len(near.polynomial) - 1, 1))
-    return [found] if (found := contracted(solved, size)) else []
+
+    def cells_of(*parts: TaylorModel) -> list[_Cell]:
+        return [_Cell.of(near, size, tolerance) for part in parts if (near := contracted(part, size, 1))]
+
+    cells = whole = cells_of(region)
+    for _ in range(2 * most):
+        wanting = [cell for cell in cells if cell.to_halve is not None]
+        if not wanting or len(cells) >= most:
+            break
+        worst = min(wanting, key=lambda cell: cell.solved is not None)  # among equals, the oldest is largest
+        cells = [cell for cell in cells if cell is not worst] + cells_of(
+            *halves(worst.region, worst.to_halve or 0)
+        )
+    if len(cells) > 1 and not any(cell.solved for cell in cells):
+        cells = whole
+    found = [
+        solved or stacked(cut(near), as_limits(near, len(near.polynomial) - 1, 1))
+        for near, solved, _ in cells
+    ]
+    return [inside for region in found if (inside := contracted(region, size))]
 
 
 def _solved(region: TaylorModel, size: int) -> tuple[TaylorModel, Vector] | None:

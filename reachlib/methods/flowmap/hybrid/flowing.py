@@ -8,7 +8,7 @@ from reachlib.core.budget import Budget, Stop
 from reachlib.core.method import Step, next_time
 from reachlib.methods.flowmap.hybrid.algebra import rows, stacked
 from reachlib.methods.flowmap.hybrid.branch import Branch
-from reachlib.methods.flowmap.hybrid.contacts import Contact
+from reachlib.methods.flowmap.hybrid.contacts import Contact, keeps_receding
 from reachlib.methods.flowmap.hybrid.limits import latest_limits
 from reachlib.methods.flowmap.hybrid.scaling import Scaling
 from reachlib.methods.flowmap.hybrid.steppers import SHORTEST, Steppers, model_of, next_length
@@ -96,6 +96,9 @@ class Flowing:
         assert branch.stepper
         step, walls = seen.step, [contact for contact in seen.contacts if contact.exit in branch.walls]
         going = self.watch.take(branch, seen, crop=bool(walls))
+        branch.receding = frozenset(
+            exit for exit in seen.missed if seen.sweep and keeps_receding(branch, exit, seen.sweep)
+        )
         branch.length = next_length(branch.stepper, step, branch.now)
         branch.now, branch.current, branch.model = step.t_end, step.end, model_of(branch.stepper, step.end)
         branch.arrival, branch.spared, branch.longest = None, frozenset(), math.inf

@@ -16,8 +16,7 @@ from reachlib.methods.flowmap.hybrid.surfaces import Exit, Exits, Move, Surface
 from reachlib.methods.flowmap.taylor_model import TaylorModel
 from reachlib.model import System
 
-LONGEST_FIRST = 4  # times the last stay: a longer first step might pass over several contacts
-SHORTEST_FIRST = 1e-8  # of the run
+LONGEST_FIRST = 4  # times the last two stays: a longer first step might pass over several contacts
 
 
 class Jumps:
@@ -76,7 +75,10 @@ class Jumps:
         in_step = branch.in_step and (at_once or problem.horizon == problem.start_time)
         earliest = branch.history.began(problem)
         now = branch.now if in_step else max(float(arrival.box[0][size - 1]), earliest)
-        exits = self.exits(move.transition.target)
+        exits, history = (
+            self.exits(move.transition.target),
+            branch.history.after(now, problem, bool(move.reset)),
+        )
         new = Branch(
             system=exits.system,
             exits=exits,
@@ -87,7 +89,7 @@ class Jumps:
             domain=branch.domain,
             in_step=in_step,
             jumps=branch.jumps + 1,
-            history=branch.history.after(now, problem, bool(move.reset)),
+            history=history,
             spent=branch.spent,
             entered_by=move.gate,
             arrival=arrival,
@@ -95,7 +97,7 @@ class Jumps:
             family=branch.family,
             patience=0.0 if in_step else float(arrival.box[1][size - 1]) - now,
             visited=frozenset([system.mode] * self._need_not_return(branch, move, is_transversal)),
-            length=min(branch.length, LONGEST_FIRST * max(now - earliest, SHORTEST_FIRST * self.run)),
+            length=min(branch.length, LONGEST_FIRST * max(history.stays[-2:], default=self.run)),
         )
         return [new.hold(taken)]
 
@@ -123,6 +125,7 @@ class Jumps:
             optional=tuple(branch.exits.optional),
             arrival=None,
             spared=frozenset(),
+            receding=frozenset(),
             clear={},
             gathered={},
             pause=math.inf,

@@ -29,7 +29,7 @@ from reachlib.sets.factors import fresh_ids
 
 LEAST_RATE = 0.1  # of the greatest: the speeds are the rates' reciprocals, which a polynomial must follow
 # Of the greatest distance, that a part of the set may lie beyond the surface, as after a corner.
-MOST_OVERSHOOT, MOST_LATENESS = 2.0, 0.2
+MOST_OVERSHOOT, MOST_LATENESS = 10.0, 0.2
 MOST_STIFFNESS = 20.0  # fastest time scales in a passage: beyond, the unequal speeds force tiny steps
 NEAR = 0.7  # of the longest duration, and of the greatest rate
 MOST_STEPS = 300
@@ -77,7 +77,7 @@ def forecast(surface: Surface, model: TaylorModel) -> Forecast:
     overshoot = MOST_OVERSHOOT if surface.time is None else MOST_LATENESS
     is_before = level.max() <= overshoot * -level.min() + 1e-9 * np.abs(rate * states[:, -1]).max()
     durations, is_regular = -2 * level / (rate + last_rate), bool(is_even and is_direct and is_before)
-    is_regular &= durations.max() * surface.system.fastest_rate(states[0]) <= MOST_STIFFNESS
+    is_regular &= np.abs(durations).max() * surface.system.fastest_rate(states[0]) <= MOST_STIFFNESS
     is_near = is_regular and durations.min() < NEAR * durations.max() and rate.min() < NEAR * rate.max()
     return Forecast(max(float(durations.max()), 0.0), is_regular, is_near)
 

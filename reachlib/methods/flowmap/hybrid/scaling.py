@@ -97,7 +97,7 @@ class Scaling:
         others = [exit for exit in passing.watched if exit is not wall]
         steps = [look(passing, step, others) for step in passage.steps]
         at_start = [c.exit for c in steps[0].contacts if c.low == 0 and isinstance(c.exit, Surface)]
-        if branch.arrival and any(exit.time is None for exit in at_start):
+        if (branch.arrival or branch.receding) and any(exit.time is None for exit in at_start):
             return None  # only an ordinary step can use what is known of the arrival
         going, done = self._through(branch, passing, wall, passage), set[Exit]()
         for exit in dict.fromkeys(contact.exit for seen in steps for contact in seen.contacts):

@@ -11,6 +11,7 @@ from reachlib.driver.pieces import first_coordinates
 from reachlib.driver.tube import Tube
 from reachlib.methods.flowmap.hybrid.branch import Branch, Gathering
 from reachlib.methods.flowmap.hybrid.contacts import Contact, contact_with, landings
+from reachlib.methods.flowmap.hybrid.elimination import MOST_CELLS
 from reachlib.methods.flowmap.hybrid.formulas import Box, box_around
 from reachlib.methods.flowmap.hybrid.joining import joined
 from reachlib.methods.flowmap.hybrid.jumps import Jumps
@@ -18,6 +19,7 @@ from reachlib.methods.flowmap.hybrid.limits import as_limits, feasible
 from reachlib.methods.flowmap.hybrid.surfaces import Exit, Move, Surface
 from reachlib.methods.flowmap.hybrid.sweep import Sweep
 
+CROWD = 16  # branches, that halve the parts of a contact
 MOST_GATHERED = 1000  # steps of one contact, which bounds the memory
 
 
@@ -54,10 +56,10 @@ def look(branch: Branch, step: Step, exits: Sequence[Exit]) -> Seen:
 
 
 class Watch:
-    """Each method returns the new branches."""
+    """Each method returns the new branches. The more there are, the `crowd`, the fewer a contact makes."""
 
     def __init__(self, tube: Tube, jumps: Jumps) -> None:
-        self.tube, self.jumps = tube, jumps
+        self.tube, self.jumps, self.crowd = tube, jumps, 0
 
     def take(self, branch: Branch, seen: Seen, *, crop: bool = False) -> list[Branch]:
         """A step from the branch's time. With `crop`, its end may lie beyond the walls."""
@@ -101,7 +103,9 @@ class Watch:
         return going
 
     def _landed(self, branch: Branch, contact: Contact, sweep: Sweep) -> list[Branch]:
-        regions = landings(branch, contact, sweep, self.jumps.tolerance)
+        regions = landings(
+            branch, contact, sweep, self.jumps.tolerance, max(MOST_CELLS // (1 + self.crowd // CROWD), 1)
+        )
         return [new for region in regions for new in self.jumps.through(branch, contact.exit, region, False)]
 
 
