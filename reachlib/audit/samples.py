@@ -156,6 +156,9 @@ def _instants(run: Run) -> Vector:
     changes = np.unique(
         [first, last, *(move.time for move in run.problem.transitions if move.time is not None)]
     )
+    if run.problem.is_hybrid:  # a gap's own ends may both lie at jumps, where nothing is tested
+        covered = np.maximum.accumulate(ends)[:-1]
+        times.append(((covered + starts[1:]) / 2)[covered < starts[1:]])
     if run.problem.transitions:
         times += [changes, (changes[1:] + changes[:-1]) / 2]
     keys: Vector = np.unique(run.problem.direction * np.concatenate(times))
