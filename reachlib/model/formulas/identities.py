@@ -6,17 +6,19 @@ wrong, whatever the sizes of the numbers, but sin(x)² + cos(x)² is not recogni
 
 from __future__ import annotations
 
+import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 
-from reachlib.kernels.operations import ADD, CONSTANT, DIV, MUL, NEG, POWER, SUB, VARIABLE
+from reachlib.kernels.operations import ADD, CONSTANT, DIV, MUL, NEG, OPCODES, POWER, SUB, VARIABLE
 from reachlib.model.formulas.graph import Graph
 
 Monomial = frozenset[tuple[int, int]]  # pairs of an atom and its power
 Polynomial = dict[Monomial, Fraction]  # no coefficient is 0
 MOST_TERMS = 2000  # in one product; a larger one stands as an atom, which bounds the time
 MOST_POWER = 16  # likewise
+SQUASHING = OPCODES["tanh"], OPCODES["atan"]  # each is its argument times a share, from 0 to 1
 
 
 def ratio(graph: Graph, first: int, second: int) -> Fraction | None:
@@ -65,6 +67,7 @@ class Expansion:
         self.graph = graph
         self.known: dict[int, Polynomial] = {}
         self.atoms: dict[object, int] = {}
+        self._nodes: dict[int, int | None] = {}  # what each of our atoms stands for; None for a share
         self._values = {index: _total([(frozenset(), value)]) for index, value in (fixed or {}).items()}
 
     def then(self, graph: Graph, values: Sequence[int]) -> Expansion:
@@ -86,17 +89,18 @@ class Expansion:
             return None
         return -terms.get(frozenset(), Fraction(0)) / terms[linear]
 
-    def is_nonnegative(self, terms: Polynomial, lo: Sequence[float], hi: Sequence[float]) -> bool:
-        """Whether that is proved on a box of the variables, term by term."""
-        variables = {self.atoms.get((VARIABLE, index)): index for index in range(len(lo))}
+    def is_nonnegative(self, terms: Polynomial, bounds: Callable[[int], tuple[float, float]]) -> bool:
+        """Whether that is proved term by term, from bounds on the nodes that its atoms stand for."""
         least = Fraction(0)
         for monomial, coefficient in terms.items():
             ends = [coefficient]
             for atom, power in monomial:
-                if atom not in variables:
+                if atom not in self._nodes:
                     return False
-                low, high = Fraction(lo[variables[atom]]), Fraction(hi[variables[atom]])
-                powers = [low**power, high**power, *[Fraction(0)] * (low < 0 < high)]
+                lo, hi = (0.0, 1.0) if (node := self._nodes[atom]) is None else bounds(node)
+                if not math.isfinite(lo - hi):
+                    return False
+                powers = [Fraction(lo) ** power, Fraction(hi) ** power, *[Fraction(0)] * (lo < 0 < hi)]
                 products = [end * value for end in ends for value in powers]
                 ends = [min(products), max(products)]
             least += ends[0]
@@ -113,7 +117,7 @@ class Expansion:
         if op == CONSTANT:
             return _total([(frozenset(), self.graph.values[node])])
         if op == VARIABLE:
-            return self._values[index] if index in self._values else self._atom((VARIABLE, index))
+            return self._values[index] if index in self._values else self._atom((VARIABLE, index), node)
         if op in (ADD, SUB, NEG):
             signs = {ADD: (1, 1), SUB: (1, -1), NEG: (-1,)}[op]
             signed = zip(signs, operands, strict=True)
@@ -121,21 +125,29 @@ class Expansion:
         if op == MUL:
             return self._product(node, operands)
         if op == DIV:
-            return self._product(node, [operands[0], self._atom((DIV, frozenset(operands[1].items())))])
+            inverse = self.graph.with_operands(node, [self.graph.one, self.graph.operands(node)[1]])
+            return self._product(
+                node, [operands[0], self._atom((DIV, frozenset(operands[1].items())), inverse)]
+            )
         if op == POWER and exponent <= MOST_POWER:
             return self._product(node, operands * exponent)
-        return self._atom((op, exponent, frozenset(operands[0].items())))
+        key = op, exponent, frozenset(operands[0].items())
+        if op in SQUASHING:
+            return self._product(node, [operands[0], self._atom(key, None)])
+        return self._atom(key, node)
 
     def _product(self, node: int, factors: list[Polynomial]) -> Polynomial:
         product = factors[0]
         for factor in factors[1:]:
             if len(product) * len(factor) > MOST_TERMS:
-                return self._atom((self, node))
+                return self._atom((self, node), node)
             product = _total([(_times(m, n), c * d) for m, c in product.items() for n, d in factor.items()])
         return product
 
-    def _atom(self, key: object) -> Polynomial:
-        return {frozenset({(self.atoms.setdefault(key, len(self.atoms)), 1)}): Fraction(1)}
+    def _atom(self, key: object, node: int | None) -> Polynomial:
+        atom = self.atoms.setdefault(key, len(self.atoms))
+        self._nodes.setdefault(atom, node)
+        return {frozenset({(atom, 1)}): Fraction(1)}
 
 
 def _times(first: Monomial, second: Monomial) -> Monomial:

@@ -10,9 +10,9 @@ from typing import cast
 
 import numpy as np
 
-from reachlib.methods.flowmap.hybrid.formulas import Box
+from reachlib.methods.flowmap.hybrid.formulas import Box, Formulas
 from reachlib.methods.flowmap.hybrid.surfaces import Exits, Fixed, Move, Surface
-from reachlib.model import Problem, Start, System
+from reachlib.model import Function, Problem, Start, System
 from reachlib.model.formulas.identities import Expansion, Polynomial, constant_in, divided
 
 
@@ -49,8 +49,9 @@ class Arrival:
 
     def recedes(self, on: Surface) -> bool:
         """Whether g' <= 0 is proved for all states."""
-        facts, (lo, hi) = self._facts(on.system), self.box
-        return any(facts.before.is_nonnegative(m, lo.tolist(), hi.tolist()) for m in facts.about(on)[1])
+        facts = self._facts(on.system)
+        bounds = functools.partial(facts.bounds, self.box)
+        return any(facts.before.is_nonnegative(multiplier, bounds) for multiplier in facts.about(on)[1])
 
     def stays_fixed(self, exits: Exits) -> Fixed:
         """The coordinates that have exact values after it, and keep them in the mode."""
@@ -87,7 +88,16 @@ class _Facts:
         self.signs += [
             before.of(node) for node in conditions if not before.graph.support(node) >> source.size
         ]
+        self._source, self._formulas = source, dict[int, Formulas]()
         self._about: dict[Surface, tuple[bool, list[Polynomial]]] = {}
+
+    def bounds(self, box: Box, node: int) -> tuple[float, float]:
+        """On a node of the old mode's graph."""
+        if node not in self._formulas:
+            function = Function(self.before.graph, [node], self._source.variables)
+            self._formulas[node] = Formulas(self._source, function)
+        (lo,), (hi,) = self._formulas[node].bounds(box)
+        return float(lo), float(hi)
 
     def about(self, on: Surface) -> tuple[bool, list[Polynomial]]:
         """Whether g = 0; and multipliers m for which g' is m times one of `signs`."""

@@ -26,6 +26,7 @@ from reachlib.methods.flowmap.taylor_model import TaylorModel
 from reachlib.model.formulas.effort import checkpoint
 
 MOST_CELLS = 8  # each is followed on its own from then on
+BLURRED = 2.0  # times its whole width: the equation's errors would make a row wider than that
 USABLE = 0.25  # of a width: a trade that adds more errors is worse than none
 MOST_HALVED_FACTORS = 6  # beyond, so few halvings make no difference
 FURTHEST_ROOT = 3.0  # times a factor's range; further out, the polynomials say nothing of the set
@@ -48,11 +49,18 @@ class _Cell(NamedTuple):
         solved, added = _solved(near, size) or (None, np.full(size, np.inf))
         widths, added = near.size_from(1), added[:size]
         allowed = tolerance * widths + near.error_radius / 2 + ROUNDING * magnitude(near)
+        if (
+            solved
+            and (solved.error_radius[:size] > BLURRED * (widths + allowed + near.error_radius)[:size]).any()
+        ):
+            solved, added = None, np.full(size, np.inf)
         if solved:  # the equation's own errors have moved into the other rows
             allowed[:size] += (solved.error_radius[:size] - added) / 2
         curved = 1 + len(near.ids)
         bending = near.monomials.exponents[:, curved:] @ np.abs(near.polynomial[-1, curved:])
-        may_gain = len(near.ids) <= MOST_HALVED_FACTORS and bending.sum() > allowed[-1] / 10
+        may_gain = (
+            len(near.ids) <= MOST_HALVED_FACTORS and bending.sum() > allowed[-1] / 10 + near.error_radius[-1]
+        )
         is_usable = (added <= (USABLE * widths + allowed)[:size]).all()
         to_halve = int(bending.argmax()) if may_gain and (added > allowed[:size]).any() else None
         return cls(near, solved if is_usable else None, to_halve)

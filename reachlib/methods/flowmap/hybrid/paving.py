@@ -31,8 +31,9 @@ class _Cell(NamedTuple):
         real = values[(values <= errors)[:, size:].all(axis=1), :size]
         inner = np.hstack([real, -real]).max(axis=0, initial=-np.inf) + np.tile(errors[:size], 2)
         outer = np.append(hi[:size], -lo[:size])
-        is_open = len(region.polynomial) > size and len(region.ids) <= MOST_FACTORS
-        return cls(region, outer if is_open else inner, inner)
+        if len(region.polynomial) == size:  # no halving could cut anything off
+            return cls(region, inner, inner)
+        return cls(region, outer, inner if len(region.ids) <= MOST_FACTORS else outer)
 
 
 def paved(regions: list[TaylorModel], size: int, tolerance: float) -> list[TaylorModel]:
@@ -45,7 +46,7 @@ def paved(regions: list[TaylorModel], size: int, tolerance: float) -> list[Taylo
         outer = np.array([cell.outer for cell in cells])
         top, attained = outer.max(axis=0), np.max([cell.inner for cell in cells], axis=0)
         widths = np.tile(top[:size] + top[size:], 2) + 1e-9 * np.abs(top) + NOTHING
-        gaps = np.nan_to_num(np.minimum((top - attained) / widths, 1.0), neginf=0.0)
+        gaps = np.minimum((top - attained) / widths, 1.0)
         if not gaps.max() > tolerance:
             break
         side = int(gaps.argmax())

@@ -47,7 +47,10 @@ class Scaling:
         if not (nearest := self._nearest_wall(branch, branch.model, met)):
             return None
         wall, duration = nearest
-        if passage := self.passages.onto(wall, branch.model, duration):
+        passage = self.passages.onto(wall, branch.model, duration)
+        if passage and wall.time is not None:  # each step's tube can be cut at a time, and loses little
+            passage = None if passage.has_lost(self.plan.tolerance, branch.model) else passage
+        elif passage:
             self._split_if_rough(branch, passage)
         if not passage or (going := self._passed(branch, wall, passage)) is None:
             branch.refused |= {wall}
