@@ -18,7 +18,7 @@ from reachlib.core.options import option
 from reachlib.core.run import Run
 from reachlib.driver.hybrid.crossing import Crossing, Crossings
 from reachlib.driver.hybrid.guards import is_outside
-from reachlib.driver.hybrid.history import IDLE, too_many_jumps
+from reachlib.driver.hybrid.history import IDLE, is_stuck, too_many_jumps
 from reachlib.driver.pieces import UNNUMBERED, Piece, first_coordinates
 from reachlib.driver.tube import Tube
 from reachlib.model import DomainError, Problem, Start, System
@@ -218,7 +218,7 @@ class Driver:
         branches = MAX_BRANCHES + self.splits + (most or problem.jump_limit or 0)
         if most is not None and piece.jumps > most:
             raise too_many_jumps(piece, f"a trajectory may have made more than {most} jumps")
-        if not is_bounded and piece.history.is_stuck:
+        if not is_bounded and is_stuck(piece):
             raise too_many_jumps(piece, "jumps follow one another while no time passes")
         if max(self.branches, len(self.waiting)) > branches:
             raise too_many_jumps(piece, f"the transitions have split the set into over {branches} branches")

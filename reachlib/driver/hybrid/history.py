@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 IDLE = 1e-7  # of the run: stays this short would be far more than the limit on steps allows
 MOST_IDLE = 100  # jumps in a row; a model may well pass through some modes in no time
+MOST_GRAZES = 6  # the like where the set moves both into and out of a boundary; each such jump widens it
 REMEMBERED = 12  # stays, so that each half has whole cycles of one, two or three modes
 SHRINKING = 0.9  # each in the later half of them, against its like in the earlier one, where jumps pile up
 
@@ -50,15 +51,19 @@ class History(NamedTuple):
             map(operator.lt, self.stays[-half:], (SHRINKING * s for s in self.stays[-2 * half :]))
         )
 
-    @property
-    def is_stuck(self) -> bool:
-        return self.idle > (REMEMBERED if self.is_shrinking else MOST_IDLE)
+
+def is_stuck(piece: Piece) -> bool:
+    """Whether a piece that has just jumped seems to go on doing so without end."""
+    history = piece.history
+    if history.idle > (REMEMBERED if history.is_shrinking else MOST_IDLE):
+        return True
+    return history.idle > MOST_GRAZES and any(least < 0 < most for least, most in _outward_rates(piece))
 
 
 def too_many_jumps(piece: Piece, fact: str) -> Stop:
     """The stop at a piece that has just jumped, with the cause that its history and its rates show."""
     history, rates = piece.history, _outward_rates(piece)
-    if history.is_shrinking:
+    if history.is_shrinking and (len(history.stays) > REMEMBERED / 2 or not history.idle):
         cause = "the stays between jumps shrink, as in Zeno behaviour"
         advice = "End the horizon before they pile up, or add a mode in which the system comes to rest."
     elif history.idle and not any(history.resets) and any(least > 0 for least, _ in rates):
