@@ -65,6 +65,7 @@ def _flow_maps() -> None:
     ):
         _audited(model, horizon, "flowmap")
     reach(load("lorenz").replace(parameters={"r": 28, "b": "8/3"}), FlowMap())  # splits, and gets new factors
+    reach(load("drivetrain").replace(horizon=0.4, specs=[]), FlowMap())  # trades a factor at a guard
     reach(Problem({"x": "-x*y", "y": "1e6*(x - y)"}, {"x": [0.9, 1], "y": 1}, 1), FlowMap())  # implicit steps
 
 

@@ -1,0 +1,76 @@
+# The default method on hybrid models.
+format: 1
+in_summary: false
+
+anchors:
+  auto: &auto [{method: auto, time_limit: 120}]
+
+tables:
+  hybrid:
+    title: Hybrid models, with the default method and options
+    metrics: [time_s, gamma_min, steps, pieces]
+    runs: *auto
+    note: >-
+      The defaults were tuned on these models. The times include both verdicts, where there are specifications. The relay of
+      `sliding` has no solution beyond its surface, so that run must stop. Under inputs and free choices the simulations miss
+      the extremes, and understate the tightness.
+  untuned:
+    title: Hybrid models on which nothing was tuned
+    metrics: [time_s, gamma_min, steps, pieces]
+    runs: *auto
+    note: The parachute has an input, so the simulations understate its tightness.
+  lovo25:
+    title: ARCH-COMP's tangential crossing
+    metrics: [time_s, final_width_x, final_width_y, final_width_crossings]
+    runs: *auto
+    note: The competition's metric is the product of the first two widths. CORA's is 8.9e-3, and the true one 1.770e-5.
+  verdicts:
+    title: Proofs with `goal=verdict`
+    metrics: [time_s, specs_verified, steps]
+    runs: [{method: auto, options: {goal: verdict}, time_limit: 120}]
+  ticks:
+    title: A sampled controller over many ticks
+    metrics: [time_s, steps, peak_memory_mb]
+    runs: *auto
+    note: The memory includes the audit.
+
+cases:
+  - {table: hybrid, model: hybrid/ball_drag.toml}
+  - {table: hybrid, model: hybrid/ball_restitution.toml}
+  - {table: hybrid, model: hybrid/billiard_circle.toml}
+  - {table: hybrid, model: hybrid/buck_pwm.toml}
+  - {table: hybrid, model: hybrid/coulomb.toml}
+  - {table: hybrid, model: hybrid/grazing_circle.toml}
+  - {table: hybrid, model: hybrid/impact_grazing.toml}
+  - {table: hybrid, model: hybrid/izhikevich.toml}
+  - {table: hybrid, model: hybrid/lotka_tangent.toml}
+  - {table: hybrid, model: hybrid/pid_saturation_wide.toml}
+  - {table: hybrid, model: hybrid/relay_feedback.toml}
+  - {table: hybrid, model: hybrid/rimless_wheel.toml}
+  - {table: hybrid, model: hybrid/sampled_jitter.toml}
+  - {table: hybrid, model: hybrid/sampled_nonlinear_law.toml}
+  - {table: hybrid, model: hybrid/sawtooth_long.toml}
+  - {table: hybrid, model: hybrid/sliding.toml}
+  - {table: hybrid, model: hybrid/stick_slip.toml}
+  - {table: hybrid, model: hybrid/thermostat_band.toml}
+  - {table: hybrid, model: hybrid/thermostat_input.toml}
+
+  - {table: untuned, model: hybrid/hopper.toml}
+  - {table: untuned, model: hybrid/adex_neuron.toml}
+  - {table: untuned, model: hybrid/gearbox.toml}
+  - {table: untuned, model: hybrid/current_mode.toml}
+  - {table: untuned, model: hybrid/rocking_block.toml}
+  - {table: untuned, model: hybrid/intermittent_therapy.toml}
+  - {table: untuned, model: hybrid/pest_control.toml}
+  - {table: untuned, model: hybrid/backlash_servo.toml}
+  - {table: untuned, model: hybrid/batch_reactor.toml}
+  - {table: untuned, model: hybrid/parachute.toml}
+
+  - {table: lovo25, model: hybrid/lovo25.toml}
+
+  - {table: verdicts, model: spacecraft}
+  - {table: verdicts, model: spacecraft_late_abort}
+  - {table: verdicts, model: drivetrain}
+
+  - {table: ticks, model: hybrid/sampled_nonlinear_law.toml, case: "1000", problem: {horizon: 50.01, specs: []}}
+  - {table: ticks, model: hybrid/sampled_nonlinear_law.toml, case: "10000", problem: {horizon: 500.01, specs: []}}
