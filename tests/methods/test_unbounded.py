@@ -205,8 +205,10 @@ def test_van_der_pols_limit_cycle():
 
 def test_a_limit_cycle_under_an_input():
     dynamics, start = {"x": "y", "y": "(1 - x^2)*y - x + u"}, {"x": [0.95, 1.05], "y": [0.95, 1.05]}
-    result = reach(Problem(dynamics, start, inf, inputs={"u": [-0.005, 0.005]}, specs=[spec("y <= 2.8")]))
-    assert result.specs == {"spec 1": "verified"} and audit(result, count=8).passed
+    problem = Problem(dynamics, start, inf, inputs={"u": [-0.005, 0.005]}, specs=[spec("y <= 2.8")])
+    result = reach(problem.replace(jump_limit=1))  # which the crossings of a section must not use up
+    assert result.reached_time == inf and result.specs == {"spec 1": "verified"}
+    assert audit(result, count=8).passed
 
 
 @pytest.mark.parametrize("path", MODELS, ids=lambda path: path.stem)

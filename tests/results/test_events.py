@@ -131,3 +131,9 @@ def test_a_curved_moving_surface_from_a_box(sign):
 def test_bad_events(events, message):
     with pytest.raises(InputError, match=message):
         solve_ivp_validated(rotation, (0, 1), [1, 0], events=events)
+
+
+def test_a_zero_at_the_very_end_is_in_doubt():
+    result = solve_ivp_validated(lambda t, y: [1.0], (0, 1), [0], events=lambda t, y: y[0] - 1)
+    assert result.status == -1 and "the end of t_span" in result.message
+    assert 1 - 1e-12 < result.proved_until <= 1

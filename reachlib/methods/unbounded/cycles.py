@@ -78,7 +78,8 @@ def on_cycle(
 
 def by_sections(finite: Problem, survey: Survey, flowmap: FlowMap, budget: Budget) -> Run:
     """A run from section to section. What inputs add along the flow then only spreads the time."""
-    sectioned = finite.replace(transitions=_with_section(finite, survey))
+    crossings = {"transitions": _with_section(finite, survey), "jump_limit": None}  # they are no jumps
+    sectioned = Problem(**finite.document() | crossings)
     return dataclasses.replace(flowmap.run(sectioned, Start.of(sectioned), budget), problem=finite)
 
 

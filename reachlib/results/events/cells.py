@@ -191,7 +191,7 @@ class SeriesCell(Cell):
 
     def halves(self) -> list[Cell]:
         middle = (self._low + self._high) / 2
-        parts = [(self._low, middle), (middle, self._high)] * (middle - self._low > SHORTEST)
+        parts = [(self._low, middle), (middle, self._high)] if middle - self._low > SHORTEST else []
         return [SeriesCell(self.event, self._tube, self._step, low, high) for low, high in parts]
 
 
