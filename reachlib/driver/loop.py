@@ -120,7 +120,9 @@ class Driver:
             reached, specs = problem.horizon, monitor.verdicts(problem.horizon)
         else:  # every trajectory has ended
             reached = max([self.start.time, *(segment.t_end for segment in self.tube.segments)])
-            ends = [s.enclosure for s in self.tube.segments if s.t_end == reached] or [piece.current]
+            lasts = [segment for segment in self.tube.segments if segment.t_end == reached]
+            ends = sets_at(lasts, reached) if problem.is_hybrid else []
+            ends = ends or [segment.enclosure for segment in lasts] or [piece.current]
             specs = monitor.verdicts(reached, everything=True)
         ends = [first_coordinates(len(problem.states), end) for end in ends]
         return self.method.outcome(

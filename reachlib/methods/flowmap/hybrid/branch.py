@@ -45,6 +45,7 @@ class Branch(Piece):
         receding: The surfaces that it has been moving away from ever since.
         arrival: That jump, until the first step is taken.
         fixed: The coordinates that keep an exact value in this mode.
+        latest: Its last jump came no later, exactly: a wall in time stood there.
         source: Until it enters its mode: the same for all that one region has become, by several moves.
         family: The same for all that come from one part of a split.
         ticks: For each wall that all trajectories reach at nearly one time, bounds on `now` then.
@@ -66,6 +67,7 @@ class Branch(Piece):
     receding: frozenset[Exit] = frozenset()
     arrival: Arrival | None = None
     fixed: Fixed = ()
+    latest: float = math.inf
     source: object = None
     family: object = None
     ticks: Mapping[Surface, tuple[float, float]] = field(default_factory=dict)

@@ -150,7 +150,9 @@ class HybridDriver(Driver):
             return going
         if instant.time == self.problem.horizon:
             self.arrived.append(branch)
-        elif not instant.is_invariant:
+        elif not instant.is_invariant:  # what was gathered or swept so far ends at this wall
+            going += self.watch.release(branch, True)
+            branch.optional, branch.refused = tuple(branch.exits.optional), frozenset()
             branch.walls = tuple(wall for wall in branch.walls if wall is not instant)
             going.append(branch)
         return going

@@ -33,7 +33,7 @@ def enter(jumps: Jumps, branch: Branch) -> list[Branch]:
         ahead = [wall for wall in (*bounds, *timed) if _time_of(wall) >= branch.now]
         branch.walls = (*exits.walls, *sorted(ahead, key=_time_of))
     else:
-        straddled += [[wall, wall.past] for wall in timed]
+        straddled += [[wall] if branch.latest <= _time_of(wall) else [wall, wall.past] for wall in timed]
     parts = [branch]
     for sides in straddled:
         parts = [found for part in parts for wall in sides if (found := _before(part, wall))]

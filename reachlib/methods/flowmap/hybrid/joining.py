@@ -10,6 +10,7 @@ from reachlib.methods.flowmap.hybrid.sweep import Sweep
 from reachlib.simulation.validated.series import restricted
 
 NODES = np.cos(np.pi * (np.arange(6) + 0.5) / 6)  # Chebyshev's, at which each step is matched
+MOST_SWELLING = 1.5  # of the bounds term by term, from which the next steps start
 LOWEST_ORDER = 2  # in time, whatever degree is affordable
 
 
@@ -45,11 +46,16 @@ def _fitted(sweeps: Sequence[Sweep], lengths: np.ndarray, size: int, tolerance: 
     powers = restricted(
         np.tile(np.eye(count), (len(sweeps), 1, 1)), middles[:, None, None], radii[:, None, None]
     )
+    own = steps.copy()
     steps[..., :count] -= fit @ powers[:, None]
     rounding = (3 * count + 6) * EPS * np.abs(fit).sum(axis=(1, 2))
     misses = np.abs(steps).sum(axis=(2, 3)) + rounding
     errors = np.array([np.abs(sweep.errors[:size]).sum(axis=1) for sweep in sweeps])
     widths = np.abs(fit).sum(axis=(1, 2)) - np.abs(fit[:, 0, 0])
+    centers, radii = own[:, :, 0, 0], np.abs(own).sum(axis=(2, 3)) - np.abs(own[:, :, 0, 0])
+    extent = ((centers + radii).max(axis=0) - (centers - radii).min(axis=0)) / 2
+    if (widths > MOST_SWELLING * extent + errors.max(axis=0) + 100 * rounding).any():
+        return None
     if not (misses <= tolerance * widths + errors.max(axis=0) / 2 + 100 * rounding).all():
         return None
     terms = np.zeros((len(first.terms), monomials, count))

@@ -93,6 +93,7 @@ class Jumps:
             spent=branch.spent,
             entered_by=move.gate,
             arrival=arrival,
+            latest=min((wall.time for wall in branch.walls if wall.time is not None), default=math.inf),
             source=region,
             family=branch.family,
             patience=0.0 if in_step else float(arrival.box[1][size - 1]) - now,

@@ -84,6 +84,7 @@ def _take_over(branch: Branch, other: Branch) -> None:
     branch.history = max(branch.history, other.history, key=lambda history: history.idle)._replace(
         last=branch.now
     )
+    branch.latest = max(branch.latest, other.latest)
     branch.domain = branch.domain if branch.domain is other.domain else None
 
 

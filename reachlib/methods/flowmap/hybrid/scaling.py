@@ -96,7 +96,8 @@ class Scaling:
 
     def _passed(self, branch: Branch, wall: Surface, passage: Passage) -> list[Branch] | None:
         """The passage holds the rest of the branch's life, so its steps show all else that it may meet."""
-        passing = dataclasses.replace(branch, now=0.0, in_step=False, arrival=None, gathered={})
+        passing = dataclasses.replace(branch, now=0.0, in_step=False, gathered={})
+        passing.arrival, passing.spared, passing.receding = None, frozenset(), frozenset()
         others = [exit for exit in passing.watched if exit is not wall]
         steps = [look(passing, step, others) for step in passage.steps]
         at_start = [c.exit for c in steps[0].contacts if c.low == 0 and isinstance(c.exit, Surface)]

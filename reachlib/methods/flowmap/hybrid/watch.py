@@ -11,7 +11,7 @@ from reachlib.driver.pieces import first_coordinates
 from reachlib.driver.tube import Tube
 from reachlib.methods.flowmap.hybrid.branch import Branch, Gathering
 from reachlib.methods.flowmap.hybrid.contacts import Contact, contact_with, landings
-from reachlib.methods.flowmap.hybrid.elimination import MOST_CELLS
+from reachlib.methods.flowmap.hybrid.elimination import MOST_CELLS, MOST_HALVED_FACTORS
 from reachlib.methods.flowmap.hybrid.formulas import Box, box_around
 from reachlib.methods.flowmap.hybrid.joining import joined
 from reachlib.methods.flowmap.hybrid.jumps import Jumps
@@ -83,9 +83,10 @@ class Watch:
         return going
 
     def _is_urgent(self, branch: Branch, contact: Contact, step: Step) -> bool:
-        """Whether it does not wait for later steps. At the horizon, more pieces cost nothing."""
+        """Whether it does not wait for later steps. Among many factors, short parts end the run tighter."""
         is_horizon = isinstance(contact.exit, Surface) and contact.exit.time == branch.system.problem.horizon
-        return is_horizon or contact.returning or step.t_end == branch.now
+        is_crowded = len(branch.model.ids) > MOST_HALVED_FACTORS
+        return (is_horizon and is_crowded) or contact.returning or step.t_end == branch.now
 
     def release(self, branch: Branch, everything: bool) -> list[Branch]:
         """Take through each exit what has gathered there, if that contact is over or has been long."""
