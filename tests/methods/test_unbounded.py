@@ -16,6 +16,7 @@ from reachlib.methods.unbounded import rounds, survey
 from reachlib.methods.unbounded.conserved import conserved_forms
 from reachlib.methods.unbounded.stretches import Stretch
 from reachlib.methods.unbounded.traps import Frame, Trap
+from reachlib.results import solving
 
 inf = math.inf
 SAMPLES = Path(__file__).parents[1] / "formats"
@@ -151,6 +152,13 @@ def test_a_drift_that_simulations_miss_is_not_verified(problem, fate, monkeypatc
 def test_a_stop_keeps_its_witnesses_and_what_it_has_verified():
     result = reach(Problem({"x": "x"}, {"x": [1, 2]}, inf, specs=[spec("x <= 1000"), spec("x <= 6", 0, 1)]))
     assert result.status == "stopped" and list(result.specs.values()) == ["violated", "verified"]
+
+
+def test_there_is_always_a_time_limit(monkeypatch):
+    monkeypatch.setattr(solving, "ENDLESS_SECONDS", 1e-9)
+    problem = Problem({"x": "-x"}, {"x": [1, 2]}, inf)
+    assert "1e-09 s ran out" in (reason := reach(problem).reason) and "default for horizon = inf" in reason
+    assert reach(problem, time_limit=inf).reached_time == inf
 
 
 def test_a_window_far_beyond_the_transient():

@@ -78,8 +78,10 @@ def on_cycle(
 
 def by_sections(finite: Problem, survey: Survey, flowmap: FlowMap, budget: Budget) -> Run:
     """A run from section to section. What inputs add along the flow then only spreads the time."""
-    crossings = {"transitions": _with_section(finite, survey), "jump_limit": None}  # they are no jumps
-    sectioned = Problem(**finite.document() | crossings)
+    document = finite.document()
+    document["transitions"] = _with_section(finite, survey)
+    document.pop("jump_limit", None)  # the model has no jumps, and crossings must not count as such
+    sectioned = Problem(**document)
     return dataclasses.replace(flowmap.run(sectioned, Start.of(sectioned), budget), problem=finite)
 
 
