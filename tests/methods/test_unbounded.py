@@ -154,6 +154,11 @@ def test_a_stop_keeps_its_witnesses_and_what_it_has_verified():
     assert result.status == "stopped" and list(result.specs.values()) == ["violated", "verified"]
 
 
+def test_a_start_that_only_inputs_move_gets_its_time_to_settle():
+    result = reach(Problem({"x": "u - x"}, {"x": 0}, inf, inputs={"u": [-1, 1]}))
+    assert 1 <= result.final_box.hi[0] < 1.5
+
+
 def test_there_is_always_a_time_limit(monkeypatch):
     monkeypatch.setattr(solving, "ENDLESS_SECONDS", 1e-9)
     problem = Problem({"x": "-x"}, {"x": [1, 2]}, inf)

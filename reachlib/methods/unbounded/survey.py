@@ -111,8 +111,7 @@ def _surveyed(stretch: Stretch) -> tuple[Survey, bool]:
     shares = (np.arange(4 * INSTANTS) + np.random.default_rng(0).random(4 * INSTANTS)) / (4 * INSTANTS)
     shares[0] = 0.0
     drawn = draw_scenarios(problem, TRAJECTORIES, 0)
-    steady = np.broadcast_to(problem.input_box.center, drawn.inputs[:1].shape).copy()
-    scenarios = dataclasses.replace(drawn, switches=np.zeros(0), inputs=steady)
+    scenarios = dataclasses.replace(drawn, switches=np.zeros(0), inputs=drawn.inputs[:1])
     paths = follow(problem, scenarios, start + length * shares, RTOL, MOST_JUMPS)
     is_alive = np.isfinite(paths.states).all(axis=(1, 2))
     states, size = paths.states[is_alive], np.abs(problem.start_set.bounding_box().hi).max() + 1
