@@ -121,7 +121,8 @@ class Driver:
         else:  # every trajectory has ended
             reached = max([self.start.time, *(segment.t_end for segment in self.tube.segments)])
             lasts = [segment for segment in self.tube.segments if segment.t_end == reached]
-            ends = sets_at(lasts, reached) if problem.is_hybrid else []
+            just_before = reached - IDLE * (reached - self.start.time)  # serves if nothing lasts to the bound
+            ends = (sets_at(lasts, reached) or sets_at(lasts, just_before)) if problem.is_hybrid else []
             ends = ends or [segment.enclosure for segment in lasts] or [piece.current]
             specs = monitor.verdicts(reached, everything=True)
         ends = [first_coordinates(len(problem.states), end) for end in ends]

@@ -10,7 +10,7 @@ from reachlib.methods.flowmap.hybrid.sweep import Sweep
 from reachlib.simulation.validated.series import restricted
 
 NODES = np.cos(np.pi * (np.arange(6) + 0.5) / 6)  # Chebyshev's, at which each step is matched
-MOST_SWELLING = 1.5  # of the bounds term by term, from which the next steps start
+MOST_SWELLING = 2.5  # of the bounds term by term, from which the next steps start
 LOWEST_ORDER = 2  # in time, whatever degree is affordable
 
 

@@ -18,11 +18,14 @@ from reachlib.methods.flowmap.hybrid.algebra import (
     top_degree,
 )
 from reachlib.methods.flowmap.hybrid.branch import Branch
+from reachlib.methods.flowmap.hybrid.elimination import ROUNDING
 from reachlib.sets.factors import fresh_ids
 
 # Without choices, branches are parts of one set, and a merge would fill the gaps between them. So only a
-# crowd of this many allows one, over a distance of half a width. With choices they overlap, and multiply.
-CROWD, CROWD_OF_CHOICES = 32, 8
+# crowd of this many allows one, for each branch, over a width. With choices they overlap, and multiply.
+CROWD, CROWD_OF_CHOICES = 64, 24
+SWELLING = 0.1  # of the box around both, that a merge may add: more would outrun a flow's contraction
+MOST_TRIES = 4  # of the nearest
 MOST_GENERATORS = 12  # for each coordinate, as in a step
 CROWD_SHARE = 0.05  # of the crowd's extent, that counts as a width where a branch is flat
 
@@ -33,20 +36,25 @@ def absorb(branch: Branch, others: Sequence[Branch], tolerance: float, has_choic
     The parts of a split stay apart.
     """
     kin = [other for other in others if other.family is branch.family]
-    alike, gone = (
-        [other for other in kin if other.sides is None and _kind(other) == _kind(branch)],
-        list[Branch](),
-    )
-    boxes = [np.array(ranges(other.model)) for other in alike]
+    alike = [other for other in kin if other.sides is None and _kind(other) == _kind(branch)]
+    boxes, gone = [np.array(ranges(other.model)) for other in alike], list[Branch]()
+    crowding = (1 + len(kin)) / (CROWD_OF_CHOICES if has_choices else CROWD)
     while alike:
-        own, crowd = np.array(ranges(branch.model)), 1 + len(kin) - len(gone)
-        crowding = crowd / (CROWD_OF_CHOICES if has_choices else CROWD)
-        distances, reach = _distances(own, np.array(boxes)), crowding / 2 if crowding > 1 else tolerance
-        if has_choices and len(kin) > 1:  # two resets of one region differ least, term by term
-            distances[[other.source is branch.source for other in alike]] = 0.0
-        for place in np.argsort(distances).tolist():
-            other, is_near = alike[place], distances[place] <= reach
-            if _holds(branch, own, other, boxes[place], tolerance) or (is_near and _merge(branch, other)):
+        own = np.array(ranges(branch.model))
+        distances, reach = (
+            _distances(own, np.array(boxes)),
+            crowding if crowding > 1 and not gone else tolerance,
+        )
+        for rank, place in enumerate(np.argsort(distances).tolist()):
+            other, box = alike[place], boxes[place]
+            is_sibling = has_choices and len(kin) > 1 and other.source is branch.source  # they differ least
+            is_near = distances[place] <= reach and rank < MOST_TRIES
+            widest = (1 + SWELLING * max(crowding, 1)) * (
+                np.maximum(own[1], box[1]) - np.minimum(own[0], box[0])
+            )
+            if _holds(branch, own, other, box, tolerance):
+                break
+            if (is_sibling or is_near) and _merge(branch, other, np.inf if is_sibling else widest):
                 break
         else:
             break
@@ -69,9 +77,9 @@ def _kind(branch: Branch) -> tuple[object, ...]:
 
 
 def _distances(own: Matrix, others: np.ndarray) -> np.ndarray:
-    """How far the boxes' ends are apart, in widths, in the worst coordinate."""
+    """How far the boxes' ends are apart, in the smaller widths, in the worst coordinate."""
     extent = np.maximum(others[:, 1].max(axis=0), own[1]) - np.minimum(others[:, 0].min(axis=0), own[0])
-    widths = np.maximum(others[:, 1] - others[:, 0], own[1] - own[0])
+    widths = np.minimum(others[:, 1] - others[:, 0], own[1] - own[0])
     units = widths + CROWD_SHARE * extent + 1e-9 * np.abs(own).max(axis=0) + NOTHING
     return np.asarray((np.abs(others - own).max(axis=1) / units).max(axis=1))
 
@@ -91,7 +99,7 @@ def _take_over(branch: Branch, other: Branch) -> None:
 def _holds(branch: Branch, box: Matrix, other: Branch, inner: Matrix, tolerance: float) -> bool:
     """Whether a nearly affine branch holds another, once it has been widened by at most that share."""
     model, count = branch.model, len(branch.model.ids)
-    allowed = tolerance * model.size_from(1) + model.error_radius + 1e-12 * model.size_from(0) + NOTHING
+    allowed = tolerance * (model.size_from(1) + model.error_radius) + ROUNDING * model.size_from(0) + NOTHING
     if (
         branch.limits
         or not count
@@ -116,8 +124,11 @@ def _holds(branch: Branch, box: Matrix, other: Branch, inner: Matrix, tolerance:
     return True
 
 
-def _merge(branch: Branch, other: Branch) -> bool:
-    """(p + q)/2 ± (p - q)/2 holds both; each term of the difference is an error generator [Girard 2005]."""
+def _merge(branch: Branch, other: Branch, widest: Vector | float) -> bool:
+    """(p + q)/2 ± (p - q)/2 holds both; each term of the difference is an error generator [Girard 2005].
+
+    False if that would be wider than `widest`.
+    """
     size, count = (
         branch.system.size,
         min(len(b.limits.polynomial) if b.limits else 0 for b in (branch, other)),
@@ -137,7 +148,11 @@ def _merge(branch: Branch, other: Branch) -> bool:
     differences = np.hstack([first.polynomial - second.polynomial, errors[0] - errors[1]]) / 2
     generators = np.hstack([(errors[0] + errors[1]) / 2, differences])
     kept, box = largest_columns(generators, MOST_GENERATORS * size)
-    branch.hold(assembled((first.polynomial + second.polynomial) / 2, kept, box + rounding, ids))
+    merged = assembled((first.polynomial + second.polynomial) / 2, kept, box + rounding, ids)
+    lo, hi = ranges(merged)
+    if ((hi - lo - ROUNDING * magnitude(merged))[:size] > widest).any():
+        return False
+    branch.hold(merged)
     return True
 
 
