@@ -6,6 +6,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from reachlib import InputError, solve_ivp_validated
+from reachlib.results import ivp
 
 BOX = [[0.95, 1.05], [-0.05, 0.05]]
 
@@ -137,3 +138,14 @@ def test_a_zero_at_the_very_end_is_in_doubt():
     result = solve_ivp_validated(lambda t, y: [1.0], (0, 1), [0], events=lambda t, y: y[0] - 1)
     assert result.status == -1 and "the end of t_span" in result.message
     assert 1 - 1e-12 < result.proved_until <= 1
+
+
+def test_a_doubt_beyond_a_stopped_tube_proves_nothing(monkeypatch):
+    class Behind(ivp.FlowTube):
+        def __init__(self, *arguments):
+            super().__init__(*arguments)
+            self.reached, self.reason = 1.0, "ended early"
+
+    monkeypatch.setattr(ivp, "FlowTube", Behind)
+    result = solve_ivp_validated(rotation, (0, 4), BOX, events=lambda t, y: y[0] + 1)
+    assert result.proved_until == 1 and "ended early" in result.message
