@@ -154,8 +154,8 @@ class Driver:
                     going = self.advance(piece)
             except (DomainError, Stop) as error:
                 stop = domain_stop(error) if isinstance(error, DomainError) else _diagnosed(error, piece)
+                self.waiting.insert(0, (0.0, 0, piece))  # a merge may have set it back
                 others = [other.whole_until for _, _, other in self.waiting]
-                self.waiting.insert(0, (0.0, 0, piece))
                 return stop, piece, min([whole_until, *others], key=lambda time: direction * time)
             for new in going:
                 if new.index == UNNUMBERED:

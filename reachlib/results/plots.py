@@ -68,12 +68,16 @@ def plot_run(
         return ax
     if x == "t":
         longest = abs(run.reached_time - run.problem.start_time) / COLUMNS
+        was_empty = not ax.has_data()
         tube = draw(
             [box for s in run.segments for box in _over_time(s, states.index(y), longest)], ax, **style
         )
         if any(segment.clock for segment in run.segments):  # such a step may run on beyond the horizon
             first, last = run.problem.start_time, max(segment.t_end for segment in run.segments)
             tube.set_clip_path(Rectangle((first, 0), last - first, 1, transform=ax.get_xaxis_transform()))
+            if was_empty:
+                ax.dataLim.intervalx = np.array([first, last])
+                ax.autoscale_view()
     else:
         plane = [states.index(x), states.index(y)]
         draw([part.project(plane) for segment in run.segments for part in _reached(segment)], ax, **style)

@@ -9,8 +9,9 @@ import numpy as np
 from reachlib.core.method import Step
 from reachlib.driver.pieces import first_coordinates
 from reachlib.driver.tube import Tube
+from reachlib.methods.flowmap.hybrid.algebra import restricted, trimmed
 from reachlib.methods.flowmap.hybrid.branch import Branch, Gathering
-from reachlib.methods.flowmap.hybrid.contacts import Contact, contact_with, landings
+from reachlib.methods.flowmap.hybrid.contacts import ROUGH, Contact, contact_with, landings
 from reachlib.methods.flowmap.hybrid.elimination import MOST_CELLS, MOST_HALVED_FACTORS
 from reachlib.methods.flowmap.hybrid.formulas import Box, box_around
 from reachlib.methods.flowmap.hybrid.joining import joined
@@ -65,7 +66,7 @@ class Watch:
         """A step from the branch's time. With `crop`, its end may lie beyond the walls."""
         step, sweep, size = seen.step, seen.sweep, branch.system.size
         if sweep and (crop or branch.limits):
-            step = (_within_walls(branch, sweep) if crop else sweep).as_step(step)
+            step = _within_walls(branch, sweep, step) if crop else sweep.as_step(step)
             self.tube.add_spread(branch, step.enclosure, step)
         elif branch.in_step:
             self.tube.add(branch, step)
@@ -120,8 +121,15 @@ def _gather(branch: Branch, contact: Contact, sweep: Sweep, until: float) -> Non
     found.lengths.append((until - branch.now) * max(contact.high - contact.low, 1e-9))
 
 
-def _within_walls(branch: Branch, sweep: Sweep) -> Sweep:
-    """Without the end of the step, as far as every trajectory has passed a wall by then."""
-    region, size = branch.confined(sweep.region()[0]), branch.system.size
-    box = feasible(as_limits(region, size)) if len(region.polynomial) > size else None
-    return sweep if box is None else sweep.part(0.0, min((1 + box[1, -1]) / 2 + 1e-12, 1.0))
+def _within_walls(branch: Branch, sweep: Sweep, step: Step) -> Step:
+    """The step with the walls as limits, and without its end as far as all have passed one by then."""
+    (whole, lost), size = sweep.region(), branch.system.size
+    region = branch.confined(whole)
+    if len(region.polynomial) == size or (box := feasible(as_limits(region, size))) is None:
+        return sweep.as_step(step)
+    if (lost > ROUGH * whole.size_from(1))[:size].any():  # the sweep itself has the higher orders in time
+        return sweep.part(0.0, min((1 + box[1, -1]) / 2 + 1e-12, 1.0)).as_step(step)
+    ones = np.ones(len(region.ids))
+    region = restricted(trimmed(region, ROUGH**2), -ones, np.append(ones[1:], box[1, -1]))
+    tube = region.as_set()
+    return Step(step.t_end, tube, tube, None, step.stats, int(region.ids[-1]))
