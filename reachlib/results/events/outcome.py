@@ -80,7 +80,8 @@ def _outcome(
         if final[1].last < doubt.since:
             found = [[pair[1] for pair in own if pair is final or _precedes(pair, final)] for own in pairs]
             return Outcome(tube, horizon, found, final[1], sign * final[1].last, None)
-    if doubt.since > sign * tube.reached:  # some pieces of a stopped tube reach further than all
+    whole_until = sign * tube.reached if tube.reason else math.inf  # some of its pieces may reach further
+    if doubt.since >= whole_until:
         return Outcome(tube, horizon, found, None, tube.reached, tube.reason)
     since = doubt.since
     for each in sorted(itertools.chain(*found), key=lambda each: -each.last):
