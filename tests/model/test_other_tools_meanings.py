@@ -141,8 +141,11 @@ def test_a_jump_on_entry_with_no_time_at_all():
 
 
 def test_a_models_jump_limit_lifts_the_default_bound_on_jumps(monkeypatch):
-    monkeypatch.setattr("reachlib.driver.loop.MAX_JUMPS", 2)
-    tick = {"from": "main", "to": "main", "guard": "x == 1", "reset": {"x": 0}}
-    problem, method = Problem({"x": 1}, {"x": 0}, 4.5, transitions=[tick]), FlowMap(max_jumps=2)
-    assert "Zeno" in reach(problem, method).reason
-    assert reach(problem.replace(jump_limit=10), method).status == "complete"
+    monkeypatch.setattr("reachlib.driver.hybrid.history.MOST_IDLE", 2)
+    again = {"from": "main", "to": "main", "guard": "x == 1", "reset": {"n": "n + 1"}}
+    modes = {"main": {"dynamics": {"x": 1, "n": 0}, "invariant": ["x <= 1"]}}
+    problem = Problem(modes=modes, transitions=[again], initial={"x": 0, "n": 0}, horizon=2)
+    assert "Zeno" in reach(problem, FlowMap()).reason
+    limited = reach(problem.replace(jump_limit=10), FlowMap())
+    assert limited.status == "complete" and limited.boxes()["n_hi"].max() == pytest.approx(10)
+    assert "more than 2 jumps" in reach(problem.replace(jump_limit=10), FlowMap(max_jumps=2)).reason
