@@ -23,6 +23,9 @@ settings.load_profile("quick")
 # `make test` must end within ten minutes on two slow cores, so these are left to `make long`.
 # Each takes about 2 s or more.
 LONG = (
+    "test_a_thermostat_fills_its_band",
+    "test_lovo25_crosses_twice_or_four_times",
+    "test_zeno_behaviour_is_followed_up_to_where_it_piles_up",
     "test_a_band_of_free_choices",
     "test_a_record_of_a_run_for_all_time",
     "test_trajectories_that_all_end",

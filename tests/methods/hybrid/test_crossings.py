@@ -24,7 +24,9 @@ def move(source, target, guard, **reset):
 
 def automaton(modes, moves, initial, horizon, **more):
     first = next(iter(modes))
-    return Problem(modes=modes, transitions=moves, initial=initial, horizon=horizon, initial_mode=first, **more)
+    return Problem(
+        modes=modes, transitions=moves, initial=initial, horizon=horizon, initial_mode=first, **more
+    )
 
 
 def run(problem, method="flowmap", **options):
@@ -59,7 +61,8 @@ def ball_at(time, height):
 
 
 @pytest.mark.parametrize(
-    ("metre", "second", "start"), [(1, 1, 0), (1e-9, 1, 0), (1e9, 1, 0), (1, 1e-9, 0), (1, 1e9, 0), (1, 1, 1e6)]
+    ("metre", "second", "start"),
+    [(1, 1, 0), (1e-9, 1, 0), (1e9, 1, 0), (1, 1e-9, 0), (1, 1e9, 0), (1, 1, 1e6)],
 )
 def test_a_ball_in_any_units(metre, second, start):
     result = run(ball(6, metre, second, start))

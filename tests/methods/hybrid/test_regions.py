@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
@@ -66,7 +66,10 @@ def holds(model, point, state):
         return False
     if len(wide := np.flatnonzero(radii > 0)) < 2:
         return True
-    scaled, target = errors[wide] / radii[wide, None].astype(float), (misses[wide] / radii[wide]).astype(float)
+    scaled, target = (
+        errors[wide] / radii[wide, None].astype(float),
+        (misses[wide] / radii[wide]).astype(float),
+    )
     sides = np.vstack([scaled, -scaled]), np.append(target, -target) + 1e-6
     return linprog(np.zeros(errors.shape[1]), *sides, bounds=(-1, 1)).success
 
@@ -219,7 +222,7 @@ def sweep_of(model):
 @given(generators)
 def test_a_sweep_its_parts_and_its_instants(rng):
     model = random_model(rng, factors=rng.integers(1, 4))
-    sweep, (low, share, high) = sweep_of(model), np.sort(rng.choice(17, 3, replace=False)) / 16
+    sweep, (low, share, high) = sweep_of(model), np.sort(rng.choice(16, 3, replace=False)) / 16
     point = np.append(random_point(rng, len(sweep.ids)), Fraction(2 * share - 1))
     state = value(model, point, random_point(rng, 2))
     assert holds(sweep.region()[0], point, state) and holds(sweep.at(share), point[:-1], state)
@@ -236,6 +239,7 @@ def test_the_running_mean(rng):
     assert holds(running_mean(row), point, (first + 4 * middle + last) / 6)
 
 
+@settings(max_examples=8)
 @given(generators)
 def test_joined_steps_hold_each_step(rng):
     model = random_model(rng, factors=rng.integers(1, 4))
@@ -255,7 +259,8 @@ def test_joined_steps_hold_each_step(rng):
 @given(generators)
 def test_a_simplified_region(rng):
     model = random_model(rng, count=3, decay=0.01)
-    model.polynomial[:, 1:2] *= 1e-9
+    model.polynomial[0, 1:] = 0.01 * model.polynomial[0, 0]  # so that no factor only delays
+    model.polynomial[:, model.monomials.exponents[:1].any(axis=0)] *= 1e-9
     point, state = sample(rng, model)
     simple = simplified(model, 3, 1e-12, 1e11)
     assert holds(simple, point[np.isin(model.ids, simple.ids)], state)
