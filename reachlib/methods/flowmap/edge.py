@@ -181,4 +181,5 @@ def _at_start(system: System, now: float) -> bool:
 def _exact_hull(system: System) -> list[Exact]:
     """The box around the initial set as it was written, over the system's coordinates."""
     hull, time = exact_hull(system.problem), system.problem.exact_times["start_time"]
-    return hull + [(time.lo, time.hi)] * system.clock + [(Fraction(0), Fraction(0))] * system.paced
+    hull = hull + [(time.lo, time.hi)] * system.clock
+    return hull + [(Fraction(0), Fraction(0))] * (system.size - len(hull))  # a pace, and perhaps a rate

@@ -200,6 +200,21 @@ def test_a_return_to_a_surface_is_seen_on_the_way_to_a_wall():
     assert 1 <= highest(result, "b", "x") < 1.05
 
 
+def test_a_passage_with_a_root_and_a_rate_that_a_box_would_overestimate():
+    """The rate y - z + 0.5 is 0.5, since z = y."""
+    still = mode(x=0, y=0, z=0)
+    modes = {
+        "start": still,
+        "a": mode("x <= 1", x="y - z + 0.5", y="sqrt(y)/100", z="sqrt(z)/100"),
+        "b": still,
+    }
+    moves = [move("start", "a", "t == 0.1", z="y"), move("a", "b", "x == 1")]
+    result = run(automaton(modes, moves, {"x": [0, 0.5], "y": [1, 2], "z": 0}, 3))
+    least, most = (1 + 1 / 200) ** 2, (math.sqrt(2) + 2 / 200) ** 2
+    box = result.final_box
+    assert least - 0.01 < box.lo[1] <= least and most <= box.hi[1] < most + 0.01
+
+
 def test_a_stop_after_a_merge_claims_no_time_of_the_branch_that_was_merged(monkeypatch):
     """The first move is taken from t = 0.1 on. The second comes to its turn first, and takes that over."""
     modes = {"a": mode("x <= 1", x=1, y=0), "b": mode(x=0, y=0)}
