@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from reachlib import InputError, Interval, Problem, Result, Zonotope, load, reach
+from reachlib import FlowMap, InputError, Interval, Problem, Result, Zonotope, load, reach
 from reachlib.audit.outer import audit
 from reachlib.cli import main
 from reachlib.methods import METHODS
@@ -210,7 +210,7 @@ def test_a_cycle_of_jumps(start):
 
 
 def test_van_der_pols_limit_cycle():
-    result = reach(load("van_der_pol", horizon=inf, specs=[spec("y <= 2.75")]))
+    result = reach(load("van_der_pol", horizon=inf, specs=[spec("y <= 2.75")]), FlowMap(max_jumps=0))
     assert (result.reached_time, result.rounding, result.specs) == (inf, "rigorous", {"spec 1": "verified"})
     amplitude = np.array([2.00861986, 2.67844147])
     assert (amplitude <= result.final_box.hi).all() and (result.final_box.hi < amplitude + 1e-2).all()

@@ -44,7 +44,7 @@ def for_all_time(problem: Problem, method: Method, budget: Budget) -> Run:
             chosen = _flow_map(method) if survey.fate in ("jumps", "turns") else method
             transient = chosen.run(finite, Start.of(finite), budget)
             if transient.reason and survey.fate == "turns" and not (budget.over or finite.is_hybrid):
-                again = by_sections(finite, survey, _flow_map(method), budget)
+                again = by_sections(finite, survey, _uncounted(method), budget)
                 transient = transient if again.reason else again
         transient = decide(explained(transient, budget), budget, getattr(method, "max_splits", 0))
         witnesses |= transient.witnesses
@@ -76,6 +76,11 @@ def _flow_map(method: Method) -> FlowMap:
     return FlowMap(**{key: value for key, value in dataclasses.asdict(method).items() if key in shared})
 
 
+def _uncounted(method: Method) -> FlowMap:
+    """For runs whose jumps are no trajectory's: they cross sections, or go on from traps."""
+    return dataclasses.replace(_flow_map(method), max_jumps=None)
+
+
 def _into_windows(stretch: Stretch) -> Stretch:
     """Long enough for the specifications' windows to open, unless they are far off."""
     openings = [stretch.problem.window(spec)[0] for spec in stretch.problem.specs]
@@ -92,7 +97,7 @@ def _lasting(
     with suppress(Stop), budget.watching():
         if survey.fate in ("rests", "ends"):
             return at_rest(transient, stretch, method, budget)
-        return on_cycle(transient, stretch, survey, _flow_map(method), budget)
+        return on_cycle(transient, stretch, survey, _uncounted(method), budget)
     return None
 
 
