@@ -1,4 +1,4 @@
-# The default method on hybrid models.
+# The default method on hybrid models, and for all time.
 format: 1
 in_summary: false
 
@@ -33,6 +33,10 @@ tables:
     metrics: [time_s, steps, peak_memory_mb]
     runs: *auto
     note: The memory includes the audit.
+  unbounded:
+    title: Proofs for all time
+    metrics: [time_s, specs_verified, steps]
+    runs: *auto
 
 cases:
   - {table: hybrid, model: hybrid/ball_drag.toml}
@@ -74,3 +78,15 @@ cases:
 
   - {table: ticks, model: hybrid/sampled_nonlinear_law.toml, case: "1000", problem: {horizon: 50.01, specs: []}}
   - {table: ticks, model: hybrid/sampled_nonlinear_law.toml, case: "10000", problem: {horizon: 500.01, specs: []}}
+
+  - {table: unbounded, model: van_der_pol, problem: {horizon: inf, specs: [{safe: ["y <= 2.75"]}]}}
+  - {table: unbounded, model: unbounded/chemostat.toml}
+  - {table: unbounded, model: unbounded/endemic.toml}
+  - {table: unbounded, model: unbounded/fitzhugh_nagumo.toml}
+  - {table: unbounded, model: unbounded/glycolysis.toml}
+  - {table: unbounded, model: unbounded/motor_under_load.toml}
+  - {table: unbounded, model: unbounded/pendulum_clock.toml}
+  - {table: unbounded, model: unbounded/pumped_tanks.toml}
+  - {table: unbounded, model: unbounded/repressilator.toml}
+  - {table: unbounded, model: unbounded/sampled_cruise.toml}
+  - {table: unbounded, model: unbounded/swing_equation.toml}

@@ -10,7 +10,7 @@ errata:
   - where: Sec. IV-A
     text: The initial box is wider than in the ARCH 2019 instance that is cited for it. The horizon, 6.74, is not printed and comes from CORA.
   - where: Sec. IV-A, the limit cycle
-    text: No test is given for the claim that the cycle is verified. At no instant do all trajectories lie in the initial box, so containment of one set cannot be the test. Ours uses a crossing.
+    text: No test is given for the claim that the cycle is verified. At no instant do all trajectories lie in the initial box, so containment of one set cannot be the test. Ours uses a crossing. With an infinite horizon, flowmap proves y ≤ 2.75 for all time.
   - where: Sec. IV-B
     text: The drivetrain's settings are not printed. Its specification holds for the halved initial segment that the paper uses, and fails for the whole ARCH segment.
   - where: Table 3

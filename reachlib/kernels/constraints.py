@@ -1,57 +1,15 @@
-"""Changes of variable in dense polynomials, and the box in which some of them may all be at most 0."""
+"""Composing dense polynomials, and the box in which some of them may all be at most 0."""
 
 import numpy as np
 
-from reachlib.arrays import IntMatrix, IntVector, Matrix, Vector
+from reachlib.arrays import Matrix, Vector
 from reachlib.kernels.compiler import kernel
-from reachlib.kernels.dense_polynomials import Basis, excursion
+from reachlib.kernels.dense_polynomials import Basis, excursion, shifted
 from reachlib.kernels.rounding import EPS, padded
 
 WORTH_SHRINKING = 0.9  # of a side; a change of variable for less costs more than it gains
 ROUNDS = 8  # of shrinking one box; where it converges at all, it does so quadratically
 BOX_ROUNDING = 1e-13  # of a side's ends, after some hundred changes of variable within [-1, 1]
-
-
-@kernel
-def places_of(exponents: IntMatrix, monomials: Basis) -> IntVector:
-    """The number of each column's monomial; -1 if its degree is too high."""
-    places = np.zeros(exponents.shape[1], np.int64)
-    for c in range(places.size):
-        for factor in range(exponents.shape[0]):
-            for _ in range(exponents[factor, c]):
-                fits = 0 <= places[c] < monomials.raised.shape[0]
-                places[c] = monomials.raised[places[c], factor] if fits else -1
-    return places
-
-
-@kernel
-def shifted(
-    polynomial: Matrix, error: Vector, monomials: Basis, factor: int, middle: float, radius: float
-) -> tuple[Matrix, Vector]:
-    """Put middle + radius·a for a factor a, where |middle| + radius <= 2. The rounding joins `error`."""
-    (n, size), degree = polynomial.shape, monomials.starts.size - 2
-    lowered = np.zeros(size, np.int64)
-    for i in range(monomials.raised.shape[0]):
-        lowered[monomials.raised[i, factor]] = i
-    weights, sums = np.zeros((degree + 1, degree + 2)), np.full(degree + 1, 1.0)
-    weights[0, 0] = 1.0
-    for power in range(1, degree + 1):  # by the power, and by how much of it is dropped
-        sums[power] = sums[power - 1] * (abs(middle) + radius)
-        for dropped in range(power + 1):
-            weights[power, dropped] = (
-                radius * weights[power - 1, dropped] + middle * weights[power - 1, dropped - 1]
-            )
-    result, grown = np.zeros((n, size)), np.empty(n)
-    for i in range(n):
-        whole = 0.0
-        for c in range(size):
-            power, target = int(monomials.exponents[factor, c]), c
-            whole += abs(polynomial[i, c]) * sums[power]
-            for dropped in range(power + 1):
-                result[i, target] += weights[power, dropped] * polynomial[i, c]
-                target = lowered[target]
-        grown[i] = padded(error[i] + (2 * degree + 2) * EPS * whole) if whole else error[i]
-    return result, grown
 
 
 @kernel

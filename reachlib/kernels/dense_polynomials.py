@@ -1,4 +1,4 @@
-"""Dense polynomials on [-1, 1]^m: the numbering of their monomials, their ranges, and halving a factor."""
+"""Dense polynomials on [-1, 1]^m: the numbering of their monomials, their ranges, and rescaling a factor."""
 
 import functools
 import math
@@ -9,7 +9,7 @@ import numpy as np
 from reachlib.arrays import IntMatrix, IntVector, Matrix, Vector
 from reachlib.kernels.compiler import kernel
 from reachlib.kernels.intervals import down, up
-from reachlib.kernels.rounding import EPS, SLACK
+from reachlib.kernels.rounding import EPS, SLACK, padded
 
 
 class Basis(NamedTuple):
@@ -119,20 +119,47 @@ def polynomial_box(polynomial: Matrix, even: np.ndarray, z: Vector, others: Vect
 
 
 @kernel
-def halve(polynomial: Matrix, monomials: Basis, factor: int, side: float) -> tuple[Matrix, Vector]:
-    """Put (a + side)/2 for one factor a. Returns the polynomials and bounds on their rounding errors."""
+def places_of(exponents: IntMatrix, monomials: Basis) -> IntVector:
+    """The number of each column's monomial; -1 if its degree is too high."""
+    places = np.zeros(exponents.shape[1], np.int64)
+    for c in range(places.size):
+        for factor in range(exponents.shape[0]):
+            for _ in range(exponents[factor, c]):
+                fits = 0 <= places[c] < monomials.raised.shape[0]
+                places[c] = monomials.raised[places[c], factor] if fits else -1
+    return places
+
+
+@kernel
+def shifted(
+    polynomial: Matrix, error: Vector, monomials: Basis, factor: int, middle: float, radius: float
+) -> tuple[Matrix, Vector]:
+    """Put middle + radius·a for a factor a, where |middle| + radius <= 2. The rounding joins `error`."""
     (n, size), degree = polynomial.shape, monomials.starts.size - 2
     lowered = np.zeros(size, np.int64)
     for i in range(monomials.raised.shape[0]):
         lowered[monomials.raised[i, factor]] = i
-    result, error = np.zeros((n, size)), np.zeros(n)
-    for c in range(size):
-        power, target = np.int64(monomials.exponents[factor, c]), c
-        weight = 0.5**power  # times a binomial coefficient: exact
+    weights, sums = np.zeros((degree + 1, degree + 2)), np.full(degree + 1, 1.0)
+    weights[0, 0] = 1.0
+    for power in range(1, degree + 1):  # by the power, and by how much of it is dropped
+        sums[power] = sums[power - 1] * (abs(middle) + radius)
         for dropped in range(power + 1):
-            for i in range(n):
-                result[i, target] += weight * polynomial[i, c]
-            weight, target = weight * side * (power - dropped) / (dropped + 1), lowered[target]
-        for i in range(n):
-            error[i] += (degree + 2) * EPS * abs(polynomial[i, c])
-    return result, error
+            weights[power, dropped] = (
+                radius * weights[power - 1, dropped] + middle * weights[power - 1, dropped - 1]
+            )
+    result, grown = np.zeros((n, size)), np.empty(n)
+    for i in range(n):
+        whole = 0.0
+        for c in range(size):
+            power, target = int(monomials.exponents[factor, c]), c
+            whole += abs(polynomial[i, c]) * sums[power]
+            for dropped in range(power + 1):
+                result[i, target] += weights[power, dropped] * polynomial[i, c]
+                target = lowered[target]
+        grown[i] = padded(error[i] + (2 * degree + 2) * EPS * whole) if whole else error[i]
+    return result, grown
+
+
+def halve(polynomial: Matrix, monomials: Basis, factor: int, side: float) -> tuple[Matrix, Vector]:
+    """Put (a + side)/2 for one factor a. Returns the polynomials and bounds on their rounding errors."""
+    return shifted(polynomial, np.zeros(len(polynomial)), monomials, factor, side / 2, 0.5)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reachlib.arrays import IntVector, Matrix, Vector
-from reachlib.kernels.dense_polynomials import Basis, basis, halve, polynomial_box, resized
+from reachlib.kernels.dense_polynomials import Basis, basis, halve, places_of, polynomial_box, resized
 from reachlib.kernels.frames import flattened, frame_radius
 from reachlib.kernels.rounding import SLACK
 from reachlib.sets import PolyZonotope
@@ -41,10 +41,7 @@ class TaylorModel:
         exponents, monomials = start.exponents[factors], basis(len(factors), degree)
         total = start.exponents.sum(axis=0)
         kept = (total <= degree) & (exponents.sum(axis=0) == total) & (total > 0)
-        places = np.zeros(kept.sum(), np.int64)
-        for factor, powers in enumerate(exponents[:, kept]):
-            for power in range(powers.max(initial=0)):
-                places[powers > power] = monomials.raised[places[powers > power], factor]
+        places = places_of(np.ascontiguousarray(exponents[:, kept]), monomials)
         first = np.unique(places, return_index=True)[1]  # adding a repeated monomial would round
         columns = np.flatnonzero(kept)[first]
         polynomial = np.zeros((start.dim, monomials.starts[-1]))

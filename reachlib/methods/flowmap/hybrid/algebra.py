@@ -7,8 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from reachlib.arrays import IntMatrix, IntVector, Matrix, Vector
-from reachlib.kernels.constraints import places_of, shifted
-from reachlib.kernels.dense_polynomials import basis, polynomial_box
+from reachlib.kernels.dense_polynomials import basis, places_of, polynomial_box, shifted
 from reachlib.kernels.monomials import evaluate_monomials
 from reachlib.kernels.rounding import EPS, NOTHING, SLACK, UNDERFLOW
 from reachlib.methods.flowmap.plan import highest_degree

@@ -9,8 +9,7 @@ import numpy as np
 
 from reachlib.arrays import IntMatrix, IntVector, Matrix, Vector
 from reachlib.core.method import Step
-from reachlib.kernels.constraints import places_of
-from reachlib.kernels.dense_polynomials import basis
+from reachlib.kernels.dense_polynomials import basis, places_of
 from reachlib.kernels.rounding import EPS, SLACK
 from reachlib.methods.flowmap.hybrid.algebra import assembled, boxed, embedded, places, top_degree
 from reachlib.methods.flowmap.taylor_model import TaylorModel
