@@ -22,8 +22,8 @@ def reach(
     Args:
         problem: From `reachlib.load` or `reachlib.Problem`.
         method: A method with its options, or the name of one, which may be FILE.py:CLASS.
-        time_limit: CPU seconds after which the run stops, and keeps its tube so far. With an infinite horizon,
-            the default is 60.
+        time_limit: CPU seconds after which the run stops, and keeps its tube so far. With an infinite
+            horizon, the default is 60.
         progress: Called with the share of the horizon that is done.
     """
     if not isinstance(problem, Problem):

@@ -135,8 +135,7 @@ class FlowMap(HybridMethod):
                     return run
             if (stalled or (run.status == "stopped" and went_implicit(run))) and ends_soon(best, budget):
                 break
-            is_over = budget.over or budget.hopeless or plan.exhausted or (stalled and problem.is_hybrid)
-            if is_over or self._settled(plan, before, looseness):
+            if budget.over or budget.hopeless or plan.exhausted or self._settled(plan, before, looseness):
                 break
             lacked_pieces = plan.wanted_split and attempt == 0  # and accuracy perhaps not
             if lacked_pieces and for_verdict:  # the next is as coarse, so its gain says nothing of accuracy

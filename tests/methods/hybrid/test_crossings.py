@@ -236,3 +236,18 @@ def test_a_stop_after_a_merge_claims_no_time_of_the_branch_that_was_merged(monke
     specs = [{"name": "early", "mode": "b", "unsafe": ["x >= 0"], "during": [0, 0.4]}]
     result = run(automaton(modes, moves, {"x": [0, 0.9], "y": 0}, 2, specs=specs))
     assert "it failed" in result.reason and result.reached_time <= 0.1 and result.specs["early"] != "verified"
+
+
+@pytest.mark.parametrize(
+    ("guard", "ends"),
+    [
+        ("sqrt(x^2 + y^2)", (0.87735, 0.92414)),
+        ("log(1 + 2*x)", (0.85915, 0.85914)),
+        ("2*x/(1 + y)", (0.56, 0.65)),
+    ],
+)
+def test_a_guard_that_is_no_polynomial_shortens_the_steps_of_a_flow_that_is_one(guard, ends):
+    modes = {"a": mode(f"{guard} <= 1", x=1, y="x"), "b": mode(x=0, y=0)}
+    result = run(automaton(modes, [move("a", "b", f"{guard} == 1")], {"x": [0.1, 0.3], "y": [0, 0.1]}, 30))
+    lo, hi = result.final_box.lo[0], result.final_box.hi[0]
+    assert result.status == "complete" and ends[0] - 0.02 < lo <= ends[0] and ends[1] <= hi < ends[1] + 0.02

@@ -12,8 +12,8 @@ from scipy.optimize import linprog
 
 from reachlib import Problem
 from reachlib.core.method import Step
-from reachlib.kernels.constraints import composed, places_of, shifted
-from reachlib.kernels.dense_polynomials import basis
+from reachlib.kernels.constraints import composed
+from reachlib.kernels.dense_polynomials import basis, places_of, shifted
 from reachlib.methods.flowmap.hybrid import algebra, elimination, joining, limits, merging
 from reachlib.methods.flowmap.hybrid.branch import Branch
 from reachlib.methods.flowmap.hybrid.simplifying import simplified

@@ -9,16 +9,18 @@ from reachlib.core.method import Step, next_time
 from reachlib.methods.flowmap.hybrid.algebra import rows, stacked
 from reachlib.methods.flowmap.hybrid.branch import Branch
 from reachlib.methods.flowmap.hybrid.contacts import Contact, keeps_receding
+from reachlib.methods.flowmap.hybrid.formulas import box_around
 from reachlib.methods.flowmap.hybrid.limits import latest_limits
 from reachlib.methods.flowmap.hybrid.scaling import Scaling
 from reachlib.methods.flowmap.hybrid.steppers import SHORTEST, Steppers, model_of, next_length
-from reachlib.methods.flowmap.hybrid.surfaces import Surface
+from reachlib.methods.flowmap.hybrid.surfaces import Exit, Move, Surface
 from reachlib.methods.flowmap.hybrid.sweep import Sweep
 from reachlib.methods.flowmap.hybrid.watch import Seen, Watch, look
 from reachlib.model import DomainError
 
 EARLY = 0.25  # of a contact's length: one that begins no later in its step is taken as it is
 CLEARANCE = 0.01  # of a contact's length, by which a step stops short of it
+LEAST_BLURRED = 1e-3  # of the run, down to which a guard halves a step; ten times that if the set is to blame
 LEAST_DOUBTED = 0.01  # of the usual step: a doubt that is left by then stays
 
 
@@ -39,7 +41,11 @@ class Flowing:
                 raise
             return going
         unknown = [exit for exit in branch.watched if branch.clear.get(exit, -math.inf) < step.t_end]
-        seen = look(branch, step, [exit for exit in unknown if exit not in branch.ticks])
+        exits = [exit for exit in unknown if exit not in branch.ticks]
+        if self._blurs(branch, step, exits):
+            branch.longest, branch.stepper = (step.t_end - branch.now) / 2, None
+            return [branch]
+        seen = look(branch, step, exits)
         if seen.contacts and self._is_too_long(branch, seen):
             branch.stepper = None
             return [branch]
@@ -69,6 +75,21 @@ class Flowing:
         stepper = branch.stepper or self.steppers.starting(branch.system, branch.model, branch.length)
         branch.stepper = stepper
         return stepper.advance(branch.now, next_time(branch.now, min(ends), branch.longest))
+
+    def _blurs(self, branch: Branch, step: Step, exits: list[Exit]) -> bool:
+        """Whether the flow has allowed a step that is too long for the series of a guard that it may meet."""
+        guards = {exit: exit.conditions if isinstance(exit, Move) else exit.level for exit in exits}
+        guards = {exit: guard for exit, guard in guards.items() if guard.has_series}
+        length = step.t_end - branch.now
+        if not guards or length <= max(LEAST_BLURRED * self.jumps.run, 64 * math.ulp(branch.now)):
+            return False
+        box = box_around(branch.system, step.enclosure)
+        return any(
+            guard.is_blurred(branch.sweep(step).region()[0])
+            and (length > 10 * LEAST_BLURRED * self.jumps.run or not guard.is_blurred(branch.model))
+            for exit, guard in guards.items()
+            if exit.may_meet(box)
+        )
 
     def _is_too_long(self, branch: Branch, seen: Seen) -> bool:
         """Whether to take a shorter step instead: up to where a contact begins, or to remove a doubt."""

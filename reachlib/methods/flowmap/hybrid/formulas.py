@@ -6,6 +6,7 @@ import numpy as np
 
 from reachlib.arrays import Vector
 from reachlib.kernels.generators import radius
+from reachlib.kernels.operations import FIRST_FUNCTION
 from reachlib.kernels.rounding import EPS, SLACK, UNDERFLOW
 from reachlib.kernels.taylor_models import model_series
 from reachlib.methods.flowmap.hybrid.algebra import assembled, boxed, embedded, ranges, stacked, top_degree
@@ -54,6 +55,21 @@ class Formulas:
             return self.function.bounds(*box)
         except DomainError:
             return np.full(len(self.function.outputs), -np.inf), np.full(len(self.function.outputs), np.inf)
+
+    @functools.cached_property
+    def has_series(self) -> bool:
+        """Whether it has a function or a quotient, whose series may fail on a large region."""
+        program = self._lowered.program
+        return bool((program.code[: program.plain, 0] >= FIRST_FUNCTION).any())
+
+    def is_blurred(self, region: TaylorModel) -> bool:
+        """Whether some output would be more error than polynomial."""
+        try:
+            found = self._composed(region, box_of(self.system, region))
+        except DomainError:
+            return True
+        allowed = found.size_from(1) + 1e-9 * found.size_from(0)
+        return bool((found.error_radius > allowed)[len(region.polynomial) :].any())
 
     def appended(self, region: TaylorModel, more_degrees: int = 3) -> TaylorModel:
         """The region, and then the outputs as rows that share its errors. Raises DomainError."""
