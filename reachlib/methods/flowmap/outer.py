@@ -217,5 +217,8 @@ def _looseness(run: Run, plan: Plan) -> float:
     errors = np.max(
         [np.abs(part.independent).sum(axis=1) for part in parts if isinstance(part, PolyZonotope)], axis=0
     )
-    floor = 1e-9 * np.abs(box.center) + 1e-6 * np.resize(plan.sizes, box.dim) + NOTHING
+    is_flat = errors > 0.99 * box.radius  # like a clock, which gathers the rounding of every tick
+    floor = (
+        1e-9 * np.abs(box.center) + np.where(is_flat, 1e-3, 1e-6) * np.resize(plan.sizes, box.dim) + NOTHING
+    )
     return float(((errors + plan.hidden) / (box.radius + floor)).max())
