@@ -13,12 +13,13 @@ tables:
     note: >-
       The defaults were tuned on these models. The times include both verdicts, where there are specifications. The relay of
       `sliding` has no solution beyond its surface, so that run must stop. Under inputs and free choices the simulations miss
-      the extremes, and understate the tightness.
+      the extremes, and understate the tightness. A clock ends with no true width and with our rounding, so gamma_min is 0 for the
+      converter and the sampled controller.
   untuned:
     title: Hybrid models on which nothing was tuned
     metrics: [time_s, gamma_min, steps, pieces]
     runs: *auto
-    note: The parachute has an input, so the simulations understate its tightness.
+    note: The parachute has an input, so the simulations understate its tightness. The converter has a clock, so its gamma_min is 0.
   lovo25:
     title: ARCH-COMP's tangential crossing
     metrics: [time_s, final_width_x, final_width_y, final_width_crossings]
@@ -29,7 +30,7 @@ tables:
     metrics: [time_s, specs_verified, steps]
     runs: [{method: auto, options: {goal: verdict}, time_limit: 120}]
   ticks:
-    title: A sampled controller over many ticks
+    title: Many ticks of a clock
     metrics: [time_s, steps, peak_memory_mb]
     runs: *auto
     note: The memory includes the audit.
@@ -53,7 +54,6 @@ cases:
   - {table: hybrid, model: hybrid/rimless_wheel.toml}
   - {table: hybrid, model: hybrid/sampled_jitter.toml}
   - {table: hybrid, model: hybrid/sampled_nonlinear_law.toml}
-  - {table: hybrid, model: hybrid/sawtooth_long.toml}
   - {table: hybrid, model: hybrid/sliding.toml}
   - {table: hybrid, model: hybrid/stick_slip.toml}
   - {table: hybrid, model: hybrid/thermostat_band.toml}
@@ -76,6 +76,7 @@ cases:
   - {table: verdicts, model: spacecraft_late_abort}
   - {table: verdicts, model: drivetrain}
 
+  - {table: ticks, model: hybrid/sawtooth_long.toml}
   - {table: ticks, model: hybrid/sampled_nonlinear_law.toml, case: "1000", problem: {horizon: 50.01, specs: []}}
   - {table: ticks, model: hybrid/sampled_nonlinear_law.toml, case: "10000", problem: {horizon: 500.01, specs: []}}
 
