@@ -27,6 +27,7 @@ _OF_STEPS = _OF_STATES | _OF_ALGEBRAIC
 _OF_TUBE = _OF_STEPS | _INSTANT
 _ARRIVALS, _DEPARTURES = _ARRIVAL | _ALGEBRAIC_ARRIVAL, _DEPARTURE | _ALGEBRAIC_DEPARTURE
 _MOST_INSTANTS = 24  # at which steps with a clock are cut, which costs as much as a dozen other tests
+_MOST_COVERING = 50  # steps at such an instant: a set that is spread over hundreds would take minutes
 
 Claims = NDArray[np.uint8]
 
@@ -68,12 +69,12 @@ def audit(run: Run, count: int | None = None, seed: int = 0) -> Audit:
 
 
 def _instants_to_cut(run: Run, times: Vector) -> NDArray[np.intp]:
-    """The columns of some times, evenly spaced among those that a step with a clock covers."""
-    covered = np.zeros(len(times), bool)
+    """The columns of some times, evenly spaced among those that a few steps with a clock cover."""
+    covering = np.zeros(len(times), int)
     for step in run.segments:
         if step.clock:
-            covered[times.searchsorted(step.t_start) : times.searchsorted(step.t_end, "right")] = True
-    columns = np.flatnonzero(covered)
+            covering[times.searchsorted(step.t_start) : times.searchsorted(step.t_end, "right")] += 1
+    columns = np.flatnonzero((covering > 0) & (covering <= _MOST_COVERING))
     return columns[:: -(len(columns) // _MOST_INSTANTS + 1)][::-1]
 
 
